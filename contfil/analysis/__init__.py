@@ -1,0 +1,1 @@
+"""What to look for, and what to follow next."""

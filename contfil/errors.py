@@ -1,0 +1,18 @@
+"""The error that bad input raises. Numerical failure is a status on the result instead."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message gives the place, the cause and the likely fix."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them all."""
+    names = list(known)
+    near = [other for other in names if other.lower() == name.lower()]
+    near = near or get_close_matches(name, names, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none."

@@ -1,0 +1,1 @@
+"""The jitted integrator: steps, events, sliding and sensitivities."""

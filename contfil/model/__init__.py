@@ -1,0 +1,1 @@
+"""Equations in, JAX fields out."""

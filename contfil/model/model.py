@@ -1,0 +1,152 @@
+"""A model: equations, parameter values, bounds and default ranges."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from typing import Any, Self
+
+from contfil.errors import InputError, suggest
+from contfil.model.equations import Equations
+
+Range = tuple[float, float]
+
+
+class Model:
+    """A Filippov system, from JAX functions. `contfil.load` makes one from a file.
+
+    `field(x, p, on)` returns the rates, given the state `x` (an array in the order of `bounds`),
+    the parameters `p` (a dict) and the switch `on` (0.0 or 1.0). `switch(x, p)` is positive where
+    the switch is on. Without a switch the model is smooth, and `field` is `field(x, p)`.
+    With `period`, a number or a function of `p`, the model is forced, and both functions take
+    the time `t` as their last argument.
+
+    `bounds` names the states and says where to look. `vary` gives default parameter ranges,
+    and `starts` gives states that every search also starts from.
+    """
+
+    def __init__(
+        self,
+        field: Callable[..., Any],
+        *,
+        bounds: Mapping[str, Sequence[float]],
+        parameters: Mapping[str, float] | None = None,
+        switch: Callable[..., Any] | None = None,
+        period: Callable[..., Any] | float | None = None,
+        vary: Mapping[str, Sequence[float]] | None = None,
+        starts: Iterable[Mapping[str, float]] = (),
+        title: str = "",
+    ) -> None:
+        from contfil.model.functions import wrap_functions
+
+        parameters = parameters or {}
+        equations = wrap_functions(field, switch, period, tuple(bounds), tuple(parameters))
+        self._fill(equations, bounds, parameters, vary or {}, starts, title, "", ())
+
+    @classmethod
+    def _from_equations(
+        cls,
+        equations: Equations,
+        *,
+        bounds: Mapping[str, Sequence[float]],
+        parameters: Mapping[str, float],
+        vary: Mapping[str, Sequence[float]],
+        starts: Iterable[Mapping[str, float]] = (),
+        title: str = "",
+        source: str = "",
+        notes: Iterable[str] = (),
+    ) -> Self:
+        model = cls.__new__(cls)
+        model._fill(equations, bounds, parameters, vary, starts, title, source, notes)
+        return model
+
+    def _fill(
+        self,
+        equations: Equations,
+        bounds: Mapping[str, Sequence[float]],
+        parameters: Mapping[str, float],
+        vary: Mapping[str, Sequence[float]],
+        starts: Iterable[Mapping[str, float]],
+        title: str,
+        source: str,
+        notes: Iterable[str],
+    ) -> None:
+        self._equations = equations
+        self._source = source  # the text of the model's file
+        self._notes = tuple(notes)  # what the reader decided, such as where the bounds come from
+        self.title = title
+        self.states = equations.states
+        self.parameters = {
+            name: check_number(parameters[name], f"the parameter '{name}'")
+            for name in equations.parameters
+        }
+        self.bounds = {
+            name: check_range(bounds[name], f"the bounds of '{name}'") for name in self.states
+        }
+        self.vary = check_ranges(self, vary)
+        self.starts = tuple(check_state(self, start) for start in starts)
+
+    def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
+        """A copy with other parameter values. It shares the compiled code."""
+        model = copy(self)
+        model.parameters = dict(self.parameters)
+        for name, value in {**(values or {}), **named}.items():
+            check_parameter(self, name)
+            model.parameters[name] = check_number(value, f"the parameter '{name}'")
+        return model
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        return f"<Model {self.title!r}: states {', '.join(self.states)}; {values}>"
+
+
+def check_number(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    return number
+
+
+def check_range(pair: Any, what: str) -> Range:
+    try:
+        low, high = pair
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be two numbers, low and high, not {pair!r}.") from None
+    low, high = (check_number(end, f"each end of {what}") for end in (low, high))
+    if not low < high:
+        raise InputError(f"{what}: {low:g} to {high:g} is empty. Put a lower value first.")
+    return low, high
+
+
+def check_parameter(model: Model, name: str) -> None:
+    if name not in model.parameters:
+        hint = "It is a state." if name in model.states else suggest(name, model.parameters)
+        raise InputError(f"the model has no parameter '{name}'. {hint}")
+
+
+def check_ranges(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Range]:
+    if not isinstance(vary, Mapping):
+        raise InputError(f"ranges are given as {{name: (low, high)}}, not {vary!r}.")
+    for name in vary:
+        check_parameter(model, name)
+    return {name: check_range(pair, f"the range of '{name}'") for name, pair in vary.items()}
+
+
+def check_state(model: Model, state: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
+    """A whole state, by name or in order, as a dict in the order of the states."""
+    if not isinstance(state, Mapping):
+        if len(state) != len(model.states):
+            raise InputError(
+                f"a state needs {len(model.states)} values ({', '.join(model.states)}), "
+                f"not {len(state)}."
+            )
+        state = dict(zip(model.states, state, strict=True))
+    for name in state:
+        if name not in model.states:
+            raise InputError(f"the model has no state '{name}'. {suggest(name, model.states)}")
+    for name in model.states:
+        if name not in state:
+            raise InputError(f"the starting state lacks '{name}'. Add {name}=VALUE.")
+    return {name: check_number(state[name], f"the state '{name}'") for name in model.states}

@@ -1,0 +1,1 @@
+"""The things that are followed: their equations, test functions and what lies beyond."""
