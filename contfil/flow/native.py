@@ -1,0 +1,26 @@
+"""Compile a function of small arrays into one piece of machine code."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark `function`, for use under `jax.jit`, so that XLA's CPU backend emits it whole.
+
+    Left alone, that backend dispatches every operation of a loop body separately, which costs
+    more than the arithmetic of a small model. The mark is the one that XLA puts on small loops
+    itself. It changes no result, and it is set on the CPU only.
+    """
+    inner = jax.jit(function)
+
+    def whole(*arguments: Any) -> Any:
+        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+            return inner(*arguments)
+
+    def marked(*arguments: Any) -> Any:
+        return jax.lax.platform_dependent(*arguments, cpu=whole, default=inner)
+
+    return marked
