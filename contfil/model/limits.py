@@ -1,0 +1,12 @@
+"""Limits on a model file. Each is far above real use, and keeps a refusal quick."""
+
+# The largest published model files are a few tens of kilobytes.
+MAX_FILE_BYTES = 1_000_000
+# Parentheses, calls and powers inside one another. The parser recurses on each.
+MAX_NESTING = 50
+# Definitions and functions that use one another in a chain. The expansion recurses on each.
+MAX_CHAIN = 200
+# Operations once functions are expanded. Compiling takes minutes well before this.
+MAX_OPERATIONS = 100_000
+# A cycle's sensitivities grow as the square of the states, and its linear algebra as the cube.
+MAX_STATES = 200

@@ -1,0 +1,44 @@
+"""From a path or a bundled case's name to a model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from contfil.errors import InputError, suggest
+from contfil.model.bundled import bundled_paths
+from contfil.model.case_file import read_case
+from contfil.model.model import Model
+from contfil.model.text import read_text
+
+
+def load(
+    case: str | os.PathLike[str], *, bounds: Mapping[str, Sequence[float]] | None = None
+) -> Model:
+    """Read a model from a case file, an XPPAUT `.ode` file or a bundled case.
+
+    `case` is a path or a bundled case's name. `CASE:NAME` chooses one of its parameter sets.
+    `bounds`, as {state: (low, high)}, overrides the file's.
+    """
+    path, chosen = _locate(os.fspath(case))
+    return read_case(read_text(path), path, chosen, bounds or {})
+
+
+def _locate(case: str) -> tuple[Path, str | None]:
+    """The file and the set. The whole text is tried first, since a path may hold a colon."""
+    bundled = bundled_paths()
+    head, _, tail = case.rpartition(":")
+    names_set = bool(head) and not {"/", "\\"} & set(tail)
+    for name, chosen in [(case, None), (head, tail)][: 1 + names_set]:
+        path = os.path.expanduser(name)
+        if name in bundled and not os.path.isfile(path):
+            return bundled[name], chosen
+        if os.path.exists(path) and not os.path.isdir(path):
+            return Path(path), chosen
+        if os.path.isfile(f"{path}.toml"):
+            return Path(f"{path}.toml"), chosen
+    if os.path.isdir(case):
+        raise InputError(f"'{case}' is a folder. Name a case file or an .ode file in it.")
+    missing = head if names_set else case
+    if Path(missing).suffix or Path(missing).name != missing:
+        raise InputError(f"there is no file '{missing}'. Check the path.")
+    raise InputError(f"there is no file or bundled case '{missing}'. {suggest(missing, bundled)}")
