@@ -1,12 +1,15 @@
 """What every result has: the model's description, a status, and ways to save and draw it."""
 
 from dataclasses import dataclass, field
+from html import escape
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from contfil.results.strict import picked, strict_json
+from contfil.results.table import Column, Table
 from contfil.version import __version__
 
 Array = NDArray[Any]
@@ -63,6 +66,76 @@ class Result:
 
         return plot(self, ax, **options)
 
+    def summary(self) -> dict[str, Any]:
+        """What the command line prints with `--json`."""
+        return strict_json(
+            {
+                "kind": self._kind,
+                **picked(self.model, "title", "parameters"),
+                **picked(self, "complete", "problems", "notes", "version"),
+                **self._summary(),
+            }
+        )
+
+    def tables(self) -> dict[str, Any]:
+        """The tables of `contfil export` as pandas data frames, by name."""
+        try:
+            from pandas import DataFrame
+        except ImportError as error:
+            raise ImportError("Tables need pandas: pip install pandas") from error
+        tables = [*self._overview(), *self._samples()]
+        return {table.name: DataFrame(table.as_dict()) for table in tables}
+
+    @property
+    def _kind(self) -> str:
+        return type(self).__name__.lower()
+
+    def _headline(self) -> str:
+        """One line on what was computed, without the title."""
+        raise NotImplementedError
+
+    def _summary(self) -> dict[str, Any]:
+        """The keys of `summary` that are this kind's own. Arrays and NaN may stand in them."""
+        raise NotImplementedError
+
+    def _overview(self) -> list[Table]:
+        """The short tables that people read."""
+        raise NotImplementedError
+
+    def _samples(self) -> list[Table]:
+        """The long tables, point by point, that are only exported."""
+        raise NotImplementedError
+
+    def _remarks(self) -> list[str]:
+        notes = [f"Note: {note}" for note in self.notes]
+        return notes + [f"Unfinished: {problem}" for problem in self.problems]
+
+    def __repr__(self) -> str:
+        heading = f"{self.model.title}\n{self._headline()}".strip()
+        tables = [table.text() for table in self._overview() if len(table)]
+        return "\n\n".join([heading, *tables, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        heading = f"<p><b>{escape(self.model.title)}</b><br>{escape(self._headline())}</p>"
+        tables = [table.html() for table in self._overview() if len(table)]
+        remarks = [f"<p>{escape(remark)}</p>" for remark in self._remarks()]
+        # The classes keep notebooks from reading dollar signs in a title as mathematics.
+        body = "".join([heading, *tables, *remarks])
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
 
 def state_dict(states: tuple[str, ...], x: Array) -> dict[str, float]:
     return dict(zip(states, np.asarray(x, float).tolist(), strict=False))
+
+
+def state_columns(states: tuple[str, ...], x: Array, suffix: str = "") -> list[Column]:
+    return [(name + suffix, x[:, index]) for index, name in enumerate(states)]
+
+
+def path_columns(states: tuple[str, ...], path: Path) -> list[Column]:
+    letters = np.array([LETTERS[mode] for mode in path.mode.tolist()], str)
+    return [("t", path.t), *state_columns(states, path.x), ("mode", letters)]
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"

@@ -1,9 +1,14 @@
 """The result of `curves`: bifurcation curves in two parameters."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from contfil.results.base import Array, Result
-from contfil.results.diagram import Bifurcation
+import numpy as np
+
+from contfil.results.base import Array, Result, counted, state_columns
+from contfil.results.diagram import Bifurcation, bifurcation_columns
+from contfil.results.strict import picked
+from contfil.results.table import Table, field_columns, key_columns, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +45,49 @@ class Curves(Result):
     points: tuple[Bifurcation, ...]  # codimension two
     regions: tuple[Region, ...]
     region_map: Array  # (rows, columns) index into `regions` or -1; columns follow the first range
+
+    def _headline(self) -> str:
+        plane = " and ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in self.ranges.items())
+        curves, points = counted(len(self.curves), "curve"), counted(len(self.points), "point")
+        return f"Curves in {plane}: {curves}, {points} of codimension two"
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "vary": self.ranges,
+            "curves": [picked(c, "kind", "word", "ends", "parameters") for c in self.curves],
+            "points": [vars(point) for point in self.points],
+            "regions": [vars(region) for region in self.regions],
+        }
+
+    def _overview(self) -> list[Table]:
+        curves = field_columns(self.curves, "kind", "word")
+        for end, side in ((0, "start"), (-1, "end")):
+            curves += [
+                (f"{name}_{side}", [curve.parameters[name][end] for curve in self.curves])
+                for name in self.ranges
+            ]
+            curves.append((side, [curve.ends[end] for curve in self.curves]))
+        points = bifurcation_columns(self.points, self.ranges, self.model.states)
+        regions = [
+            ("region", range(1, len(self.regions) + 1)),
+            *key_columns([region.parameters for region in self.regions], self.ranges),
+            *field_columns(self.regions, "share"),
+            ("attractors", [", ".join(region.attractors) for region in self.regions]),
+        ]
+        return [
+            Table("curves", curves, "Curves"),
+            Table("points", points, "Points of codimension two"),
+            Table("regions", regions, "Regions"),
+        ]
+
+    def _samples(self) -> list[Table]:
+        parts = [
+            [
+                ("kind", np.full(len(curve.period), curve.kind)),
+                *((name, curve.parameters[name]) for name in self.ranges),
+                *state_columns(self.model.states, curve.state),
+                ("period", curve.period),
+            ]
+            for curve in self.curves
+        ]
+        return stacked("curve-points", "curve", parts)

@@ -1,9 +1,15 @@
 """The result of `diagram`: branches and bifurcations in one parameter."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from contfil.results.base import Array, Result
+import numpy as np
+
+from contfil.results.base import Array, Result, counted, state_columns
 from contfil.results.portrait import Portrait
+from contfil.results.strict import picked
+from contfil.results.table import Column, Table, field_columns, key_columns, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +101,86 @@ class Diagram(Result):
     portraits: tuple[Portrait, ...] = ()
     aperiodic: tuple[AperiodicBand, ...] = ()
     threshold: Threshold | None = None
+
+    def _headline(self) -> str:
+        count = counted(sum(point.admissible for point in self.bifurcations), "bifurcation")
+        low, high = self.range
+        return f"Diagram in {self.parameter} from {low:g} to {high:g}: {count}"
+
+    def _summary(self) -> dict[str, Any]:
+        branches = [
+            picked(branch, "kind", "word", "ends") | {"range": _extent(branch.parameter)}
+            for branch in self.branches
+        ]
+        return {
+            "vary": {self.parameter: self.range},
+            "bifurcations": [vars(point) for point in self.bifurcations],
+            "branches": branches,
+            "aperiodic": [band.interval for band in self.aperiodic],
+        }
+
+    def _overview(self) -> list[Table]:
+        real = [point for point in self.bifurcations if point.admissible]
+        virtual = [point for point in self.bifurcations if not point.admissible]
+        names, states = [self.parameter], self.model.states
+        bands = [("from", [band.interval[0] for band in self.aperiodic])]
+        bands.append(("to", [band.interval[1] for band in self.aperiodic]))
+        return [
+            Table("bifurcations", bifurcation_columns(real, names, states), "Bifurcations"),
+            Table("aperiodic", bands, "Intervals with an aperiodic attractor"),
+            Table(
+                "virtual",
+                bifurcation_columns(virtual, names, states),
+                "Changes of virtual equilibria, which no orbit sees",
+            ),
+        ]
+
+    def _samples(self) -> list[Table]:
+        bands = [
+            [(self.parameter, band.parameter), *state_columns(self.model.states, band.x)]
+            for band in self.aperiodic
+        ]
+        return [
+            *stacked("branches", "branch", [self._branch_columns(b) for b in self.branches]),
+            *stacked("aperiodic-points", "interval", bands),
+        ]
+
+    def _branch_columns(self, branch: Branch) -> list[Column]:
+        count = len(branch.parameter)
+        kinds = np.array([*(point.kind for point in self.bifurcations), ""])
+        return [
+            ("kind", np.full(count, branch.kind)),
+            ("word", np.full(count, branch.word)),
+            (self.parameter, branch.parameter),
+            *state_columns(self.model.states, branch.low, "_min"),
+            *state_columns(self.model.states, branch.high, "_max"),
+            *picked(branch, "period", "stable", "admissible", "escaping").items(),
+            ("bifurcation", kinds[branch.bifurcation]),
+            *self._spectrum_columns(branch.spectrum),
+        ]
+
+    def _spectrum_columns(self, spectrum: Array) -> list[Column]:
+        """As many columns on each branch, blank where its spectrum is shorter."""
+        widest = max(branch.spectrum.shape[1] for branch in self.branches)
+        padded = np.full((len(spectrum), widest), complex(np.nan, np.nan))
+        padded[:, : spectrum.shape[1]] = spectrum
+        return [
+            (f"spectrum{number}_{name}", part)
+            for number, values in enumerate(padded.T, 1)
+            for name, part in (("re", values.real), ("im", values.imag))
+        ]
+
+
+def bifurcation_columns(
+    points: Sequence[Bifurcation], parameters: Iterable[str], states: Iterable[str]
+) -> list[Column]:
+    return [
+        *key_columns([point.parameters for point in points], parameters),
+        *field_columns(points, "kind"),
+        *key_columns([point.state for point in points], states),
+        *field_columns(points, "period", "summary"),
+    ]
+
+
+def _extent(values: Array) -> tuple[float, float]:
+    return float(values.min()), float(values.max())

@@ -1,8 +1,11 @@
 """The result of `simulate`."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from contfil.results.base import Path, Result
+from contfil.results.base import Path, Result, counted, path_columns
+from contfil.results.strict import picked
+from contfil.results.table import Table, field_columns, key_columns
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,20 @@ class Orbit(Result):
     segments: tuple[Segment, ...]
     path: Path
     levels: dict[str, float]  # the threshold, where it is a fixed level of one state
+
+    def _headline(self) -> str:
+        return f"Orbit until t = {self.time:g}: {counted(len(self.segments), 'segment')}"
+
+    def _summary(self) -> dict[str, Any]:
+        segments = [vars(segment) for segment in self.segments]
+        return {**picked(self, "time", "state", "status"), "segments": segments}
+
+    def _overview(self) -> list[Table]:
+        end = [("t", [self.time]), *key_columns([self.state], self.state)]
+        return [
+            Table("segments", field_columns(self.segments, "mode", "start", "end"), "Segments"),
+            Table("end", [*end, ("status", [self.status])], "End"),
+        ]
+
+    def _samples(self) -> list[Table]:
+        return [Table("path", path_columns(self.model.states, self.path))]

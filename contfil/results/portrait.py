@@ -1,8 +1,13 @@
 """The result of `portrait`: what exists at one parameter point."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from contfil.results.base import Array, Path, Result
+import numpy as np
+
+from contfil.results.base import Array, Path, Result, counted, path_columns, state_columns
+from contfil.results.strict import picked
+from contfil.results.table import Column, Table, field_columns, key_columns, spectrum_text, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,3 +99,58 @@ class Portrait(Result):
     aperiodic: tuple[Aperiodic, ...] = ()
     orbits: tuple[Path, ...] = ()  # a few orbits from scattered states
     grid: FieldGrid | None = None
+
+    def _headline(self) -> str:
+        real = sum(point.admissible for point in self.equilibria)
+        counts = [counted(real, "equilibrium", "equilibria"), counted(len(self.cycles), "cycle")]
+        if self.aperiodic:
+            counts.append(counted(len(self.aperiodic), "aperiodic attractor"))
+        return f"Portrait: {', '.join(counts)}"
+
+    def _summary(self) -> dict[str, Any]:
+        equilibria = [
+            vars(point) | {"eigenvalues": np.asarray(point.eigenvalues, complex)}
+            for point in self.equilibria
+        ]
+        cycles = [
+            picked(cycle, "kind", "word", "period", "stable", "escaping")
+            | {"multipliers": np.asarray(cycle.multipliers, complex)}
+            for cycle in self.cycles
+        ]
+        return {
+            "equilibria": equilibria,
+            "cycles": cycles,
+            "tangent_points": [vars(point) for point in self.tangent_points],
+            "aperiodic": len(self.aperiodic),
+        }
+
+    def _overview(self) -> list[Table]:
+        cycles = field_columns(self.cycles, "kind", "word", "period", "stable")
+        cycles.append(("multipliers", [spectrum_text(cycle.multipliers) for cycle in self.cycles]))
+        tangents = self._point_columns(self.tangent_points, "mode", "visible")
+        return [
+            Table("equilibria", self._equilibrium_columns(True), "Equilibria"),
+            Table("cycles", cycles, "Cycles"),
+            Table("tangent-points", tangents, "Tangent points"),
+            Table("virtual", self._equilibrium_columns(False), "Virtual equilibria"),
+        ]
+
+    def _samples(self) -> list[Table]:
+        states = self.model.states
+        cycles = [path_columns(states, cycle.path) for cycle in self.cycles]
+        separatrices = [path_columns(states, branch.path) for branch in self.separatrices]
+        sections = [state_columns(states, attractor.section) for attractor in self.aperiodic]
+        return [
+            *stacked("cycle-paths", "cycle", cycles),
+            *stacked("separatrices", "separatrix", separatrices),
+            *stacked("sections", "attractor", sections),
+        ]
+
+    def _equilibrium_columns(self, admissible: bool) -> list[Column]:
+        points = [point for point in self.equilibria if point.admissible == admissible]
+        spectra = ("eigenvalues", [spectrum_text(point.eigenvalues) for point in points])
+        return [*self._point_columns(points, "mode", "type", "stable"), spectra]
+
+    def _point_columns(self, points: Any, *names: str) -> list[Column]:
+        states = key_columns([point.state for point in points], self.model.states)
+        return [*states, *field_columns(points, *names)]

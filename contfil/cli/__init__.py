@@ -1,0 +1,53 @@
+"""The `contfil` command: a thin layer on the library."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from contfil.cli import analyses
+from contfil.cli.console import say, tolerate_encodings
+from contfil.cli.options import BAD_INPUT
+from contfil.errors import InputError
+from contfil.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (analyses.diagram, analyses.simulate, analyses.portrait, analyses.curves):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"contfil {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Bifurcation analysis of Filippov systems. Start with `contfil cases`.
+
+    Exit status: 0 done, 2 bad input, 3 results written but partly unfinished.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit with its status."""
+    tolerate_encodings()
+    try:
+        app(arguments, prog_name="contfil")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(BAD_INPUT)

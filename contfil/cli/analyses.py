@@ -1,0 +1,116 @@
+"""The commands that compute a result from a case."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import contfil
+from contfil.cli.console import progress
+from contfil.cli.options import (
+    AsJson,
+    Bounds,
+    Case,
+    Folder,
+    Format,
+    Picture,
+    Settings,
+    Start,
+    Vary,
+    check_folder,
+    finish,
+    load_model,
+    parse_number,
+    parse_ranges,
+    parse_values,
+)
+from contfil.errors import InputError
+
+
+class Escape(StrEnum):
+    BELOW = "-"
+    ABOVE = "+"
+    SLIDE = "0"
+
+
+def diagram(
+    case: Case,
+    vary: Vary = None,
+    doublings: Annotated[
+        int, typer.Option(min=0, metavar="N", help="How many period doublings in a row to follow.")
+    ] = 3,
+    settings: Settings = None,
+    bounds: Bounds = None,
+    folder: Folder = Path(),
+    picture: Format = Picture.PNG,
+    as_json: AsJson = False,
+) -> None:
+    """Find all branches and bifurcations in one parameter."""
+    model = load_model(case, settings, bounds)
+    ranges = parse_ranges(vary, "--vary") or None
+    check_folder(folder)
+    with progress("Compiling") as show:
+        result = contfil.diagram(model, ranges, doublings=doublings, progress=show)
+    finish(result, folder, as_json, picture)
+
+
+def simulate(
+    case: Case,
+    until: Annotated[str, typer.Option(metavar="T", help="The time to stop at.")],
+    start: Start = None,
+    escape: Annotated[
+        Escape | None,
+        typer.Option(help="On an escaping part, go below (-), go above (+) or slide (0)."),
+    ] = None,
+    settings: Settings = None,
+    bounds: Bounds = None,
+    folder: Folder = Path(),
+    picture: Format = Picture.PNG,
+    as_json: AsJson = False,
+) -> None:
+    """Follow one orbit, by default from the case's first starting state."""
+    model = load_model(case, settings, bounds)
+    state = parse_values(start, "--from") or next(iter(model.starts), None)
+    if state is None:
+        example = ",".join(f"{name}=VALUE" for name in model.states)
+        raise InputError(f"{case} has no starting state. Add --from {example}.")
+    time = parse_number(until, f"--until {until}")
+    check_folder(folder)
+    with progress("Integrating"):
+        result = contfil.simulate(model, state, time, escape=escape.value if escape else None)
+    finish(result, folder, as_json, picture)
+
+
+def portrait(
+    case: Case,
+    settings: Settings = None,
+    bounds: Bounds = None,
+    folder: Folder = Path(),
+    picture: Format = Picture.PNG,
+    as_json: AsJson = False,
+) -> None:
+    """Find all equilibria and cycles at one parameter point."""
+    model = load_model(case, settings, bounds)
+    check_folder(folder)
+    with progress("Searching"):
+        result = contfil.portrait(model)
+    finish(result, folder, as_json, picture)
+
+
+def curves(
+    case: Case,
+    vary: Vary = None,
+    settings: Settings = None,
+    bounds: Bounds = None,
+    folder: Folder = Path(),
+    picture: Format = Picture.PNG,
+    as_json: AsJson = False,
+) -> None:
+    """Find the bifurcation curves in two parameters."""
+    model = load_model(case, settings, bounds)
+    ranges = parse_ranges(vary, "--vary") or None
+    check_folder(folder)
+    with progress("Compiling") as show:
+        result = contfil.curves(model, ranges, progress=show)
+    finish(result, folder, as_json, picture)

@@ -1,0 +1,179 @@
+"""The arguments that the analyses share, and what each does before and after its computation.
+
+Heavy modules are imported inside the functions, so that `--help` does not wait for them.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from contfil.cli.cache import enable_cache
+from contfil.cli.console import print_result, say
+from contfil.errors import InputError
+from contfil.results.base import Result
+
+if TYPE_CHECKING:
+    from contfil.model.model import Model
+
+BAD_INPUT = 2
+UNFINISHED = 3
+
+# A comma that starts another NAME=, unlike those in 'max(1,2)' and '0,5'.
+NEXT_ASSIGNMENT = re.compile(r"[,;](?=[^,;=()]*=)")
+
+
+class Picture(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
+    NONE = "none"
+
+
+Case = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A .toml or .ode file, or a bundled case. CASE:SET picks a named parameter set.",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option("--vary", metavar="NAME=LO:HI", help="A parameter's range, if not the case's."),
+]
+Bounds = Annotated[
+    list[str] | None,
+    typer.Option("--bounds", metavar="NAME=LO:HI", help="Where to look in a state. Repeatable."),
+]
+Start = Annotated[
+    list[str] | None,
+    typer.Option("--from", metavar="x=5,y=1", help="The starting state."),
+]
+Folder = Annotated[
+    Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write in.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Format = Annotated[
+    Picture, typer.Option("--format", case_sensitive=False, help="The picture's format.")
+]
+
+
+def assignments(texts: Iterable[str] | None, option: str, form: str) -> dict[str, str]:
+    """Split each 'a=1,b=2' of a repeatable `option`. `form` is shown where one is malformed."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        for part in NEXT_ASSIGNMENT.split(text):
+            name, _, value = (piece.strip() for piece in part.partition("="))
+            if not name or not value:
+                raise InputError(f"{option} {text}: write it as {form}.")
+            if name in found:
+                raise InputError(f"{option}: '{name}' is given twice. Keep one.")
+            found[name] = value
+    return found
+
+
+@contextmanager
+def blamed_on(place: str) -> Iterator[None]:
+    """Put the option that caused an `InputError` in front of its message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+
+
+def parse_number(text: str, place: str) -> float:
+    """A number or a constant expression, such as '2*pi'."""
+    from contfil.model.load import constant
+
+    with blamed_on(place):
+        return constant(text)
+
+
+def parse_values(texts: Iterable[str] | None, option: str) -> dict[str, float]:
+    return {
+        name: parse_number(value, f"{option} {name}={value}")
+        for name, value in assignments(texts, option, "NAME=VALUE").items()
+    }
+
+
+def parse_ranges(texts: Iterable[str] | None, option: str) -> dict[str, tuple[float, float]]:
+    from contfil.model.model import check_range
+
+    ranges = {}
+    for name, value in assignments(texts, option, "NAME=LO:HI").items():
+        place = f"{option} {name}={value}"
+        if value.count(":") != 1:
+            raise InputError(f"{place}: write it as NAME=LO:HI.")
+        ranges[name] = check_range([parse_number(end, place) for end in value.split(":")], place)
+    return ranges
+
+
+def load_model(case: str, settings: list[str] | None, bounds: list[str] | None) -> "Model":
+    """The model of CASE under --set and --bounds. Call it first: it sets up JAX's cache."""
+    enable_cache()
+    from contfil.model.load import load
+
+    values = parse_values(settings, "--set")
+    model = load(case, bounds=parse_ranges(bounds, "--bounds") or None)
+    for note in model._notes:
+        say(f"Note: {note}")
+    with blamed_on("--set"):
+        return model.with_parameters(values)
+
+
+def check_folder(folder: Path) -> None:
+    """Make the output folder, and fail now if the result could not be saved there later."""
+    from contfil.storage.files import os_reason
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write in this folder: {os_reason(error)}. Choose another with -o."
+        ) from error
+
+
+def finish(
+    result: Result, folder: Path, as_json: bool, picture: Picture, *, saved: bool = False
+) -> None:
+    """Save, print and draw a result, and exit with 3 if it is unfinished.
+
+    Pass `saved` where the analysis has written its HDF5 file itself.
+    """
+    files = [folder / f"{result._kind}.h5"]
+    if not saved:
+        result.save(files[0])
+    if picture is not Picture.NONE:
+        from contfil.plots import save_picture
+
+        files.append(files[0].with_suffix(f".{picture}"))
+        save_picture(result, files[1])
+    present(result, as_json)
+    if not as_json:
+        print_written(files)
+    if not result.complete:
+        raise typer.Exit(UNFINISHED)
+
+
+def present(result: Result, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(result.summary(), allow_nan=False))
+    else:
+        print_result(result)
+    for problem in result.problems:
+        say(f"Unfinished: {problem}")
+
+
+def print_written(files: Iterable[Path]) -> None:
+    say(f"Wrote {', '.join(map(str, files))}")
