@@ -1,6 +1,7 @@
 """The bundled models, written out again from their sources as plain Python functions."""
 
-from math import cos, exp, pi
+from dataclasses import replace
+from math import cos, exp, pi, sin
 from types import SimpleNamespace
 
 from oracle.system import System
@@ -83,6 +84,35 @@ def forest_pest(p):
         ]
 
     return populations(field, 1, p.ET)
+
+
+def forest_pest_ratio(p):
+    return replace(forest_pest(p), switch=lambda t, z: z[1] - p.ET * z[0])
+
+
+def forest_pest_weighted(p):
+    return replace(forest_pest(p), switch=lambda t, z: z[1] + p.w * z[0] - p.ET)
+
+
+def seasonal_pest(p):
+    def field(t, z, on):
+        pests, enemies = holling_rates(p, z, on * p.alpha, p.delta, on * p.tau)
+        return [pests + p.eps * sin(2 * pi * t / p.T) * p.r * z[0] * (1 - z[0] / p.K), enemies]
+
+    return replace(populations(field, 0, p.ET), period=p.T)
+
+
+def food_chain(p):
+    def field(t, state, on):
+        x, y, z = state.tolist()
+        grazed, hunted = p.a1 * x / (1 + p.b1 * x), p.a2 * y / (1 + p.b2 * y)
+        return [
+            x * (1 - x) - grazed * y,
+            (grazed - p.d1) * y - hunted * z,
+            (hunted - p.d2 - on * p.E) * z,
+        ]
+
+    return populations(field, 2, p.ET)
 
 
 def harvesting(p):
