@@ -1,0 +1,209 @@
+"""The result of `sweep`: what the orbit settles on at each point of a grid."""
+
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from contfil.results.base import Array, Result, counted, state_columns, state_dict
+from contfil.results.grid import boxes
+from contfil.results.table import Table, field_columns, key_columns
+
+KINDS = (
+    "equilibrium",
+    "pseudo-equilibrium",
+    "standard-cycle",
+    "sliding-cycle",
+    "crossing-cycle",
+    "aperiodic",
+    "unbounded",
+    "undecided",
+    "failed",
+)
+# Why a point is undecided or failed, with the words for `problems`.
+REASONS = {
+    "": "",
+    "time": "had not settled at the time limit. Allow more time",
+    "steps": "had not settled at the limit on steps. Allow more steps",
+    "escaping": "started on an escaping part of the threshold, where the future is not unique",
+    "stalled": "failed where the field is undefined, singular or switches without end",
+}
+BLANK = -1  # the kind of a point that is not computed yet, and the attractor of one that has none
+WORD_LETTERS = 32  # a longer word is stored as LONG_WORD
+LONG_WORD = "long"
+SCANNED_POINTS = 1 << 16  # read at a time
+
+
+class Quantity(NamedTuple):
+    dtype: str
+    blank: Any
+    meaning: str
+    by_state: bool = False
+
+
+QUANTITIES = {
+    "kind": Quantity("i1", BLANK, "kind of attractor"),
+    "reason": Quantity("i1", 0, "why the point is undecided or failed"),
+    "attractor": Quantity("i4", BLANK, "number of the attractor"),
+    "word": Quantity(f"S{WORD_LETTERS}", b"", "modes along the attractor"),
+    "period": Quantity("f8", math.nan, "period of the cycle"),
+    "switches": Quantity("f8", math.nan, "changes of mode in a period"),
+    "above": Quantity("f8", math.nan, "share of time above the threshold"),
+    "sliding": Quantity("f8", math.nan, "share of time on the threshold"),
+    "low": Quantity("f8", math.nan, "least value on the attractor", by_state=True),
+    "high": Quantity("f8", math.nan, "greatest value on the attractor", by_state=True),
+    "mean": Quantity("f8", math.nan, "mean value on the attractor", by_state=True),
+    "peak": Quantity("f8", math.nan, "greatest value since the start", by_state=True),
+    "final": Quantity("f8", math.nan, "state at which the orbit stopped", by_state=True),
+    "time": Quantity("f8", math.nan, "time at which the orbit stopped"),
+    "lyapunov": Quantity("f8", math.nan, "largest Lyapunov exponent"),
+}
+# Columns that hold positions in a list of names.
+CODES = {"kind": KINDS, "reason": tuple(REASONS)}
+
+
+@dataclass(frozen=True)
+class Attractor:
+    """The points with one `attractor` number. `period` and `mean` are those of the first."""
+
+    kind: str
+    word: str
+    points: int
+    period: float
+    mean: dict[str, float]
+
+
+class Census(NamedTuple):
+    kinds: Array  # points of each kind
+    reasons: Array
+    attractors: tuple[Attractor, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Sweep(Result):
+    """Attractors on the grid of `axes`, each a parameter or a starting state.
+
+    `sweep[name]` is an array over the grid for any name in `columns`. Those that describe each
+    state, such as `sweep["mean"]`, have the states on one more axis. The columns of a large
+    sweep stay in its file until they are asked for.
+    """
+
+    axes: dict[str, Array]
+    start: dict[str, float]  # of the states that have no axis
+    until: float | None
+    columns: Mapping[str, Any] = field(default_factory=dict)  # as stored: see CODES
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    def __getitem__(self, name: str) -> Array:
+        values = np.asarray(self.columns[name][...])
+        if name in CODES:
+            return np.array([*CODES[name], "pending"])[values]
+        return values.astype(str) if name == "word" else values
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many points there are of each kind."""
+        return dict(zip(KINDS, self._census.kinds.tolist(), strict=True))
+
+    @property
+    def attractors(self) -> tuple[Attractor, ...]:
+        """What the numbers in `sweep["attractor"]` stand for."""
+        return self._census.attractors
+
+    @cached_property
+    def _census(self) -> Census:
+        kinds, reasons = np.zeros(len(KINDS), int), np.zeros(len(REASONS), int)
+        found: dict[int, Attractor] = {}
+        for box in boxes(self.shape, SCANNED_POINTS):
+            kind, reason = self.columns["kind"][box], self.columns["reason"][box]
+            kinds += np.bincount(kind[kind != BLANK], minlength=len(KINDS))
+            reasons += np.bincount(reason[kind != BLANK], minlength=len(REASONS))
+            numbers = np.unique(self.columns["attractor"][box], True, return_counts=True)
+            for number, first, points in zip(*(part.tolist() for part in numbers), strict=True):
+                if number != BLANK:
+                    offsets = np.unravel_index(first, kind.shape)
+                    index = tuple(s.start + int(i) for s, i in zip(box, offsets, strict=True))
+                    known = found.get(number) or self._attractor_at(index)
+                    found[number] = replace(known, points=known.points + points)
+        return Census(kinds, reasons, tuple(found[number] for number in sorted(found)))
+
+    def _attractor_at(self, index: tuple[int, ...]) -> Attractor:
+        kind, word, period, mean = (
+            self.columns[name][index] for name in ("kind", "word", "period", "mean")
+        )
+        return Attractor(
+            KINDS[kind], word.decode(), 0, float(period), state_dict(self.model.states, mean)
+        )
+
+    def _audited(self) -> Self:
+        """A copy whose `problems` say which points have no answer, and why."""
+        total, (kinds, reasons, _) = math.prod(self.shape), self._census
+        problems = [
+            f"{count} of {counted(total, 'point')} {words}."
+            for count, words in zip(reasons.tolist(), REASONS.values(), strict=True)
+            if count and words
+        ]
+        numbered = sum(attractor.points for attractor in self.attractors)
+        if numbered + reasons[1:].sum() < total:
+            problems.append(
+                f"the sweep stopped after {kinds.sum()} of {counted(total, 'point')}. "
+                "Run it again to resume."
+            )
+        audited = replace(self, problems=tuple(problems))
+        vars(audited)["_census"] = self._census
+        return audited
+
+    def _kept_in(self, path: str | PathLike[str]) -> AbstractContextManager[Mapping[str, Any]]:
+        """This sweep's columns in a file, to be filled: blank, or as far as an earlier run got."""
+        from contfil.storage.sweep import writable_columns
+
+        return writable_columns(self, path)
+
+    def _headline(self) -> str:
+        grid = " and ".join(
+            f"{counted(len(values), 'value')} of {name} from {values[0]:g} to {values[-1]:g}"
+            for name, values in self.axes.items()
+        )
+        return f"Sweep over {grid}"
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "vary": {name: [axis[0], axis[-1], len(axis)] for name, axis in self.axes.items()},
+            "start": self.start,
+            "counts": self.counts,
+            "attractors": [vars(attractor) for attractor in self.attractors],
+        }
+
+    def _overview(self) -> list[Table]:
+        counts = {kind: count for kind, count in self.counts.items() if count}
+        attractors = [
+            ("attractor", range(len(self.attractors))),
+            *field_columns(self.attractors, "kind", "word", "points"),
+        ]
+        if set(self.axes) <= set(self.model.states):  # or else these change from point to point
+            means = key_columns([found.mean for found in self.attractors], self.model.states)
+            attractors += field_columns(self.attractors, "period")
+            attractors += [(f"{name}_mean", values) for name, values in means]
+        return [
+            Table("counts", [("kind", list(counts)), ("points", list(counts.values()))], "Kinds"),
+            Table("attractors", attractors, "Attractors"),
+        ]
+
+    def _samples(self) -> list[Table]:
+        grid = np.meshgrid(*self.axes.values(), indexing="ij")
+        columns = [(name, values.ravel()) for name, values in zip(self.axes, grid, strict=True)]
+        states = self.model.states
+        for name in self.columns:
+            if QUANTITIES[name].by_state:
+                columns += state_columns(states, self[name].reshape(-1, len(states)), f"_{name}")
+            else:
+                columns.append((name, self[name].ravel()))
+        return [Table("points", columns)]
