@@ -1,0 +1,95 @@
+"""Results to pictures."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from contfil.errors import InputError
+from contfil.plots.canvas import Canvas
+from contfil.plots.curves import draw_curves
+from contfil.plots.diagram import draw_branches, draw_period, draw_sliding
+from contfil.plots.options import Options, check_names
+from contfil.plots.orbit import draw_phase, draw_series
+from contfil.plots.portrait import draw_portrait, draw_portraits
+from contfil.plots.section import draw_section
+from contfil.results.base import Result
+from contfil.storage.files import atomic
+
+__all__ = ["plot", "save_picture"]
+
+_RUNS = ("states", "zoom", "levels", "compare", "names")
+# For each kind of result its views, the default first, each with the options that it takes.
+_VIEWS: dict[str, dict[str, tuple[Callable[..., None], tuple[str, ...]]]] = {
+    "diagram": {
+        "branches": (draw_branches, ("states", "zoom")),
+        "sliding": (draw_sliding, ("states", "zoom")),
+        "period": (draw_period, ("zoom",)),
+        "portraits": (draw_portraits, ("states", "zoom")),
+    },
+    "orbit": {
+        "series": (draw_series, _RUNS),
+        "phase": (draw_phase, _RUNS),
+        "section": (draw_section, ("states", "zoom", "section")),
+    },
+    "portrait": {
+        "phase": (draw_portrait, ("states", "zoom")),
+        "section": (draw_section, ("states", "zoom", "section")),
+    },
+    "curves": {"plane": (draw_curves, ("zoom", "over"))},
+}
+_FORMATS = (".png", ".pdf", ".svg")
+# Text stays text that journals accept and editors can change, whatever the user's matplotlibrc.
+_FILE_SETTINGS: Any = {
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "text.usetex": False,
+    "agg.path.chunksize": 10_000,
+}
+_DOTS_PER_INCH = 200
+
+
+def plot(result: Result, ax: Any = None, **options: Any) -> Any:
+    """Draw `result` on `ax` or on a new figure. Return the axes, or a list for several panels.
+
+    The options are `view`, `title`, `states`, `zoom`, `section`, `levels`, `compare`, `names`
+    and `over`; see docs/commands.md.
+    """
+    from matplotlib import pyplot
+
+    return _draw(result, Canvas(ax, pyplot.figure), **options)
+
+
+def save_picture(result: Result, path: Path, **options: Any) -> None:
+    """Draw `result` into a PNG, PDF or SVG file, without a window or a backend."""
+    suffix = path.suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"{path}: a picture's name ends in one of {', '.join(_FORMATS)}.")
+    with rc_context(_FILE_SETTINGS):
+        canvas = Canvas(None, Figure)
+        _draw(result, canvas, **options)
+        with atomic(path) as draft:
+            canvas.figure.savefig(draft, format=suffix[1:], dpi=_DOTS_PER_INCH)
+
+
+def _draw(
+    result: Result,
+    canvas: Canvas,
+    view: str | None = None,
+    title: str | None = None,
+    **options: Any,
+) -> Any:
+    views = _VIEWS[result._kind]
+    view = view or ("section" if "section" in options and "section" in views else next(iter(views)))
+    check_names([view], views, "view")
+    draw, accepted = views[view]
+    for name in options:
+        if name not in accepted:
+            raise InputError(
+                f"the view '{view}' has no option '{name}'. It takes: {', '.join(accepted)}."
+            )
+    draw(result, canvas, Options(**options))
+    title = result.model.title if title is None else title
+    return canvas.finish(title if result.complete else f"{title} (unfinished)".strip())

@@ -1,0 +1,162 @@
+"""Orbits and invariant sets as traces in chosen states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contfil.plots.options import Range
+from contfil.plots.planar import barbs, flow_arrows, nullclines
+from contfil.plots.style import (
+    BLACK,
+    ESCAPING,
+    GREY,
+    KIND_COLOURS,
+    MODE_COLOURS,
+    MODE_NAMES,
+    ORANGE,
+    SLIDING,
+    Style,
+    Trace,
+    joined,
+    runs,
+    set_style,
+    unlisted,
+)
+from contfil.results.base import LETTERS, Array, Description, Path
+from contfil.results.portrait import Equilibrium, Portrait
+
+ORBIT = Style("orbit", GREY, 0.5, opacity=0.6, layer=1.2)
+APERIODIC = Style("aperiodic attractor", ORANGE, 0.4, layer=2.5)
+PARTS = {
+    "sliding": SLIDING,
+    "escaping": ESCAPING,
+    "crossing": Style("crossing part", GREY, 1.0, layer=2),
+}
+SEPARATRICES = {
+    True: Style("stable separatrix", BLACK, 0.8, "dotted", layer=2.6),
+    False: Style("unstable separatrix", BLACK, 0.6, layer=2.6),
+}
+CYCLE_BARB_SIZE = 2.5
+# Flow arrows along the side of a panel.
+ARROWS_ACROSS = 20
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The axes of a picture: two or three states, or time and one state."""
+
+    model: Description
+    states: Sequence[str]
+
+    @property
+    def names(self) -> list[str]:
+        return ["t", *self.states] if self.has_time else list(self.states)
+
+    @property
+    def has_time(self) -> bool:
+        return len(self.states) == 1
+
+    def points(self, x: Array) -> Array:
+        return x[:, [self.model.states.index(state) for state in self.states]]
+
+    def path(self, path: Path) -> Array:
+        points = self.points(path.x)
+        return np.column_stack([path.t - path.t[:1], points]) if self.has_time else points
+
+    def state(self, state: dict[str, float]) -> Array:
+        return np.array([[state[name] for name in self.states]])
+
+
+def portrait_traces(portrait: Portrait, projection: Projection) -> list[Trace]:
+    """The invariant sets, and the threshold, separatrices and orbits that explain them."""
+    traces = [
+        Trace(set_style(cycle.kind, cycle.stable), projection.path(cycle.path))
+        for cycle in portrait.cycles
+    ]
+    traces += [Trace(APERIODIC, projection.path(found.path)) for found in portrait.aperiodic]
+    if portrait.grid is None or projection.has_time:
+        traces += [Trace(ORBIT, projection.path(path)) for path in portrait.orbits]
+    if projection.has_time:
+        return _against_time(portrait, projection, traces)
+    for point in sorted(portrait.equilibria, key=lambda point: not point.admissible):
+        style = point_style(_kind(point), point.stable, point.admissible, "saddle" in point.type)
+        traces.append(Trace(style, projection.state(point.state)))
+    for tangent in portrait.tangent_points:
+        traces.append(Trace(tangent_style(tangent.visible), projection.state(tangent.state)))
+    traces += [Trace(PARTS[part.kind], projection.points(part.x)) for part in portrait.threshold]
+    for branch in portrait.separatrices:
+        traces.append(Trace(SEPARATRICES[branch.stable], projection.path(branch.path)))
+    return traces
+
+
+def field_traces(
+    portrait: Portrait, projection: Projection, window: list[Range], across: int = ARROWS_ACROSS
+) -> list[Trace]:
+    """In a plane, an arrowhead on each cycle; for a planar model, nullclines and flow too."""
+    if len(projection.states) != 2:
+        return []
+    traces = [
+        _arrowhead(projection.path(cycle.path), set_style(cycle.kind, True), window)
+        for cycle in portrait.cycles
+    ]
+    grid, model = portrait.grid, portrait.model
+    if grid is None or set(projection.states) != set(model.states):
+        return traces
+    own_order = [window[projection.states.index(state)] for state in model.states]
+    fields = [*nullclines(grid, model.states, model.switched), flow_arrows(grid, own_order, across)]
+    return traces + [Trace(trace.style, projection.points(trace.points)) for trace in fields]
+
+
+def mode_traces(path: Path, points: Array) -> list[Trace]:
+    """The `points` of a path, coloured by its modes."""
+    pieces: dict[str, list[Array]] = {}
+    for start, end in runs(path.mode[:-1]):
+        pieces.setdefault(LETTERS[int(path.mode[start])], []).append(points[start : end + 1])
+    return [
+        Trace(Style(MODE_NAMES[mode], colour, 2.0 if mode == "0" else 1.0), joined(pieces[mode]))
+        for mode, colour in MODE_COLOURS.items()
+        if mode in pieces
+    ]
+
+
+def point_style(kind: str, stable: bool, admissible: bool, saddle: bool = False) -> Style:
+    """Filled if stable, hollow if not, a cross for a saddle, and faint if virtual."""
+    colour, label = KIND_COLOURS[kind], set_style(kind, stable, admissible).label
+    if not admissible:
+        return Style(label, colour, 4, opacity=0.35, marker="diamond", hollow=True)
+    if saddle:
+        return Style(kind.replace("equilibrium", "saddle"), colour, 7.5, marker="x", layer=7)
+    return Style(label, colour, 6.5, marker="circle", hollow=not stable, layer=7)
+
+
+def tangent_style(visible: bool) -> Style:
+    label = f"{'visible' if visible else 'invisible'} tangent point"
+    return Style(label, BLACK, 4, marker="square", hollow=not visible, layer=5)
+
+
+def _kind(point: Equilibrium) -> str:
+    return "pseudo-equilibrium" if point.mode == "0" else "equilibrium"
+
+
+def _against_time(portrait: Portrait, projection: Projection, paths: list[Trace]) -> list[Trace]:
+    """The `paths`, and each equilibrium as a level line for as long as they run."""
+    end = max((trace.points[-1, 0] for trace in paths if len(trace.points)), default=0) or 1
+    levels = [
+        Trace(
+            set_style(_kind(point), point.stable, point.admissible),
+            np.column_stack([(0, end), np.repeat(projection.state(point.state), 2)]),
+        )
+        for point in portrait.equilibria
+    ]
+    return levels + paths
+
+
+def _arrowhead(points: Array, style: Style, window: list[Range]) -> Trace:
+    """On the cycle's longest step, where it is straightest and farthest from equilibria."""
+    steps = np.diff(points, axis=0)
+    longest = np.argmax(np.linalg.norm(steps / np.ptp(window, axis=1), axis=1))
+    tip = points[longest] + steps[longest] / 2
+    is_tiny = (np.ptp(points, axis=0) < 0.1 * np.ptp(window, axis=1)).all()
+    head = barbs(tip[None], steps[longest][None], window, CYCLE_BARB_SIZE)[0]
+    return Trace(replace(unlisted(style), size=1.3), head[:0] if is_tiny else head)

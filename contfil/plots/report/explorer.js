@@ -1,0 +1,284 @@
+// Moves along a diagram's parameter, and shows the sets that exist at its value.
+
+const SLIDER_STEPS = 1000;
+const PERIODS_SHOWN = 2;
+// Values nearer than this share of the range are one bifurcation, met on several branches.
+const SAME_VALUE = 1e-8;
+// A branch's `look` is 1 if stable plus 2 if admissible, and -1 at a bifurcation.
+const ADMISSIBLE = 2;
+const STABLE_AND_ADMISSIBLE = 3;
+
+const mix = (a, b, share) => (share === 0 ? a : a.map((value, i) => value + share * (b[i] - value)));
+const digits = (value) => String(Number(value.toPrecision(10)));
+const markup = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;");
+const axis = (name, range) => ({ title: { text: markup(name) }, range: range && [...range] });
+
+// Where the rising `ticks` reach `value`: an index, and the share of the step after it.
+function locate(ticks, value) {
+  const after = ticks.findIndex((tick) => tick > value);
+  const i = after < 0 ? ticks.length - 2 : Math.max(after - 1, 0);
+  return [i, Math.min(Math.max((value - ticks[i]) / (ticks[i + 1] - ticks[i]), 0), 1)];
+}
+
+// Each place at which a branch has the parameter `value`. A folded branch has several.
+function* passages({ parameter, look }, value, tolerance) {
+  const isAt = (i) => Math.abs(parameter[i] - value) <= (look[i] < 0 ? tolerance : 0);
+  for (let i = 0; i < parameter.length; i++) {
+    if (isAt(i)) {
+      yield { i, share: 0, look: look[i] < 0 ? Math.max(look[i - 1] ?? 0, look[i + 1] ?? 0) : look[i] };
+    } else if ((parameter[i] - value) * (parameter[i + 1] - value) < 0 && !isAt(i + 1)) {
+      const share = (value - parameter[i]) / (parameter[i + 1] - parameter[i]);
+      yield { i, share, look: Math.max(look[i] < 0 ? look[i + 1] : look[i], 0) };
+    }
+  }
+}
+
+// Two orbits can be blended sample by sample only where their samples share their modes.
+function orbitAt({ t, x, mode }, i, share) {
+  if (share > 0 && mode[i].some((value, k) => value !== mode[i + 1][k])) [i, share] = [i + Math.round(share), 0];
+  const times = mix(t[i], t[i + 1], share);
+  return {
+    t: times.map((time) => time - times[0]),
+    x: x[i].map((values, state) => mix(values, x[i + 1]?.[state], share)),
+    mode: mode[i],
+  };
+}
+
+function setsAt(diagram, value) {
+  const tolerance = SAME_VALUE * (diagram.range[1] - diagram.range[0]);
+  return diagram.branches.flatMap((branch) =>
+    Array.from(passages(branch, value, tolerance), ({ i, share, look }) => ({
+      code: look,
+      look: branch.looks[look],
+      isTangent: branch.isTangent,
+      ...(branch.state
+        ? { x: Array.from(mix(branch.state[i], branch.state[i + 1], share), (v) => [v]) }
+        : orbitAt(branch, i, share)),
+    })),
+  );
+}
+
+function thresholdAt({ threshold }, value) {
+  const [i, share] = locate(threshold.parameter, value);
+  const row = (name) => mix(threshold[name][i], threshold[name][i + 1], share);
+  return { level: row("level"), below: row("speed_below"), above: row("speed_above") };
+}
+
+// The whole threshold of a planar model, and on it the parts where both fields push in or out.
+function thresholdTraces(diagram, value) {
+  const { level, below, above } = thresholdAt(diagram, value);
+  const { position, state } = diagram.threshold;
+  const trace = (kind, a, b) => ({ look: diagram.looks[kind], x: state === diagram.states[0] ? [a, b] : [b, a] });
+  const parts = [["sliding", 1], ["escaping", -1]].map(([kind, sign]) => {
+    const [levels, positions] = [[], []];
+    const add = (k, share) => {
+      levels.push(level[k] + share * (level[k + 1] - level[k]));
+      positions.push(position[k] + share * (position[k + 1] - position[k]));
+    };
+    for (let k = 0; k + 1 < level.length; k++) {
+      let [from, to] = [0, 1];
+      for (const [a, b] of [[sign * below[k], sign * below[k + 1]], [-sign * above[k], -sign * above[k + 1]]]) {
+        if (!(a > 0 || b > 0)) to = -1;
+        else if (a < 0) from = Math.max(from, a / (a - b));
+        else if (b < 0) to = Math.min(to, a / (a - b));
+      }
+      if (from < to) [from, to].forEach((share) => add(k, share));
+      if (to < 1) add(k, NaN);
+    }
+    return trace(kind, levels, positions);
+  });
+  return [trace("crossing", level, position), ...parts.filter((part) => part.x[0].some(Number.isFinite))];
+}
+
+// The saved portrait nearest to `value` with no bifurcation between the two.
+function backgroundAt({ backgrounds, bifurcations }, value) {
+  const isReachable = (other) => !bifurcations.some((b) => (b.value - value) * (b.value - other.value) < 0);
+  const distance = (other) => Math.abs(other.value - value);
+  return backgrounds.filter(isReachable).sort((a, b) => distance(a) - distance(b))[0];
+}
+
+// A background's flow, without the strip that the threshold has swept since its parameter value.
+function fieldTraces(diagram, background, value) {
+  if (!diagram.threshold?.along) return background.field;
+  const { position, state } = diagram.threshold;
+  const levels = [value, background.value].map((at) => thresholdAt(diagram, at).level);
+  const isSwept = (x, y) => {
+    const [height, along] = state === diagram.states[0] ? [x, y] : [y, x];
+    const [k, share] = locate(position, along);
+    const [now, then] = levels.map((level) => level[k] + share * (level[k + 1] - level[k]));
+    return height > now !== height > then;
+  };
+  return background.field.map((trace) => ({ ...trace, x: trace.x.map((x, k) => (isSwept(x, trace.y[k]) ? NaN : x)) }));
+}
+
+function repeated({ t, x, mode }, end) {
+  const period = t.at(-1);
+  const laps = Array.from({ length: Math.min(Math.ceil(end / period), 100) }, (_, lap) => lap * period);
+  const again = (values) => laps.flatMap(() => Array.from(values));
+  return { t: laps.flatMap((start) => Array.from(t, (time) => start + time)), x: x.map(again), mode: again(mode) };
+}
+
+function controlTraces({ t, mode }, [low, high], looks) {
+  return Object.entries(looks).flatMap(([shaded, look]) => {
+    const [x, y] = [[], []];
+    for (let start = 0, k = 1; k < t.length; k++) {
+      if (mode[k] === mode[start] && k < t.length - 1) continue;
+      if (mode[start] === Number(shaded) && t[k] > t[start]) {
+        x.push(t[start], t[k], t[k], t[start], NaN);
+        y.push(low, low, high, high, NaN);
+      }
+      start = k;
+    }
+    return x.length ? [{ ...look, x, y }] : [];
+  });
+}
+
+class Explorer {
+  constructor(diagram) {
+    this.diagram = diagram;
+    this.value = diagram.start;
+    this.stops = [];
+    element("explorer").hidden = false;
+    element("parameter").textContent = diagram.parameter;
+    element("axes").hidden = diagram.states.length < 3;
+    element("portrait").hidden = diagram.states.length < 2;
+    this.offerStates("shown", diagram.shown, () => this.drawDiagram());
+    this.offerStates("across", 0);
+    this.offerStates("up", Math.min(1, diagram.states.length - 1));
+    this.offerStops();
+    this.drawDiagram();
+    this.listen();
+    this.go(this.value);
+  }
+
+  offerStates(id, chosen, redraw) {
+    element(id).append(...this.diagram.states.map((name, i) => new Option(name, i, false, i === chosen)));
+    element(id).onchange = () => {
+      redraw?.();
+      this.go(this.value);
+    };
+  }
+
+  // A button for each bifurcation, which its row in the table doubles.
+  offerStops() {
+    const rows = document.querySelectorAll('table[data-name="bifurcations"] tbody tr');
+    this.diagram.bifurcations.forEach(({ label, value }, i) => {
+      const button = element("stops").appendChild(document.createElement("button"));
+      button.textContent = label;
+      for (const stop of rows.length === this.diagram.bifurcations.length ? [button, rows[i]] : [button]) {
+        stop.classList.add("stop");
+        stop.onclick = () => {
+          this.go(value);
+          element("portrait").parentElement.scrollIntoView({ block: "nearest" });
+        };
+        this.stops.push([stop, value]);
+      }
+    });
+  }
+
+  listen() {
+    const plot = element("diagram");
+    element("slider").oninput = ({ target }) => {
+      const [low, high] = this.inView();
+      this.go(low + ((high - low) * target.value) / SLIDER_STEPS);
+    };
+    element("value").onchange = ({ target }) => this.go(target.value === "" ? this.value : Number(target.value));
+    plot.on("plotly_click", ({ points }) => this.go(points[0].x));
+    plot.on("plotly_relayout", () => this.placeSlider());
+  }
+
+  // The slider spans what the diagram shows, so zooming in makes it finer.
+  inView() {
+    const [low, high] = element("diagram").layout.xaxis.range;
+    return [Math.max(low, this.diagram.range[0]), Math.min(high, this.diagram.range[1])];
+  }
+
+  placeSlider() {
+    const [low, high] = this.inView();
+    element("slider").value = (SLIDER_STEPS * (this.value - low)) / (high - low);
+  }
+
+  drawDiagram() {
+    const { diagrams, bifurcations, looks, parameter, range, states, windows } = this.diagram;
+    const state = Number(element("shown").value);
+    const marks = {
+      ...looks.bifurcation,
+      x: bifurcations.map((point) => point.value),
+      y: bifurcations.map((point) => point.state[state]),
+      text: bifurcations.map((point) => markup(point.kind)),
+      hoverinfo: "x+text",
+    };
+    draw(element("diagram"), [...diagrams[state], marks], {
+      xaxis: { ...axis(parameter, range), uirevision: "kept" },
+      yaxis: axis(states[state], windows[state]),
+      legend: { font: { size: 11 }, traceorder: "normal" },
+    });
+  }
+
+  go(wanted) {
+    const { diagram } = this;
+    const value = (this.value = Math.min(Math.max(wanted, diagram.range[0]), diagram.range[1]));
+    const here = diagram.bifurcations.filter((point) => point.value === value);
+    const events = here.map(({ kind, summary }) => (summary ? ` · ${kind}: ${summary}` : ` · ${kind}`));
+    element("where").textContent = `${diagram.parameter} = ${digits(value)}${events.join("")}`;
+    element("value").value = digits(value);
+    this.stops.forEach(([stop, at]) => stop.classList.toggle("here", at === value));
+    const cursor = { type: "line", x0: value, x1: value, yref: "paper", y0: 0, y1: 1, layer: "below", line: { color: "#444", width: 1 } };
+    Plotly.relayout(element("diagram"), { shapes: [cursor] });
+    this.placeSlider();
+
+    const background = backgroundAt(diagram, value);
+    const isAperiodic = diagram.aperiodic.some(([low, high]) => low <= value && value <= high);
+    const aperiodic = (isAperiodic && background?.aperiodic) || [];
+    const sets = [...setsAt(diagram, value), ...aperiodic.map((path) => ({ ...path, code: STABLE_AND_ADMISSIBLE, look: diagram.looks.aperiodic }))];
+    const borrowed = aperiodic.length ? "The aperiodic attractor is the one" : background?.field.length && "Flow and nullclines are those";
+    element("background").textContent =
+      "Between the computed points of a branch, the sets are interpolated. " +
+      (borrowed ? `${borrowed} at ${diagram.parameter} = ${digits(background.value)}.` : "");
+    if (diagram.states.length > 1) this.drawPortrait(sets, background);
+    this.drawSeries(sets.filter((set) => set.code >= ADMISSIBLE && !set.isTangent));
+  }
+
+  drawPortrait(sets, background) {
+    const { diagram, value } = this;
+    const [across, up] = ["across", "up"].map((id) => Number(element(id).value));
+    const threshold = diagram.threshold?.along ? thresholdTraces(diagram, value) : [];
+    const traces = [...sets, ...threshold].map(({ look, x }) => ({ ...look, x: x[across], y: x[up] }));
+    draw(element("portrait"), [...traces, ...(background ? fieldTraces(diagram, background, value) : [])], {
+      xaxis: axis(diagram.states[across], diagram.windows[across]),
+      yaxis: axis(diagram.states[up], diagram.windows[up]),
+      uirevision: `${across} ${up}`,
+      legend: { orientation: "h", y: -0.15, font: { size: 10 }, traceorder: "normal" },
+      margin: { l: 60, r: 10, t: 25, b: 130, autoexpand: false },
+    });
+  }
+
+  // Each set against time. Shading shows the control on the first stable cycle.
+  drawSeries(sets) {
+    const { states, windows, looks } = this.diagram;
+    const shown = [...new Set(["across", "up"].map((id) => Number(element(id).value)))];
+    const ends = sets.filter((set) => set.t).map((set) => set.t.at(-1) * (set.mode ? PERIODS_SHOWN : 1));
+    const end = Math.max(0, ...ends.filter(Number.isFinite)) || 1;
+    const series = sets.map((set) => {
+      if (set.t) return set.mode ? { ...set, ...repeated(set, end) } : set;
+      const line = { color: set.look.marker.line.color, width: 1.5, dash: set.code === STABLE_AND_ADMISSIBLE ? "solid" : "dash" };
+      return { look: { ...set.look, mode: "lines", line }, t: [0, end], x: set.x.map(([v]) => [v, v]) };
+    });
+    const controlled = series.find((set) => set.mode && set.code === STABLE_AND_ADMISSIBLE);
+    const layout = {
+      xaxis: { ...axis("t", [0, end]), anchor: shown.length > 1 ? "y2" : "y" },
+      margin: { l: 60, r: 10, t: 25, b: 130, autoexpand: false },
+    };
+    const traces = shown.flatMap((state, row) => {
+      const suffix = row ? "2" : "";
+      const domain = shown.length > 1 ? [[0.53, 1], [0, 0.47]][row] : [0, 1];
+      layout[`yaxis${suffix}`] = { ...axis(states[state], windows[state]), domain };
+      const lines = series.map(({ look, t, x }) => ({ ...look, x: t, y: x[state] }));
+      const shades = controlled ? controlTraces(controlled, windows[state], looks.modes) : [];
+      return [...lines, ...shades].map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
+    });
+    draw(element("series"), traces, layout);
+  }
+}
+
+if (data.explorer) new Explorer(data.explorer);

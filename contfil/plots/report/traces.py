@@ -1,0 +1,69 @@
+"""Styles and traces in plotly's terms."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from contfil.plots.options import Range
+from contfil.plots.style import Style, Trace, joined
+from contfil.results.base import Array
+
+Json = dict[str, Any]
+
+PIXELS_PER_POINT = 1.4
+DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot", "dashdot": "dashdot"}
+
+
+def text(words: str) -> str:
+    """Text in which plotly finds no tags."""
+    return escape(words, quote=False).replace("\n", "<br>")
+
+
+def look(style: Style) -> Json:
+    """A plotly trace that lacks only its points."""
+    size = style.size * PIXELS_PER_POINT
+    trace = {
+        "type": "scatter",
+        "name": text(style.label),
+        "legendgroup": style.label,
+        "opacity": style.opacity,
+        "hoverinfo": "x+y+name" if style.label and not style.area else "skip",
+        "meta": style.layer,
+    }
+    if style.area:
+        return trace | {"mode": "none", "fill": "toself", "fillcolor": style.colour}
+    if style.marker:
+        marker = {
+            "symbol": style.marker,
+            "size": size + 1,
+            "color": "white" if style.hollow else style.colour,
+            "line": {"color": style.colour, "width": 1.2 if style.hollow else 0},
+        }
+        return trace | {"mode": "markers", "marker": marker}
+    line = {"color": style.colour, "width": size, "dash": DASHES[style.dash], "simplify": False}
+    return trace | {"mode": "lines", "line": line}
+
+
+def plotly_traces(traces: Iterable[Trace], precision: Any = np.float64) -> list[Json]:
+    """One plotly trace for each style."""
+    pieces: dict[Style, list[Array]] = {}
+    for trace in traces:
+        if len(trace.points):
+            pieces.setdefault(trace.style, []).append(trace.points)
+    merged = []
+    for style, parts in pieces.items():
+        x, y = joined(parts).astype(precision).T
+        merged.append(look(style) | {"x": x, "y": y})
+    return merged
+
+
+def figure(traces: list[Json], names: Sequence[str], ranges: Sequence[Range | None] = ()) -> Json:
+    layout: Json = {
+        f"{a}axis": {"title": {"text": text(n)}} for a, n in zip("xy", names, strict=True)
+    }
+    for axis, ends in zip("xy", ranges, strict=False):
+        if ends is not None:
+            layout[f"{axis}axis"]["range"] = ends
+    return {"traces": traces, "layout": layout}

@@ -1,0 +1,111 @@
+"""Poincaré sections, interpolated from the samples of an orbit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from contfil.errors import InputError
+from contfil.plots.canvas import SMALL_TEXT_SIZE, Canvas, literal, name_axes
+from contfil.plots.options import Options, check_names
+from contfil.plots.portrait import PHASE_SIZE
+from contfil.plots.style import APERIODIC_POINTS, BLUE, Style, Trace, set_style
+from contfil.results.base import Array, Description, Path
+from contfil.results.orbit import Orbit
+from contfil.results.portrait import Portrait
+
+ORBIT_POINTS = Style("", BLUE, 2.5, marker="circle")
+# A strobe much finer than the samples shows only the interpolation.
+MOST_STROBES_PER_SAMPLE = 10
+
+
+def draw_section(result: Orbit | Portrait, canvas: Canvas, options: Options) -> None:
+    """Two or three states on the section; for one state, its value against the one before."""
+    model = result.model
+    check_names(options.section, ("t", *model.states), "section in")
+    if len(options.section) > 1:
+        raise InputError("a section is one state at one value, or t with a period.")
+    free = [state for state in model.states if state not in options.section] or model.states
+    states = options.chosen_states(model, free[:2])[:3]
+    columns = [model.states.index(state) for state in states]
+    names = states if len(states) > 1 else [states[0], f"next {states[0]}"]
+    (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(states) == 3)
+    for trace, is_closed in _sections(result, options.section):
+        points = trace.points[:, columns]
+        if len(states) == 1:
+            pairs = np.column_stack([points, np.roll(points, -1, axis=0)])
+            points = pairs if is_closed else pairs[:-1]
+        canvas.draw(ax, [Trace(trace.style, points)])
+    limits = options.limits(dict.fromkeys(states))
+    name_axes(ax, names, [limits.get(name, limits[states[0]]) for name in names])
+    ax.set_title(literal(_heading(model, options.section)), fontsize=SMALL_TEXT_SIZE)
+
+
+def section_points(path: Path, model: Description, section: Mapping[str, float]) -> Array:
+    """Where a state rises through a value; once a period of t; or at the first state's peaks."""
+    if not section:
+        if model.forced:
+            raise InputError("a forced orbit's section needs the period: section t=PERIOD.")
+        return _at_times(path, _peak_times(path.t, path.x[:, 0]))
+    ((name, value),) = section.items()
+    if name not in model.states:
+        return _at_times(path, _strobe_times(path.t, value))
+    height = path.x[:, model.states.index(name)] - value
+    steps = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
+    share = height[steps] / (height[steps] - height[steps + 1])
+    return path.x[steps] + share[:, None] * (path.x[steps + 1] - path.x[steps])
+
+
+def _sections(result: Orbit | Portrait, section: Mapping[str, float]) -> list[tuple[Trace, bool]]:
+    """Each orbit's points, and whether its last point leads back to its first."""
+    model = result.model
+    if isinstance(result, Orbit):
+        return [(Trace(ORBIT_POINTS, section_points(result.path, model, section)), False)]
+    sections = []
+    for found in result.aperiodic:
+        points = section_points(found.path, model, section) if section else found.section
+        sections.append((Trace(replace(APERIODIC_POINTS, size=2), points), False))
+    if section or not model.forced or not sections:
+        for cycle in result.cycles:
+            style = set_style(cycle.kind, cycle.stable)
+            style = replace(style, marker="circle", size=6, hollow=not cycle.stable)
+            points = section_points(_past_its_start(cycle.path), model, section)
+            sections.append((Trace(style, points), True))
+    return sections
+
+
+def _past_its_start(path: Path) -> Path:
+    """A closed path with one more step, so that a peak at its start is found too."""
+    period = path.t[-1] - path.t[0]
+    t, x = np.append(path.t, path.t[1] + period), np.vstack([path.x, path.x[1]])
+    return Path(t, x, np.append(path.mode, path.mode[1]))
+
+
+def _heading(model: Description, section: Mapping[str, float]) -> str:
+    for name, value in section.items():
+        if name in model.states:
+            return f"where {name} rises through {value:g}"
+        return f"at multiples of t = {value:g}"
+    return "once a forcing period" if model.forced else f"at the peaks of {model.states[0]}"
+
+
+def _strobe_times(t: Array, period: float) -> Array:
+    if not period * MOST_STROBES_PER_SAMPLE * len(t) > t[-1] - t[0]:
+        raise InputError(f"the section's period {period:g} is too short for this orbit.")
+    return period * np.arange(np.ceil(t[0] / period), np.floor(t[-1] / period) + 1)
+
+
+def _peak_times(t: Array, values: Array) -> Array:
+    """The zeros of the slope, which is known at the middle of each step."""
+    keep = np.append(True, np.diff(t) > 0)
+    t, values = t[keep], values[keep]
+    middles, slopes = (t[:-1] + t[1:]) / 2, np.diff(values) / np.diff(t)
+    steps = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+    share = slopes[steps] / (slopes[steps] - slopes[steps + 1])
+    # Where the orbit goes on flat, as in sliding, the peak is the corner itself.
+    between = middles[steps] + share * (middles[steps + 1] - middles[steps])
+    return np.where(slopes[steps + 1] == 0, t[steps + 1], between)
+
+
+def _at_times(path: Path, times: Array) -> Array:
+    return np.column_stack([np.interp(times, path.t, values) for values in path.x.T])

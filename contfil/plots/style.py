@@ -1,0 +1,86 @@
+"""How each thing looks, in the pictures and in the report alike."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from contfil.results.base import Array
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLACK, GREY = "#000000", "#777777"
+ORANGE, SKY, GREEN = "#E69F00", "#56B4E9", "#009E73"
+BLUE, RED, PURPLE = "#0072B2", "#D55E00", "#CC79A7"
+PALETTE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK)
+DASHES = ("solid", "dashed", "dotted", "dashdot")
+
+KIND_COLOURS = {
+    "equilibrium": BLACK,
+    "pseudo-equilibrium": RED,
+    "standard-cycle": BLUE,
+    "sliding-cycle": GREEN,
+    "crossing-cycle": PURPLE,
+}
+MODE_NAMES = {"-": "switch off", "+": "switch on", "0": "sliding"}
+MODE_COLOURS = {"-": BLUE, "+": RED, "0": GREEN}
+
+
+@dataclass(frozen=True)
+class Style:
+    """A line; or with `marker`, points; or with `area`, a filled outline.
+
+    `label` is its entry in the legend, if it has one. Sizes are in points.
+    """
+
+    label: str
+    colour: str
+    size: float = 1.5
+    dash: str = "solid"
+    opacity: float = 1.0
+    marker: str = ""  # 'circle', 'square', 'diamond', 'triangle-up', 'triangle-down' or 'x'
+    hollow: bool = False
+    area: bool = False
+    layer: float = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Something to draw. A row of NaN breaks a line."""
+
+    style: Style
+    points: Array  # (points, axes)
+
+
+THRESHOLD = Style("threshold", GREY, 3.5, opacity=0.3, layer=1)
+SLIDING = Style("sliding part", ORANGE, 4.5, opacity=0.85, layer=2)
+ESCAPING = Style("escaping part", SKY, 4.5, opacity=0.85, layer=2)
+APERIODIC_POINTS = Style("aperiodic attractor", ORANGE, 1.2, marker="circle", layer=2.5)
+BIFURCATION = Style("bifurcation", BLACK, 4.5, marker="circle", hollow=True, layer=6)
+
+
+def set_style(kind: str, stable: bool, admissible: bool = True) -> Style:
+    """The line of an invariant set: solid if stable, dashed if not, and faint if virtual."""
+    name = kind.replace("-cycle", " cycle")
+    colour = KIND_COLOURS.get(kind, GREY)
+    dash = "solid" if stable else "dashed"
+    if not admissible:
+        return Style(f"virtual {name}", colour, 0.8, dash, opacity=0.25, layer=1.5)
+    if stable:
+        return Style(f"stable {name}", colour, 1.8, layer=4)
+    return Style(f"unstable {name}", colour, 1.2, dash)
+
+
+def unlisted(style: Style) -> Style:
+    return replace(style, label="")
+
+
+def joined(pieces: list[Array]) -> Array:
+    """Several lines as one, with a break after each."""
+    gap = np.full((1, pieces[0].shape[1]), np.nan)
+    return np.concatenate([part for piece in pieces for part in (piece, gap)])
+
+
+def runs(keys: Array) -> list[tuple[int, int]]:
+    """The start and the end of each stretch of equal `keys`."""
+    edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
+    return list(pairwise(edges)) if len(keys) else []

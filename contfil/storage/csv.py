@@ -1,0 +1,48 @@
+"""Results to CSV files, one a table."""
+
+import csv
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contfil.results.base import Result
+from contfil.results.table import Table
+from contfil.storage.files import atomic
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@")
+# Rows are converted in blocks, so that a large table takes little more memory as text.
+BLOCK_ROWS = 10_000
+
+
+def export(result: Result, folder: Path, stem: str) -> list[Path]:
+    """Write each table of `result` to `folder`/`stem`-NAME.csv, and return the paths."""
+    paths = []
+    for table in (*result._overview(), *result._samples()):
+        paths.append(folder / f"{stem}-{table.name}.csv")
+        # Excel takes a file for UTF-8 only by its byte-order mark; other readers need none.
+        encoding = "utf-8" if "".join(table.as_dict()).isascii() else "utf-8-sig"
+        with atomic(paths[-1]) as draft, draft.open("w", newline="", encoding=encoding) as file:
+            csv.writer(file).writerows(_rows(table))
+    return paths
+
+
+def _rows(table: Table) -> Iterator[list[Any]]:
+    columns = table.as_dict()
+    yield [_cell(header) for header in columns]
+    for start in range(0, len(table), BLOCK_ROWS):
+        block = (np.asarray(v[start : start + BLOCK_ROWS], object) for v in columns.values())
+        for row in zip(*block, strict=True):
+            yield [_cell(value) for value in row]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    # A sign alone, as a mode is written, is text to a spreadsheet.
+    if isinstance(value, str) and len(value) > 1 and value.lstrip().startswith(FORMULA_STARTS):
+        return f"'{value}"
+    return value

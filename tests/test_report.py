@@ -1,0 +1,110 @@
+"""The report in a real browser, with no network."""
+
+import shutil
+
+import numpy as np
+import pytest
+import samples
+
+from contfil.plots.report import write_report
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
+DRAWN = """([id, name]) => document.getElementById(id).data
+    .filter((trace) => trace.name === name).map((trace) => [[...trace.x], [...trace.y]])"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="the report's tests need Playwright")
+    program = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if program is None:
+        pytest.skip("the report's tests need Chromium on PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Opens a result's report. Afterwards the console must be clean, and nothing was fetched."""
+    context = browser.new_context(offline=True, viewport={"width": 1250, "height": 1300})
+    page, path, events = context.new_page(), tmp_path / "report.html", []
+    for name in ("console", "pageerror", "dialog"):
+        page.on(name, lambda event: events.append(str(event)))
+    page.on("request", lambda request: events.append(request.url))
+
+    def opened(result):
+        write_report(result, path)
+        page.goto(path.as_uri())
+        page.wait_for_selector(".figure .main-svg")
+        return page
+
+    yield opened
+    context.close()
+    assert events == [path.as_uri()]
+
+
+def drawn(page, name, figure="portrait"):
+    return [np.array(points, float) for points in page.evaluate(DRAWN, [figure, name])]
+
+
+def radii(page):
+    return [np.hypot(*cycle).mean() for cycle in drawn(page, "stable crossing cycle")]
+
+
+def click_in_diagram(page, x, y):
+    """With the mouse, at a point in the diagram's own coordinates."""
+    left, top = page.evaluate(
+        """([x, y]) => {
+            const plot = document.getElementById("diagram"), box = plot.getBoundingClientRect();
+            const { xaxis, yaxis } = plot._fullLayout;
+            return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+        }""",
+        [x, y],
+    )
+    page.mouse.move(left, top)
+    page.wait_for_selector("#diagram .hovertext")
+    page.mouse.click(left, top)
+
+
+def test_the_portrait_follows_clicks_and_the_slider(open_report):
+    page = open_report(samples.diagram())
+    assert page.inner_text("h1") == page.title() == samples.TITLE
+    assert samples.TITLE in page.inner_text("pre") and page.locator("img").count() == 0
+    assert radii(page) == pytest.approx([0.5])
+
+    click_in_diagram(page, 1, 0)
+    page.wait_for_selector("#where:has-text('hopf <i>here</i>')")
+    assert radii(page) == [0]
+
+    page.click("button:has-text('buckling')")
+    assert radii(page) == pytest.approx([1.001])
+    page.click("td:text-is('grazing')")
+    assert radii(page) == pytest.approx([1])
+
+    page.fill("#slider", "333")
+    assert radii(page) == pytest.approx([0.332])
+    ((x, y),) = drawn(page, "sliding part")
+    assert (np.nanmax(x), np.nanmin(y), np.nanmax(y)) == pytest.approx((0.666, 0, 2))
+    assert drawn(page, "stable crossing cycle", "series")[0][0].max() == pytest.approx(4 * np.pi)
+
+    page.fill("#value", "3")
+    page.press("#value", "Enter")
+    assert radii(page) == [] and drawn(page, "aperiodic attractor")
+
+
+@pytest.mark.parametrize(
+    ("result", "figures"),
+    [(samples.orbit(("<b>x</b>",)), 1), (samples.portrait(("<b>x</b>", "y", "z")), 6)],
+    ids=["orbit", "portrait"],
+)
+def test_names_with_markup_stay_text_in_the_figures(open_report, result, figures):
+    page = open_report(result)
+    assert page.locator("#figures .js-plotly-plot").count() == figures
+    assert "<b>x</b>" in page.locator("#figures .ytitle").all_text_contents()
+
+
+def test_hovering_over_a_region_names_its_attractors(open_report):
+    page = open_report(samples.curves())
+    page.hover("#figures .nsewdrag", position={"x": 500, "y": 40}, force=True)
+    assert "sliding cycle" in page.text_content("#figures .hovertext")
