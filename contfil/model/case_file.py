@@ -1,106 +1,157 @@
 """TOML case files."""
 
-import ast
-import math
-import operator
-import re
-import tomllib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from contfil.model.equations import Equations
-from contfil.model.model import Model
+from contfil.errors import InputError
+from contfil.model.model import Model, Range, check_number, check_range
+from contfil.model.scope import Scope, evaluate_constant
+from contfil.model.settings import check_known, given_bounds
+from contfil.model.syntax import DECIMAL_COMMA, Formula, parse
+from contfil.model.system import assemble
+from contfil.model.tables import Entry, read_tables
 
-_OPS: Any = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
+_SET_SECTIONS = ("title", "parameters", "bounds", "vary")
+_SECTIONS = (*_SET_SECTIONS, "equations", "definitions", "switch", "forcing", "starts", "sets")
 
-
-def _parse(text: Any) -> Any:
-    text = re.sub(r"\blambda\b", "lambda_", str(text).replace("^", "**"))
-    return ast.parse(text.strip(), mode="eval").body
-
-
-def _walk(node: Any, names: dict[str, Any], definitions: dict[str, Any]) -> Any:
-    def go(node: Any) -> Any:
-        return _walk(node, names, definitions)
-
-    if isinstance(node, ast.Constant):
-        return node.value
-    if isinstance(node, ast.Name):
-        name = node.id.replace("lambda_", "lambda")
-        if name not in names:
-            names[name] = math.pi if name == "pi" else go(_parse(definitions[name]))
-        return names[name]
-    if isinstance(node, ast.UnaryOp):
-        return -go(node.operand) if isinstance(node.op, ast.USub) else go(node.operand)
-    if isinstance(node, ast.Compare):
-        level = go(node.left) - go(node.comparators[0])
-        return level if isinstance(node.ops[0], ast.Gt | ast.GtE) else -level
-    if isinstance(node, ast.Call):
-        import jax.numpy as jnp
-
-        return getattr(jnp, ast.unparse(node.func))(*map(go, node.args))
-    a, b = go(node.left), go(node.right)
-    if isinstance(node.op, ast.Mult | ast.Div) and isinstance(a, float) and a == 0:
-        return 0.0
-    return _OPS[type(node.op)](a, b)
-
-
-def _number(value: Any) -> float:
-    return float(_walk(_parse(value), {}, {}))
-
-
-@dataclass
-class _Functions:
-    data: dict[str, Any]
-
-    def value(self, text: Any, x: Any, p: Any, on: float, t: Any) -> Any:
-        names = dict(zip(self.data["equations"], x, strict=False))
-        names |= dict(zip(self.data.get("parameters", {}), p, strict=True))
-        names |= {"t": t, **dict.fromkeys(self.data.get("switch", {}), on)}
-        return _walk(_parse(text), names, self.data.get("definitions", {}))
-
-    def rates(self, x: Any, p: Any, on: float, t: Any) -> Any:
-        return tuple(self.value(text, x, p, on, t) for text in self.data["equations"].values())
-
-    def switch(self, x: Any, p: Any, t: Any) -> Any:
-        return self.value(next(iter(self.data["switch"].values())), x, p, 0.0, t)
-
-    def period(self, p: Any) -> Any:
-        return self.value(self.data["forcing"]["period"], (), p, 0.0, 0.0)
+Sections = Mapping[str, Entry]
+Value = TypeVar("Value")
 
 
 def read_case(
     text: str, path: Path, chosen: str | None, bounds: Mapping[str, Sequence[float]]
 ) -> Model:
-    data = tomllib.loads(text)
-    named = data["sets"][chosen] if chosen else {}
-    functions = _Functions(data)
-    tables = ("equations", "definitions", "switch", "forcing")
-    equations = Equations(
-        repr([data.get(table) for table in tables]),
-        tuple(data["equations"]),
-        tuple(data.get("parameters", {})),
-        functions.rates,
-        functions.switch if "switch" in data else None,
-        functions.period if "forcing" in data else None,
-    )
-    parameters = data.get("parameters", {}) | named.get("parameters", {})
-    box = data.get("bounds", {}) | named.get("bounds", {}) | dict(bounds)
-    vary = named.get("vary", data.get("vary", {}))
+    """The model of a case file, with the parameter set `chosen` and the caller's `bounds`."""
+    file = str(path)
+    case = read_tables(text, file).sections(*_SECTIONS)
+    scope = _declare(case, file)
+    period = _period(case)
+    system, notes = assemble(scope, _switch(case), period)
+    sets = _sets(case)
+    named = {} if chosen is None else sets[check_known(chosen, sets, "set", file)]
+
+    parameters: dict[str, float] = {}
+    box: dict[str, Range] = {}
+    for layer in (case, named):
+        parameters |= _values(layer.get("parameters"), scope.parameters, "parameter", _number)
+        box |= _values(layer.get("bounds"), scope.rates, "state", _range)
+    box |= given_bounds(bounds, scope.rates, scope.spelling, file)
+    for name in scope.rates:
+        if name not in box:
+            raise InputError(
+                f"{case['bounds'].place if 'bounds' in case else file}: the state '{name}' has "
+                f"no bounds. Add {name} = [LOW, HIGH] under [bounds]."
+            )
+    system.check_period(parameters, box, period.place if period else file)
+    title = _title(case, path.stem)
     return Model._from_equations(
-        equations,
-        bounds={name: [_number(end) for end in pair] for name, pair in box.items()},
-        parameters={name: _number(value) for name, value in parameters.items()},
-        vary={name: [_number(end) for end in pair] for name, pair in vary.items()},
-        starts=data.get("starts", ()),
-        title=named.get("title", data.get("title", path.stem)),
+        system.equations(),
+        bounds=box,
+        parameters=parameters,
+        vary=_values(named.get("vary", case.get("vary")), scope.parameters, "parameter", _range),
+        starts=_starts(case, scope.rates),
+        title=title if chosen is None else f"{title}: {_title(named, chosen)}",
         source=text,
+        notes=notes,
     )
+
+
+def read_titles(text: str, path: Path) -> tuple[str, dict[str, str]]:
+    """The title of a case, and of each of its sets."""
+    case = read_tables(text, str(path)).sections(*_SECTIONS)
+    return _title(case, path.stem), {name: _title(named, "") for name, named in _sets(case).items()}
+
+
+def _declare(case: Sections, file: str) -> Scope:
+    scope = Scope()
+    for name, entry in _items(case, "equations").items():
+        scope.add_state(name, _formula(entry))
+    if not scope.rates:
+        raise InputError(
+            f'{file}: there are no equations. Add [equations], with a line such as x = "r*x" '
+            "for each state. `contfil new NAME` writes an example."
+        )
+    for name, entry in _items(case, "parameters").items():
+        scope.add_parameter(name, entry.place)
+    for section in ("definitions", "switch"):
+        for name, entry in _items(case, section).items():
+            scope.define(name, _formula(entry))
+    return scope
+
+
+def _switch(case: Sections) -> Formula | None:
+    switches = list(_items(case, "switch").items())
+    if len(switches) > 1:
+        (first, _), (second, entry) = switches[:2]
+        raise InputError(
+            f"{entry.place}: '{second}' is a second switch, and a model has only one. "
+            f"Keep '{first}' or '{second}'."
+        )
+    return _formula(switches[0][1]) if switches else None
+
+
+def _period(case: Sections) -> Formula | None:
+    forcing = case["forcing"].sections("period") if "forcing" in case else {}
+    return _formula(forcing["period"]) if forcing else None
+
+
+def _sets(case: Sections) -> dict[str, Sections]:
+    return {name: entry.sections(*_SET_SECTIONS) for name, entry in _items(case, "sets").items()}
+
+
+def _starts(case: Sections, states: Collection[str]) -> list[dict[str, float]]:
+    if "starts" not in case:
+        return []
+    listed = case["starts"]
+    starts = []
+    for entry in listed.elements() if isinstance(listed.value, list) else [listed]:
+        starts.append(_values(entry, states, "state", _number))
+        for name in states:
+            if name not in starts[-1]:
+                raise InputError(f"{entry.place}: this start lacks '{name}'. Add {name} = VALUE.")
+    return starts
+
+
+def _items(case: Sections, section: str) -> dict[str, Entry]:
+    return case[section].items() if section in case else {}
+
+
+def _values(
+    table: Entry | None, known: Collection[str], kind: str, read: Callable[[Entry], Value]
+) -> dict[str, Value]:
+    entries = table.items() if table else {}
+    names = dict.fromkeys(known)
+    return {
+        check_known(name, names, kind, entry.place): read(entry) for name, entry in entries.items()
+    }
+
+
+def _title(sections: Sections, default: str) -> str:
+    if "title" not in sections:
+        return default
+    entry = sections["title"]
+    if not isinstance(entry.value, str):
+        raise InputError(f"{entry.place}: the title must be text. Put it in quotes.")
+    return entry.value
+
+
+def _formula(entry: Entry) -> Formula:
+    text = entry.value if isinstance(entry.value, str) else repr(_number(entry))
+    return parse(text, entry.place)
+
+
+def _number(entry: Entry) -> float:
+    if isinstance(entry.value, str):
+        return evaluate_constant(entry.value, entry.place)
+    if type(entry.value) not in (int, float):
+        raise InputError(f"{entry.place}: this must be a number, or an expression in quotes.")
+    return check_number(entry.value, f"{entry.place}: this")
+
+
+def _range(entry: Entry) -> Range:
+    ends = entry.value if isinstance(entry.value, list) else []
+    if len(ends) != 2:
+        comma = f" {DECIMAL_COMMA}" if len(ends) > 2 else ""
+        raise InputError(f"{entry.place}: a range is two numbers, [low, high].{comma}")
+    return check_range([_number(end) for end in entry.elements()], entry.place)

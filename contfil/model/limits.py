@@ -3,7 +3,7 @@
 # The largest published model files are a few tens of kilobytes.
 MAX_FILE_BYTES = 1_000_000
 # Parentheses, calls and powers inside one another. The parser recurses on each.
-MAX_NESTING = 50
+MAX_NESTING = 100
 # Definitions and functions that use one another in a chain. The expansion recurses on each.
 MAX_CHAIN = 200
 # Operations once functions are expanded. Compiling takes minutes well before this.

@@ -8,6 +8,8 @@ from contfil.errors import InputError, suggest
 from contfil.model.bundled import bundled_paths
 from contfil.model.case_file import read_case
 from contfil.model.model import Model
+from contfil.model.ode_file import read_ode
+from contfil.model.scope import evaluate_constant
 from contfil.model.text import read_text
 
 
@@ -20,7 +22,14 @@ def load(
     `bounds`, as {state: (low, high)}, overrides the file's.
     """
     path, chosen = _locate(os.fspath(case))
-    return read_case(read_text(path), path, chosen, bounds or {})
+    # Windows editors save model.ode as model.ode.txt.
+    read = read_ode if path.name.lower().endswith((".ode", ".ode.txt")) else read_case
+    return read(read_text(path), path, chosen, {} if bounds is None else bounds)
+
+
+def constant(text: str) -> float:
+    """The value of a constant expression, such as 5/6 or 2*pi."""
+    return evaluate_constant(text, "the value")
 
 
 def _locate(case: str) -> tuple[Path, str | None]:

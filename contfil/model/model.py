@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from contfil.errors import InputError, suggest
 from contfil.model.equations import Equations
+from contfil.model.text import plain
 
 Range = tuple[float, float]
 
@@ -23,6 +24,8 @@ class Model:
     `bounds` names the states and says where to look. `vary` gives default parameter ranges,
     and `starts` gives states that every search also starts from.
     """
+
+    _any_case = False  # whether callers may spell names in any letter case, as in XPPAUT
 
     def __init__(
         self,
@@ -54,8 +57,10 @@ class Model:
         title: str = "",
         source: str = "",
         notes: Iterable[str] = (),
+        any_case: bool = False,
     ) -> Self:
         model = cls.__new__(cls)
+        model._any_case = any_case
         model._fill(equations, bounds, parameters, vary, starts, title, source, notes)
         return model
 
@@ -90,7 +95,7 @@ class Model:
         model = copy(self)
         model.parameters = dict(self.parameters)
         for name, value in {**(values or {}), **named}.items():
-            check_parameter(self, name)
+            name = check_parameter(self, name)
             model.parameters[name] = check_number(value, f"the parameter '{name}'")
         return model
 
@@ -120,18 +125,30 @@ def check_range(pair: Any, what: str) -> Range:
     return low, high
 
 
-def check_parameter(model: Model, name: str) -> None:
+def declared_name(model: Model, name: str) -> str:
+    """A name as the model spells it, whichever letter case or form of µ the caller typed."""
+    known = (*model.states, *model.parameters)
+    if name in known or not isinstance(name, str):
+        return name
+    fold = str.lower if model._any_case else str
+    return next((other for other in known if fold(other) == fold(plain(name))), name)
+
+
+def check_parameter(model: Model, name: str) -> str:
+    name = declared_name(model, name)
     if name not in model.parameters:
         hint = "It is a state." if name in model.states else suggest(name, model.parameters)
         raise InputError(f"the model has no parameter '{name}'. {hint}")
+    return name
 
 
 def check_ranges(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Range]:
     if not isinstance(vary, Mapping):
         raise InputError(f"ranges are given as {{name: (low, high)}}, not {vary!r}.")
-    for name in vary:
-        check_parameter(model, name)
-    return {name: check_range(pair, f"the range of '{name}'") for name, pair in vary.items()}
+    return {
+        check_parameter(model, name): check_range(pair, f"the range of '{name}'")
+        for name, pair in vary.items()
+    }
 
 
 def check_state(model: Model, state: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
@@ -143,6 +160,7 @@ def check_state(model: Model, state: Mapping[str, float] | Sequence[float]) -> d
                 f"not {len(state)}."
             )
         state = dict(zip(model.states, state, strict=True))
+    state = {declared_name(model, name): value for name, value in state.items()}
     for name in state:
         if name not in model.states:
             raise InputError(f"the model has no state '{name}'. {suggest(name, model.states)}")

@@ -1,0 +1,99 @@
+"""The period of a model's forcing: found from its sines and cosines, or checked."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from contfil.errors import InputError
+from contfil.model.graph import Graph
+from contfil.model.polynomials import Polynomial, Polynomials, quotient
+from contfil.model.program import Node, Program
+
+# Frequencies in a ratio with a larger denominator repeat too seldom to be meant as one forcing.
+_MAX_DENOMINATOR = 24
+# A ratio of frequencies, each rounded a few times, is this near to its fraction.
+_ROUNDING = 1e-13
+# A period typed to nine digits passes; a coarser one would spoil results that are good to 1e-7.
+_PERIOD_TOLERANCE = 1e-7
+# Irregular shares of the period, so that no harmonic vanishes at all of them.
+_PHASES = (0.137, 0.412, 0.771)
+_STATE_THE_PERIOD = "give the period under [forcing] in a case file"
+
+
+def find_period(graph: Graph, outputs: Sequence[int]) -> int | None:
+    """The node of the common period of all waves in `outputs`; None if they do not use t."""
+    polynomials = Polynomials(graph)
+    waves = _waves(graph, polynomials, outputs)
+    if not waves:
+        return None
+    first = next(iter(waves))
+    ratios = []
+    for index, frequency in waves.items():
+        ratio = _ratio(frequency, waves[first])
+        if ratio is None:
+            raise InputError(
+                f"{graph.origins[index]} has no evident common period with the wave at "
+                f"{graph.origins[first]}. Write one frequency as a multiple of the other, "
+                f"or {_STATE_THE_PERIOD}."
+            )
+        ratios.append(ratio)
+    turns = math.lcm(*(ratio.denominator for ratio in ratios))
+    speed = graph.apply("abs", polynomials.node(waves[first]))
+    return graph.apply("div", graph.number(2 * math.pi * turns), speed)
+
+
+def repeats(program: Program, x: Sequence[float], p: Sequence[float], period: float) -> bool:
+    """Whether a program's values at the state `x` come back after `period`."""
+    now, later = (
+        zip(*(program.run(x, p, (phase + turn) * period) for phase in _PHASES), strict=True)
+        for turn in (0, 1)
+    )
+    return not any(
+        abs(a - b) > _PERIOD_TOLERANCE * max(map(abs, first))
+        for first, second in zip(now, later, strict=True)
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+def _waves(graph: Graph, polynomials: Polynomials, outputs: Sequence[int]) -> dict[int, Polynomial]:
+    """Each wave with its frequency. Any other use of t is refused."""
+    time = graph.add(Node("time"))
+    drifts: dict[int, int] = {time: time}  # the nodes that do not repeat, each with its culprit
+    waves = {}
+    for index in graph.reachable(outputs):
+        operation, operands, _ = graph.nodes[index]
+        if culprits := [drifts[operand] for operand in operands if operand in drifts]:
+            is_wave = operation in ("sin", "cos", "tan")
+            if is_wave and (frequency := _frequency(graph, polynomials[operands[0]], drifts)):
+                waves[index] = frequency
+            else:
+                drifts[index] = index if culprits[0] == time else culprits[0]
+    for index in outputs:
+        if index in drifts:
+            raise InputError(
+                f"{graph.origins[drifts[index]]} uses the time t outside a sine or cosine of "
+                f"steady frequency. If the model is periodic in t, {_STATE_THE_PERIOD}. "
+                "If not, add a state with the rate 1 and use it in place of t."
+            )
+    return waves
+
+
+def _frequency(graph: Graph, phase: Polynomial, drifts: dict[int, int]) -> Polynomial:
+    """The factor of t in a phase. It is empty unless it is constant and the rest repeats."""
+    once = (graph.add(Node("time")), 1)
+    frequency = {}
+    for monomial, coefficient in phase.items():
+        if any(factor in drifts for factor, _ in monomial):
+            rest = tuple(pair for pair in monomial if pair != once)
+            if any(graph.moves(factor) for factor, _ in rest):
+                return {}
+            frequency[rest] = coefficient
+    return frequency
+
+
+def _ratio(a: Polynomial, b: Polynomial) -> Fraction | None:
+    match quotient(a, b):
+        case (), float(value):
+            ratio = Fraction(value).limit_denominator(_MAX_DENOMINATOR)
+            return ratio if math.isclose(ratio, value, rel_tol=_ROUNDING) else None
+    return None

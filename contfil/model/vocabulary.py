@@ -1,0 +1,86 @@
+"""The operators and functions that an expression may use, in terms of the graph's operations."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from contfil.model.graph import Graph
+from contfil.model.program import ELEMENTARY, Node
+
+
+class Function(NamedTuple):
+    arity: int
+    build: Callable[..., int]  # build(graph, *operands)
+
+
+def _direct(operation: str, arity: int = 1) -> Function:
+    return Function(arity, lambda graph, *operands: graph.apply(operation, *operands))
+
+
+def _comparison(test: str, order: int = 1) -> Function:
+    return Function(2, lambda graph, *sides: graph.apply(test, graph.apply("sub", *sides[::order])))
+
+
+def _logarithm(base: float) -> Function:
+    return Function(
+        1, lambda graph, a: graph.apply("div", graph.apply("log", a), graph.number(math.log(base)))
+    )
+
+
+def _truth(graph: Graph, a: int) -> int:
+    return graph.apply("zero", graph.apply("zero", a))
+
+
+def _modulo(graph: Graph, a: int, b: int) -> int:
+    quotient = graph.apply("floor", graph.apply("div", a, b))
+    return graph.apply("sub", a, graph.apply("mul", b, quotient))
+
+
+OPERATORS = {
+    "+": _direct("add", 2),
+    "-": _direct("sub", 2),
+    "*": _direct("mul", 2),
+    "/": _direct("div", 2),
+    "^": _direct("pow", 2),
+    "negate": _direct("neg"),
+    ">": _comparison("positive"),
+    "<": _comparison("positive", -1),
+    ">=": _comparison("nonnegative"),
+    "<=": _comparison("nonnegative", -1),
+    "==": _comparison("zero"),
+    "!=": Function(2, lambda graph, a, b: _truth(graph, graph.apply("sub", a, b))),
+    "&": Function(2, lambda graph, a, b: graph.apply("mul", _truth(graph, a), _truth(graph, b))),
+    "|": Function(2, lambda graph, a, b: graph.apply("max", _truth(graph, a), _truth(graph, b))),
+}
+
+FUNCTIONS = {
+    **{name: _direct(name) for name in (*ELEMENTARY, "abs", "sign")},
+    **{name: _direct(name, 2) for name in ("atan2", "min", "max", "pow")},
+    **{f"arc{name}": _direct(f"a{name}") for name in ("sin", "cos", "tan")},
+    **dict.fromkeys(("heav", "heaviside"), _direct("nonnegative")),
+    "ln": _direct("log"),
+    "log2": _logarithm(2),
+    "log10": _logarithm(10),
+    "sgn": _direct("sign"),
+    "flr": _direct("floor"),
+    "mod": Function(2, _modulo),
+    "not": _direct("zero"),
+    "if": _direct("where", 3),
+}
+
+NAMES = {"t": Node("time"), **dict.fromkeys(("pi", "π"), Node("number", value=math.pi))}
+
+# Why each of XPPAUT's other functions is refused.
+UNSUPPORTED = {
+    **dict.fromkeys(
+        ("delay", "del_shft"), "delays are not supported. Approximate one by a chain of states."
+    ),
+    **dict.fromkeys(
+        ("ran", "normal", "poisson"), "noise is not supported. Remove it, or use its mean."
+    ),
+    **dict.fromkeys(("shift", "ishift"), "arrays are not supported. Name each state."),
+    **dict.fromkeys(
+        ("besselj", "bessely", "besseli", "lgamma"),
+        "this special function is not supported in files. Build the model with contfil.Model.",
+    ),
+}
