@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from contfil.cli import analyses
+from contfil.cli import analyses, cases, saved
 from contfil.cli.console import say, tolerate_encodings
 from contfil.cli.options import BAD_INPUT
 from contfil.errors import InputError
@@ -20,7 +20,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (analyses.diagram, analyses.simulate, analyses.portrait, analyses.curves):
+for command in (
+    analyses.diagram,
+    analyses.simulate,
+    analyses.portrait,
+    analyses.curves,
+    saved.show,
+    saved.plot,
+    saved.export,
+    saved.report,
+    cases.cases,
+    cases.new,
+):
     app.command()(command)
 
 

@@ -69,12 +69,15 @@ def simulate(
     picture: Format = Picture.PNG,
     as_json: AsJson = False,
 ) -> None:
-    """Follow one orbit, by default from the case's first starting state."""
+    """Follow one orbit.
+
+    Without --from, it starts at the case's first starting state.
+    """
     model = load_model(case, settings, bounds)
-    state = parse_values(start, "--from") or next(iter(model.starts), None)
-    if state is None:
+    if not start and not model.starts:
         example = ",".join(f"{name}=VALUE" for name in model.states)
         raise InputError(f"{case} has no starting state. Add --from {example}.")
+    state = parse_values(start, "--from") or model.starts[0]
     time = parse_number(until, f"--until {until}")
     check_folder(folder)
     with progress("Integrating"):

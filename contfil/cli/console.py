@@ -5,14 +5,15 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich import box
-from rich.cells import cell_len
 from rich.console import Console
+from rich.markup import escape
+from rich.padding import Padding
 from rich.table import Table
 
 from contfil.results.base import Result
+from contfil.results.table import aligned
 
-# Only text with spaces wraps, and no narrower than this. A number is never cut.
+# Only the last column, which holds words, wraps, and no narrower than this. A number is never cut.
 LEAST_WRAPPED_WIDTH = 24
 COLUMN_GAP = 2
 # A title from a case file must not be able to send escape sequences to the terminal.
@@ -36,8 +37,6 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
     if not sys.stderr.isatty():
         yield lambda message: None
         return
-    from rich.markup import escape
-
     with Console(stderr=True).status(escape(first), spinner="line") as status:
         yield lambda message: status.update(escape(_printable(message)))
 
@@ -54,34 +53,26 @@ def print_result(result: Result) -> None:
 
 def print_table(cells: Sequence[Sequence[str]]) -> None:
     """Print a header and its rows. In a pipe or a file each row stays one line."""
-    header, *rows = [[_printable(cell) for cell in row] for row in cells]
+    rows = [[_printable(cell) for cell in row] for row in cells]
+    if not sys.stdout.isatty():
+        print("\n".join(aligned(rows)))
+        return
     console = Console(markup=False, emoji=False, highlight=False)
-    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
-    before_last = sum(widths[:-1]) + COLUMN_GAP * (len(widths) - 1)
-    if sys.stdout.isatty() and any(" " in row[-1] for row in rows):
-        room = console.width - before_last
-        if room < min(LEAST_WRAPPED_WIDTH, widths[-1]):
-            _print_with_last_below(header, rows, widths, console)
-            return
-        widths[-1] = min(widths[-1], room)
-    console.size = (before_last + widths[-1], console.height)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    for name, width in zip(header, widths, strict=True):
-        table.add_column(name, width=width, overflow="fold")
-    for row in rows:
+    fixed = aligned([row[:-1] for row in rows])
+    room = console.width - max(map(len, fixed)) - COLUMN_GAP
+    if room < min(LEAST_WRAPPED_WIDTH, max(len(row[-1]) for row in rows)):
+        # Too narrow: the last column goes under its row.
+        for number, (line, row) in enumerate(zip(fixed, rows, strict=True)):
+            console.print(line, style=None if number else "bold", soft_wrap=True)
+            if number and row[-1]:
+                console.print(Padding.indent(row[-1], 2 * COLUMN_GAP), style="dim")
+        return
+    table = Table(box=None, padding=(0, COLUMN_GAP, 0, 0), pad_edge=False)
+    for header in rows[0]:
+        table.add_column(header, no_wrap=len(table.columns) < len(rows[0]) - 1, overflow="fold")
+    for row in rows[1:]:
         table.add_row(*row)
     console.print(table)
-
-
-def _print_with_last_below(
-    header: list[str], rows: list[list[str]], widths: list[int], console: Console
-) -> None:
-    """On a narrow terminal, the words of the last column go under their row."""
-    gap = " " * COLUMN_GAP
-    console.print(gap.join(map(str.ljust, header[:-1], widths)), style="bold", soft_wrap=True)
-    for row in rows:
-        console.print(gap.join(map(str.ljust, row[:-1], widths)), soft_wrap=True)
-        console.print(f"{gap}{gap}{row[-1]}", style="dim")
 
 
 def _printable(text: str) -> str:

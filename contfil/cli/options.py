@@ -5,8 +5,7 @@ Heavy modules are imported inside the functions, so that `--help` does not wait 
 
 import json
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -82,21 +81,11 @@ def assignments(texts: Iterable[str] | None, option: str, form: str) -> dict[str
     return found
 
 
-@contextmanager
-def blamed_on(place: str) -> Iterator[None]:
-    """Put the option that caused an `InputError` in front of its message."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
-
-
 def parse_number(text: str, place: str) -> float:
     """A number or a constant expression, such as '2*pi'."""
-    from contfil.model.load import constant
+    from contfil.model.scope import evaluate_constant
 
-    with blamed_on(place):
-        return constant(text)
+    return evaluate_constant(text, place)
 
 
 def parse_values(texts: Iterable[str] | None, option: str) -> dict[str, float]:
@@ -127,8 +116,10 @@ def load_model(case: str, settings: list[str] | None, bounds: list[str] | None) 
     model = load(case, bounds=parse_ranges(bounds, "--bounds") or None)
     for note in model._notes:
         say(f"Note: {note}")
-    with blamed_on("--set"):
+    try:
         return model.with_parameters(values)
+    except InputError as error:
+        raise InputError(f"--set: {error}") from error
 
 
 def check_folder(folder: Path) -> None:

@@ -84,9 +84,10 @@ def content_range(portraits: Sequence[Portrait], state: str) -> Range:
     index, (low, high) = model.states.index(state), model.bounds[state]
     values = []
     for portrait in portraits:
-        points = [*(p for p in portrait.equilibria if p.admissible), *portrait.tangent_points]
-        values.append(np.array([point.state[state] for point in points]))
-        values += [found.path.x[:, index] for found in (*portrait.cycles, *portrait.aperiodic)]
+        values.append(np.array([p.state[state] for p in portrait.equilibria if p.admissible]))
+        values.append(np.array([p.state[state] for p in portrait.tangent_points]))
+        values += [cycle.path.x[:, index] for cycle in portrait.cycles]
+        values += [found.path.x[:, index] for found in portrait.aperiodic]
     has_extent = any(portrait.cycles or portrait.aperiodic for portrait in portraits)
     whole = padded_range([np.array([low, high]), *values], (low, high), margin=0.02)
     if not has_extent:

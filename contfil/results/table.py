@@ -49,10 +49,7 @@ class Table:
         return [list(row) for row in zip(*filled, strict=True)]
 
     def text(self) -> str:
-        cells = self.cells()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-        return "\n".join([self.caption, *lines])
+        return "\n".join([self.caption, *aligned(self.cells())])
 
     def html(self) -> str:
         header, *rows = self.cells()
@@ -61,6 +58,12 @@ class Table:
             f'<table data-name="{escape(self.name)}"><caption>{escape(self.caption)}</caption>'
             f"<thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>"
         )
+
+
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+    """One line a row."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def _html_row(cells: Iterable[str], tag: str) -> str:

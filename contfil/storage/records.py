@@ -8,14 +8,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import h5py
 import numpy as np
 
 from contfil.results.base import Array
-
-Record = TypeVar("Record")
 
 SCALARS = (str, float, int, bool)
 TEXT = h5py.string_dtype()
@@ -33,7 +31,7 @@ def write_record(group: h5py.Group, record: Any, skip: Collection[str] = ()) -> 
             _write_field(group, name, value, _without_none(hint))
 
 
-def read_record(group: h5py.Group, cls: type[Record], **given: Any) -> Record:
+def read_record(group: h5py.Group, cls: Any, **given: Any) -> Any:
     """Build the dataclass `cls` from `group`, and from the fields that are `given`."""
     attributes, members = dict(group.attrs), set(group)
     values = dict(given)
