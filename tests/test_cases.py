@@ -1,0 +1,41 @@
+"""The bundled cases say the same as the oracle's models, which were written apart from them."""
+
+import numpy as np
+import oracle
+import pytest
+
+import contfil
+from contfil.model.bundled import bundled_cases
+
+CASES = bundled_cases()
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_orbits_agree_with_the_oracle(case):
+    model = contfil.load(case.name)
+    # Unequal factors, so that no two parameters can be swapped unnoticed.
+    rng = np.random.default_rng(1)
+    model = model.with_parameters(
+        {k: v * rng.uniform(0.95, 1.05) for k, v in model.parameters.items()}
+    )
+    system = oracle.bundled(case.name, model.parameters)
+    low, high = np.array(list(model.bounds.values())).T
+    modes = set()
+    for share in (0.1, 0.5, 0.95):
+        start = low + share * (high - low)
+        expected = oracle.simulate(system, start, 10)
+        orbit = contfil.simulate(model, dict(zip(model.states, start, strict=True)), 10)
+        assert "".join(segment.mode for segment in orbit.segments) == expected.word
+        assert list(orbit.state.values()) == pytest.approx(expected.state, rel=1e-6, abs=1e-8)
+        modes |= set(expected.word)
+    assert modes >= ({"-", "+"} if system.switch else {"-"})
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_every_set_has_its_own_title_and_a_range(case):
+    models = [contfil.load(name) for name in (case.name, *(f"{case.name}:{s}" for s in case.sets))]
+    assert len({model.title for model in models}) == len(models)
+    for model in models:
+        assert model.vary
+        for name, (low, high) in model.vary.items():
+            assert low <= model.parameters[name] <= high
