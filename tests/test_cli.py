@@ -5,8 +5,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import made_up
 import pytest
-import samples
 
 import contfil
 from contfil.cli import main
@@ -41,7 +41,7 @@ def calls(monkeypatch):
 
     def diagram(model, vary, **options):
         asked.append((model, vary, options))
-        return replace(samples.diagram(), problems=("branch 2 stalled at p = 3",))
+        return replace(made_up.diagram(), problems=("branch 2 stalled at p = 3",))
 
     monkeypatch.setitem(vars(contfil), "diagram", diagram)
     return asked
@@ -83,7 +83,7 @@ def test_options_reach_the_analysis_and_an_unfinished_result_exits_3(run, calls)
     ],
 )
 def test_bad_input_exits_2_before_any_computing(line, message, run, calls):
-    samples.diagram().save("d.h5")
+    made_up.diagram().save("d.h5")
     status, out, err = run(line)
     assert (status, out, calls) == (2, "", [])
     assert message in err and "Traceback" not in err
@@ -92,17 +92,17 @@ def test_bad_input_exits_2_before_any_computing(line, message, run, calls):
 @pytest.mark.parametrize("is_terminal", [False, True])
 @pytest.mark.parametrize("columns", ["50", "80", "200"])
 def test_show_never_cuts_a_number(columns, is_terminal, run, monkeypatch):
-    samples.diagram().save("d.h5")
+    made_up.diagram().save("d.h5")
     os.environ["COLUMNS"] = columns
     monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
     status, out, _ = run("show d.h5")
-    assert status == 0 and samples.TITLE in out
-    assert all(f"{value:.9f}" in out for _, value in samples.FLAGS) and "6.283185307" in out
+    assert status == 0 and made_up.TITLE in out
+    assert all(f"{value:.9f}" in out for _, value in made_up.FLAGS) and "6.283185307" in out
 
 
 def test_plot_passes_its_options_and_names_the_file(run):
-    samples.orbit().save("o.h5")
-    samples.orbit(radius=2).save("other.h5")
+    made_up.orbit().save("o.h5")
+    made_up.orbit(radius=2).save("other.h5")
     line = "plot o.h5 --compare other.h5 --name treated --name untreated --states x --zoom t=0:5"
     assert run(f"{line} --title Runs -o runs.svg --level", "x=1.5:injury level")[0] == 0
     picture = Path("runs.svg").read_text(encoding="utf-8")
@@ -127,7 +127,7 @@ def test_cases_lists_names_that_load(run):
 
 
 def test_light_commands_need_no_jax_and_no_unicode_console():
-    samples.diagram().save("d.h5")
+    made_up.diagram().save("d.h5")
     script = """
 import sys
 from contfil.cli import main

@@ -2,10 +2,10 @@ from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
+import made_up
 import matplotlib
 import numpy as np
 import pytest
-import samples
 from matplotlib import pyplot
 
 from contfil import InputError
@@ -36,31 +36,31 @@ def labels(ax):
 @pytest.mark.parametrize(
     ("result", "options", "expected"),
     [
-        (samples.diagram(), {}, "aperiodic attractor"),
-        (samples.diagram(), {"view": "sliding"}, "sliding part"),
-        (samples.diagram(), {"view": "period"}, "largest |multiplier|"),
-        (samples.diagram(), {"view": "portraits"}, "2.001 < p < 2.01"),
-        (samples.portrait(), {}, "β′ = 0"),
-        (samples.portrait(), {"states": ["β", "x"]}, "pseudo-saddle"),
-        (samples.portrait(("x",)), {}, "unstable equilibrium"),
-        (samples.portrait(THREE), {}, "z"),
-        (samples.portrait(THREE), {"view": "section"}, "at the peaks of x"),
-        (samples.orbit(("$x$", "_y")), {}, "$x$"),
-        (samples.orbit(("x",)), {"view": "phase"}, "switch on"),
-        (samples.orbit(THREE), {"view": "phase"}, "switch off"),
-        (samples.orbit(), {"section": {"x": 0.5}}, "next β"),
-        (samples.curves(), {}, "BT"),
+        (made_up.diagram(), {}, "aperiodic attractor"),
+        (made_up.diagram(), {"view": "sliding"}, "sliding part"),
+        (made_up.diagram(), {"view": "period"}, "largest |multiplier|"),
+        (made_up.diagram(), {"view": "portraits"}, "2.001 < p < 2.01"),
+        (made_up.portrait(), {}, "β′ = 0"),
+        (made_up.portrait(), {"states": ["β", "x"]}, "pseudo-saddle"),
+        (made_up.portrait(("x",)), {}, "unstable equilibrium"),
+        (made_up.portrait(THREE), {}, "z"),
+        (made_up.portrait(THREE), {"view": "section"}, "at the peaks of x"),
+        (made_up.orbit(("$x$", "_y")), {}, "$x$"),
+        (made_up.orbit(("x",)), {"view": "phase"}, "switch on"),
+        (made_up.orbit(THREE), {"view": "phase"}, "switch off"),
+        (made_up.orbit(), {"section": {"x": 0.5}}, "next β"),
+        (made_up.curves(), {}, "BT"),
     ],
 )
 def test_each_view_keeps_its_words_as_text(result, options, expected, tmp_path):
     save_picture(result, tmp_path / "a.svg", **options)
     words = [node.text for node in ElementTree.parse(tmp_path / "a.svg").iterfind(".//{*}text")]
     assert expected in words
-    assert samples.TITLE in " ".join(words)
+    assert made_up.TITLE in " ".join(words)
 
 
 def test_a_branch_is_solid_then_dashed_then_faint_and_changes_at_its_bifurcation():
-    ax, _ = samples.diagram().plot()
+    ax, _ = made_up.diagram().plot()
     pieces = [
         (*line.get_xdata()[[0, -1]], line.get_linestyle(), line.get_alpha() < 1)
         for line in ax.lines[:3]
@@ -69,7 +69,7 @@ def test_a_branch_is_solid_then_dashed_then_faint_and_changes_at_its_bifurcation
 
 
 def test_crowded_bifurcations_get_a_detail_and_virtual_ones_no_label():
-    main, detail = samples.diagram().plot()
+    main, detail = made_up.diagram().plot()
     assert [text.get_text() for text in labels(main)] == ["hopf  1", "3 in detail A"]
     assert [text.get_text().split() for text in labels(detail)] == [
         ["grazing", "2"],
@@ -81,9 +81,9 @@ def test_crowded_bifurcations_get_a_detail_and_virtual_ones_no_label():
 
 @pytest.mark.parametrize("count", [9, 200])
 def test_labels_stay_apart_on_the_callers_axes(count):
-    points = tuple(samples.bifurcation("grazing", p=2 + i / 1e4) for i in range(count))
+    points = tuple(made_up.bifurcation("grazing", p=2 + i / 1e4) for i in range(count))
     figure, ax = pyplot.subplots()
-    assert replace(samples.diagram(), bifurcations=points).plot(ax) is ax
+    assert replace(made_up.diagram(), bifurcations=points).plot(ax) is ax
     figure.canvas.draw()
     feet = [ax.transAxes.transform(text.xy)[0] for text in labels(ax)]
     across = np.diff(feet) * np.sin(np.radians(labels(ax)[0].get_rotation()))
@@ -104,7 +104,7 @@ def test_labels_have_the_digits_that_tell_them_apart():
 
 
 def test_flow_arrows_follow_the_field_of_their_side():
-    grid = replace(samples.portrait().grid, switch=np.tile(np.linspace(-3, 3, 25), (25, 1)))
+    grid = replace(made_up.portrait().grid, switch=np.tile(np.linspace(-3, 3, 25), (25, 1)))
     shafts = flow_arrows(grid, [(-2, 2), (-2, 2)], 4).points[: 16 * 6].reshape(16, 6, 2)
     start, step = shafts[:, 0], shafts[:, 1] - shafts[:, 0]
     radius = start - (start[:, :1] > 0)
@@ -113,7 +113,7 @@ def test_flow_arrows_follow_the_field_of_their_side():
 
 
 def test_a_nullcline_is_bold_up_to_the_threshold():
-    portrait = samples.portrait()
+    portrait = made_up.portrait()
     own, other, *_ = nullclines(portrait.grid, portrait.model.states, switched=True)
     assert np.nanmax(own.points[:, 0]) == pytest.approx(2.5) == np.nanmin(other.points[:, 0])
     assert other.style.opacity < own.style.opacity
@@ -124,25 +124,25 @@ def test_a_nullcline_is_bold_up_to_the_threshold():
     [({}, 0, 2), ({"x": 0.5}, -np.pi / 3, 3), ({"t": 2 * np.pi}, 0, 4)],
 )
 def test_a_section_lies_where_it_should(section, angle, count):
-    points = section_points(samples.circle(turns=3, samples=201), samples.model(), section)
+    points = section_points(made_up.circle(turns=3, samples=201), made_up.model(), section)
     assert points == pytest.approx(np.tile([np.cos(angle), np.sin(angle)], (count, 1)), abs=1e-3)
 
 
 def test_shading_covers_the_times_of_control():
-    orbit = samples.orbit()
+    orbit = made_up.orbit()
     shades = orbit.plot()[0].collections[0].get_paths()
     on = [(part.start, part.end) for part in orbit.segments if part.mode == "+"]
     assert [tuple(path.vertices[:2, 0]) for path in shades] == on
 
 
 def test_compared_runs_are_named_by_what_differs():
-    ax, _ = samples.orbit().plot(compare=[samples.orbit(p=9)], levels=[("x", 7, "injury")])
+    ax, _ = made_up.orbit().plot(compare=[made_up.orbit(p=9)], levels=[("x", 7, "injury")])
     assert {"p = 1.5", "p = 9", "injury", "threshold"} <= set(legend(ax))
     assert ax.get_ylim()[1] > 7
 
 
 def test_labels_of_curves_points_and_regions_do_not_overlap():
-    ax = samples.curves().plot()
+    ax = made_up.curves().plot()
     ax.figure.canvas.draw()
     assert {text.get_text() for text in labels(ax)} == {"1", "2", "BT", "SN", "H"}
     boxes = [text.get_window_extent() for text in labels(ax)]
@@ -150,7 +150,7 @@ def test_labels_of_curves_points_and_regions_do_not_overlap():
 
 
 def test_an_empty_unfinished_diagram_says_so():
-    diagram = replace(samples.diagram(), branches=(), bifurcations=(), problems=("interrupted",))
+    diagram = replace(made_up.diagram(), branches=(), bifurcations=(), problems=("interrupted",))
     assert diagram.plot(title="Mine").figure.get_suptitle() == "Mine (unfinished)"
 
 
@@ -161,11 +161,11 @@ def test_an_empty_unfinished_diagram_says_so():
         ("diagram", {"states": ["X"]}, "Did you mean 'x'"),
         ("diagram", {"zoom": {"p": (2, 1)}}, "empty"),
         ("diagram", {"compare": []}, "no option 'compare'"),
-        ("orbit", {"compare": [samples.portrait()]}, "same states"),
+        ("orbit", {"compare": [made_up.portrait()]}, "same states"),
         ("orbit", {"names": ["a", "b"]}, "2 names"),
         ("orbit", {"section": {"t": 0}}, "too short"),
     ],
 )
 def test_a_bad_option_is_named(kind, options, message):
     with pytest.raises(InputError, match=message):
-        samples.KINDS[kind]().plot(**options)
+        made_up.KINDS[kind]().plot(**options)

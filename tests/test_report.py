@@ -2,9 +2,9 @@
 
 import shutil
 
+import made_up
 import numpy as np
 import pytest
-import samples
 
 from contfil.plots.report import write_report
 
@@ -68,9 +68,9 @@ def click_in_diagram(page, x, y):
 
 
 def test_the_portrait_follows_clicks_and_the_slider(open_report):
-    page = open_report(samples.diagram())
-    assert page.inner_text("h1") == page.title() == samples.TITLE
-    assert samples.TITLE in page.inner_text("pre") and page.locator("img").count() == 0
+    page = open_report(made_up.diagram())
+    assert page.inner_text("h1") == page.title() == made_up.TITLE
+    assert made_up.TITLE in page.inner_text("pre") and page.locator("img").count() == 0
     assert radii(page) == pytest.approx([0.5])
 
     click_in_diagram(page, 1, 0)
@@ -95,7 +95,7 @@ def test_the_portrait_follows_clicks_and_the_slider(open_report):
 
 @pytest.mark.parametrize(
     ("result", "figures"),
-    [(samples.orbit(("<b>x</b>",)), 1), (samples.portrait(("<b>x</b>", "y", "z")), 6)],
+    [(made_up.orbit(("<b>x</b>",)), 1), (made_up.portrait(("<b>x</b>", "y", "z")), 6)],
     ids=["orbit", "portrait"],
 )
 def test_names_with_markup_stay_text_in_the_figures(open_report, result, figures):
@@ -105,6 +105,6 @@ def test_names_with_markup_stay_text_in_the_figures(open_report, result, figures
 
 
 def test_hovering_over_a_region_names_its_attractors(open_report):
-    page = open_report(samples.curves())
+    page = open_report(made_up.curves())
     page.hover("#figures .nsewdrag", position={"x": 500, "y": 40}, force=True)
     assert "sliding cycle" in page.text_content("#figures .hovertext")

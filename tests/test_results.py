@@ -2,8 +2,8 @@ import json
 import sys
 from dataclasses import replace
 
+import made_up
 import pytest
-import samples
 
 from contfil.results.orbit import Segment
 from contfil.results.table import MOST_ROWS, number_text
@@ -28,9 +28,9 @@ KEYS = {
 }
 
 
-@pytest.mark.parametrize("kind", samples.KINDS)
+@pytest.mark.parametrize("kind", made_up.KINDS)
 def test_the_summary_is_strict_json_with_the_promised_keys(kind):
-    summary = samples.KINDS[kind]().summary()
+    summary = made_up.KINDS[kind]().summary()
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     for key, item_keys in KEYS[kind].items():
         assert key in summary
@@ -38,7 +38,7 @@ def test_the_summary_is_strict_json_with_the_promised_keys(kind):
 
 
 def test_multipliers_are_pairs_and_an_infinite_one_is_the_largest_float():
-    cycles = samples.portrait().summary()["cycles"]
+    cycles = made_up.portrait().summary()["cycles"]
     assert [cycle["multipliers"] for cycle in cycles] == [[[0.25, 0]], [[sys.float_info.max, 0]]]
 
 
@@ -58,7 +58,7 @@ def test_a_number_keeps_nine_decimals_and_nine_digits(value, text):
 
 
 def test_repr_keeps_virtual_bifurcations_apart_and_states_problems():
-    text = repr(replace(samples.diagram(), problems=("a branch stalled",)))
+    text = repr(replace(made_up.diagram(), problems=("a branch stalled",)))
     real, virtual = text.split("virtual equilibria")
     assert "4 bifurcations" in real and "2.001000000  buckling" in real
     assert "saddle-node" in virtual and "saddle-node" not in real
@@ -67,23 +67,23 @@ def test_repr_keeps_virtual_bifurcations_apart_and_states_problems():
 
 def test_a_long_table_is_shown_by_its_ends():
     segments = tuple(Segment("-", float(i), i + 1.0) for i in range(5000))
-    text = repr(replace(samples.orbit(), segments=segments))
+    text = repr(replace(made_up.orbit(), segments=segments))
     assert "4999.000000000" in text and "..." in text
     assert len(text.splitlines()) < MOST_ROWS + 20
 
 
-@pytest.mark.parametrize("kind", samples.KINDS)
+@pytest.mark.parametrize("kind", made_up.KINDS)
 def test_a_notebook_shows_markup_as_text(kind):
-    html = samples.KINDS[kind]()._repr_html_()
+    html = made_up.KINDS[kind]()._repr_html_()
     assert "<table" in html and "&lt;img" in html
     assert "<img" not in html and "<i>" not in html
 
 
 def test_tables_are_data_frames():
     pytest.importorskip("pandas")
-    tables = samples.diagram().tables()
-    assert tables["bifurcations"]["p"].tolist() == [value for _, value in samples.FLAGS]
+    tables = made_up.diagram().tables()
+    assert tables["bifurcations"]["p"].tolist() == [value for _, value in made_up.FLAGS]
     assert tables["branches"].groupby("kind")["x_max"].max()["crossing-cycle"] == pytest.approx(
         1.01
     )
-    assert samples.curves().tables()["curve-points"].shape == (42, 7)
+    assert made_up.curves().tables()["curve-points"].shape == (42, 7)

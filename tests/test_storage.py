@@ -2,9 +2,9 @@ import csv
 from dataclasses import dataclass, fields, is_dataclass, replace
 
 import h5py
+import made_up
 import numpy as np
 import pytest
-import samples
 
 import contfil
 from contfil.results.orbit import Orbit, Segment
@@ -37,9 +37,9 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("kind", samples.KINDS)
+@pytest.mark.parametrize("kind", made_up.KINDS)
 def test_a_result_comes_back_unchanged(kind, tmp_path):
-    result = replace(samples.KINDS[kind](), problems=("one", "zwölf"))
+    result = replace(made_up.KINDS[kind](), problems=("one", "zwölf"))
     if kind == "orbit":
         result = replace(result, segments=(Segment("0", 0.0, 1.5), Segment("-", 1.5, 2.0)))
     assert_same(result, contfil.read(saved(result, tmp_path)))
@@ -47,23 +47,23 @@ def test_a_result_comes_back_unchanged(kind, tmp_path):
 
 def test_an_empty_diagram_comes_back_unchanged(tmp_path):
     empty = dict.fromkeys(("bifurcations", "branches", "portraits", "aperiodic"), ())
-    result = replace(samples.diagram(), threshold=None, **empty)
+    result = replace(made_up.diagram(), threshold=None, **empty)
     assert_same(result, contfil.read(saved(result, tmp_path)))
 
 
 def test_a_model_with_many_parameters_and_odd_text_is_saved(tmp_path):
     parameters = {f"a/long.name_{i}": float(i) for i in range(500)}
-    model = replace(samples.model(**parameters), title="a\0b\udc80", source="#" * 200_000)
-    back = contfil.read(saved(replace(samples.orbit(), model=model), tmp_path)).model
+    model = replace(made_up.model(**parameters), title="a\0b\udc80", source="#" * 200_000)
+    back = contfil.read(saved(replace(made_up.orbit(), model=model), tmp_path)).model
     assert (back.parameters, back.source, back.title) == (model.parameters, model.source, "a?b?")
 
 
 def test_plain_h5py_reads_a_diagram(tmp_path):
-    with h5py.File(saved(samples.diagram(), tmp_path)) as file:
+    with h5py.File(saved(made_up.diagram(), tmp_path)) as file:
         assert (file.attrs["kind"], file.attrs["format_version"]) == ("diagram", FORMAT_VERSION)
-        assert file["model"].attrs["title"] == samples.TITLE
+        assert file["model"].attrs["title"] == made_up.TITLE
         assert file["bifurcations/2"].attrs["parameters"]["p"] == 2.001
-        assert file["branches/3/orbit_x"].shape == (15, samples.SAMPLES, 2)
+        assert file["branches/3/orbit_x"].shape == (15, made_up.SAMPLES, 2)
 
 
 def test_a_field_that_a_file_lacks_takes_its_default_and_an_unknown_one_is_ignored(tmp_path):
@@ -71,7 +71,7 @@ def test_a_field_that_a_file_lacks_takes_its_default_and_an_unknown_one_is_ignor
     class Later(Orbit):
         steps: int = 7
 
-    path = saved(samples.orbit(), tmp_path)
+    path = saved(made_up.orbit(), tmp_path)
     with h5py.File(path, "r+") as file:
         later = read_record(file, Later)
         write_record(file.create_group("later"), later)
@@ -80,17 +80,17 @@ def test_a_field_that_a_file_lacks_takes_its_default_and_an_unknown_one_is_ignor
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
-    path = saved(samples.orbit(), tmp_path)
+    path = saved(made_up.orbit(), tmp_path)
     with pytest.raises(TypeError):
-        replace(samples.orbit(), time=object()).save(path)
-    assert contfil.read(path).time == samples.orbit().time
+        replace(made_up.orbit(), time=object()).save(path)
+    assert contfil.read(path).time == made_up.orbit().time
     assert list(tmp_path.iterdir()) == [path]
 
 
 def test_an_unwritable_path_is_bad_input(tmp_path):
     (tmp_path / "taken").mkdir()
     with pytest.raises(contfil.InputError, match="taken: cannot write"):
-        samples.orbit().save(tmp_path / "taken")
+        made_up.orbit().save(tmp_path / "taken")
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_an_unwritable_path_is_bad_input(tmp_path):
     ],
 )
 def test_a_foreign_newer_or_incomplete_file_is_refused(spoil, message, tmp_path):
-    path = saved(samples.orbit(), tmp_path)
+    path = saved(made_up.orbit(), tmp_path)
     with h5py.File(path, "r+") as file:
         spoil(file)
     with pytest.raises(contfil.InputError, match=message):
@@ -112,7 +112,7 @@ def test_a_foreign_newer_or_incomplete_file_is_refused(spoil, message, tmp_path)
 
 
 def test_a_missing_cut_or_altered_file_is_refused(tmp_path):
-    path = saved(samples.orbit(), tmp_path)
+    path = saved(made_up.orbit(), tmp_path)
     whole = path.read_bytes()
     with h5py.File(path) as file:
         place = file["path/x"].id.get_chunk_info(0).byte_offset + 20
@@ -126,7 +126,7 @@ def test_a_missing_cut_or_altered_file_is_refused(tmp_path):
 
 
 def test_csv_keeps_every_digit_and_leaves_nan_blank(tmp_path):
-    diagram = samples.diagram()
+    diagram = made_up.diagram()
     export(diagram, tmp_path, "d")
     rows = read_csv(tmp_path / "d-branches.csv")
     cycle = [row for row in rows if row["branch"] == "3"]
@@ -137,7 +137,7 @@ def test_csv_keeps_every_digit_and_leaves_nan_blank(tmp_path):
 
 
 def test_csv_text_is_no_formula_and_a_state_may_be_named_like_a_column(tmp_path):
-    export(samples.portrait(states=("=1+1", "mode")), tmp_path, "p")
+    export(made_up.portrait(states=("=1+1", "mode")), tmp_path, "p")
     (virtual,) = read_csv(tmp_path / "p-virtual.csv")
     assert (virtual["'=1+1"], virtual["mode"], virtual["mode_"]) == ("-2.0", "1.0", "+")
     assert [row["word"] for row in read_csv(tmp_path / "p-cycles.csv")] == ["'-+", "'-0"]
