@@ -55,13 +55,13 @@ def test_a_model_with_many_parameters_and_odd_text_is_saved(tmp_path):
     parameters = {f"a/long.name_{i}": float(i) for i in range(500)}
     model = replace(made_up.model(**parameters), title="a\0b\udc80", source="#" * 200_000)
     back = contfil.read(saved(replace(made_up.orbit(), model=model), tmp_path)).model
-    assert (back.parameters, back.source, back.title) == (model.parameters, model.source, "a?b?")
+    assert (back.parameters, back.source, back.title) == (model.parameters, model.source, "a\0b?")
 
 
 def test_plain_h5py_reads_a_diagram(tmp_path):
     with h5py.File(saved(made_up.diagram(), tmp_path)) as file:
-        assert (file.attrs["kind"], file.attrs["format_version"]) == ("diagram", FORMAT_VERSION)
-        assert file["model"].attrs["title"] == made_up.TITLE
+        assert (file.attrs["kind"], file.attrs["format_version"]) == (b"diagram", FORMAT_VERSION)
+        assert file["model"].attrs["title"].decode() == made_up.TITLE
         assert file["bifurcations/2"].attrs["parameters"]["p"] == 2.001
         assert file["branches/3/orbit_x"].shape == (15, made_up.SAMPLES, 2)
 
@@ -115,9 +115,10 @@ def test_a_missing_cut_or_altered_file_is_refused(tmp_path):
     path = saved(made_up.orbit(), tmp_path)
     whole = path.read_bytes()
     with h5py.File(path) as file:
-        place = file["path/x"].id.get_chunk_info(0).byte_offset + 20
-    altered = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
-    for content, message in [(b"", "no HDF5"), (whole[:3000], "damaged"), (altered, "damaged")]:
+        places = [file[name].id.get_chunk_info(0).byte_offset for name in ("path/x", "segments")]
+    places.append(whole.index(b"Cost"))
+    altered = [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in places]
+    for content, message in [(b"", "no HDF5"), *((c, "damaged") for c in (whole[:3000], *altered))]:
         path.write_bytes(content)
         with pytest.raises(contfil.InputError, match=message):
             contfil.read(path)

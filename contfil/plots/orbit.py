@@ -15,11 +15,11 @@ from contfil.plots.style import (
     BLACK,
     DASHES,
     GREY,
-    MODE_COLOURS,
     MODE_NAMES,
     PALETTE,
     Style,
     Trace,
+    control_shade,
     unlisted,
 )
 from contfil.results.orbit import Orbit
@@ -133,7 +133,7 @@ def _shows_threshold(run: Orbit, state: str, count: int) -> bool:
 
 def _shade_control(ax: Any, canvas: Canvas, orbit: Orbit) -> None:
     for mode in BAR_OPACITIES:
-        style = Style(MODE_NAMES[mode], MODE_COLOURS[mode], opacity=0.2, area=True, layer=0.5)
+        style = control_shade(mode)
         if _draw_spans(ax, orbit, mode, (0, 1), style):
             canvas.list_in_legend(style)
 

@@ -70,6 +70,12 @@ def set_style(kind: str, stable: bool, admissible: bool = True) -> Style:
     return Style(f"unstable {name}", colour, 1.2, dash)
 
 
+def control_shade(mode: str) -> Style:
+    """Behind a time series. The two modes differ in darkness too, for print in grey."""
+    opacity = 0.5 if mode == "0" else 0.16
+    return Style(MODE_NAMES[mode], MODE_COLOURS[mode], opacity=opacity, area=True, layer=0.5)
+
+
 def unlisted(style: Style) -> Style:
     return replace(style, label="")
 

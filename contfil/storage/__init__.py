@@ -8,7 +8,14 @@ from contfil.results.curves import Curves
 from contfil.results.diagram import Diagram
 from contfil.results.orbit import Orbit
 from contfil.results.portrait import Portrait
-from contfil.storage.files import LIBRARY_VERSIONS, FilePath, atomic, opened, write_header
+from contfil.storage.files import (
+    LIBRARY_VERSIONS,
+    FilePath,
+    atomic,
+    opened,
+    read_kind,
+    write_header,
+)
 from contfil.storage.records import read_record, write_record
 
 __all__ = ["read", "write"]
@@ -31,7 +38,7 @@ def write(result: Result, path: FilePath) -> None:
 def read(path: FilePath) -> Result:
     """Load a saved result of any kind."""
     with opened(path) as file:
-        kind = file.attrs["kind"]
+        kind = read_kind(file)
         if kind not in _CLASSES:
             raise InputError(f"{path}: this contfil knows no result '{kind}'. Upgrade contfil.")
         return read_record(file, _CLASSES[kind])

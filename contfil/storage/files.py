@@ -9,6 +9,7 @@ from uuid import uuid4
 import h5py
 
 from contfil.errors import InputError
+from contfil.storage.records import plain, stored
 
 FORMAT = "contfil"
 # Raised only when an older reader would misread a file. New fields do not need it.
@@ -46,7 +47,11 @@ def os_reason(error: OSError) -> str:
 
 def write_header(file: h5py.File, kind: str) -> None:
     """Mark `file` as a result of `kind`, such as 'diagram'."""
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
+    file.attrs.update(format=stored(FORMAT), format_version=FORMAT_VERSION, kind=stored(kind))
+
+
+def read_kind(file: h5py.File) -> str:
+    return str(plain(file.attrs["kind"]))
 
 
 @contextmanager
@@ -77,7 +82,7 @@ def _check_readable(path: FilePath) -> None:
 
 
 def _check_header(file: h5py.File, path: FilePath) -> None:
-    if str(file.attrs.get("format")) != FORMAT:
+    if plain(file.attrs.get("format")) != FORMAT:
         raise InputError(f"{path}: this HDF5 file is no result of contfil.")
     version = int(file.attrs["format_version"])
     if version > FORMAT_VERSION:

@@ -16,7 +16,6 @@ import numpy as np
 from contfil.results.base import Array
 
 SCALARS = (str, float, int, bool)
-TEXT = h5py.string_dtype()
 # Below this many bytes, compression saves less than it costs.
 LEAST_COMPRESSED = 2048
 # The fastest level of gzip; higher ones gain little on floating-point numbers.
@@ -86,7 +85,7 @@ def _write_field(group: h5py.Group, name: str, value: Any, hint: Any) -> None:
     elif isinstance(value, Mapping):
         group.attrs[name] = _table({key: [item] for key, item in value.items()}).reshape(())
     else:
-        group.attrs[name] = _column(hint(value) if hint in SCALARS else value)
+        group.attrs[name] = stored(hint(value) if hint in SCALARS else value)
 
 
 def _write_records(group: h5py.Group, name: str, records: tuple[Any, ...], cls: Any) -> None:
@@ -102,7 +101,7 @@ def _write_records(group: h5py.Group, name: str, records: tuple[Any, ...], cls: 
 
 def _write_array(group: h5py.Group, name: str, array: Array) -> None:
     options: dict[str, Any] = {}
-    if array.size and array.ndim and not array.dtype.hasobject:
+    if array.size and array.ndim:
         options["fletcher32"] = True
         if array.nbytes >= LEAST_COMPRESSED:
             options.update(compression="gzip", compression_opts=GZIP_LEVEL, shuffle=True)
@@ -111,18 +110,22 @@ def _write_array(group: h5py.Group, name: str, array: Array) -> None:
     group.create_dataset(name, data=array, **options)
 
 
-def _column(values: Any) -> Array:
+def stored(values: Any) -> Array:
+    """`values` as an array for HDF5.
+
+    Text gets a fixed length. Text of variable length would lie on a heap without checksums, where
+    damage goes unseen or hangs the library.
+    """
     array = np.asarray(values)
     if array.dtype.kind != "U":
         return array
-    # HDF5 text is UTF-8 that ends at the first zero byte.
-    texts = [text.encode(errors="replace").replace(b"\0", b"?") for text in array.ravel().tolist()]
-    return np.array(texts, TEXT).reshape(array.shape)
+    encoded = np.char.encode(array, "utf-8", "replace")
+    return encoded.astype(h5py.string_dtype("utf-8", max(encoded.itemsize, 1)))
 
 
 def _table(columns: Mapping[str, Any]) -> Array:
     """Columns of one length as a structured array."""
-    arrays = {name: _column(values) for name, values in columns.items()}
+    arrays = {name: stored(values) for name, values in columns.items()}
     layout = [(name, array.dtype, array.shape[1:]) for name, array in arrays.items()]
     table = np.empty(len(next(iter(arrays.values()))), layout)
     for name, array in arrays.items():
@@ -142,23 +145,23 @@ def _read_member(member: Any, hint: Any) -> Any:
     columns = {name: array[name].copy() for name in array.dtype.names or ()}
     if not cls:
         return columns
-    known = {name: _plain(column) for name, column in columns.items() if name in _hints(cls)}
+    known = {name: plain(column) for name, column in columns.items() if name in _hints(cls)}
     rows = zip(*known.values(), strict=True)
     return tuple(cls(**dict(zip(known, row, strict=True))) for row in rows)
 
 
 def _from_attribute(value: Any, hint: Any) -> Any:
     if get_origin(hint) is dict:
-        return {name: _plain(value[name]) for name in value.dtype.names}
-    return hint(_plain(value))
+        return {name: plain(value[name]) for name in value.dtype.names}
+    return hint(plain(value))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Python's own numbers, text and tuples in place of NumPy's."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list):
-        return tuple(map(_plain, value))
+        return tuple(map(plain, value))
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 

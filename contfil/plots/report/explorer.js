@@ -2,6 +2,10 @@
 
 const SLIDER_STEPS = 1000;
 const PERIODS_SHOWN = 2;
+// A cycle far quicker than the slowest would only fill its panel with ink.
+const MOST_LAPS = 100;
+// In pixels. The panels keep their size while their legends change.
+const STEADY_MARGIN = { l: 60, r: 10, t: 25, b: 150, autoexpand: false };
 // Values nearer than this share of the range are one bifurcation, met on several branches.
 const SAME_VALUE = 1e-8;
 // A branch's `look` is 1 if stable plus 2 if admissible, and -1 at a bifurcation.
@@ -11,7 +15,7 @@ const STABLE_AND_ADMISSIBLE = 3;
 const mix = (a, b, share) => (share === 0 ? a : a.map((value, i) => value + share * (b[i] - value)));
 const digits = (value) => String(Number(value.toPrecision(10)));
 const markup = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;");
-const axis = (name, range) => ({ title: { text: markup(name) }, range: range && [...range] });
+const axis = (name, range) => ({ title: { text: markup(name), standoff: 6 }, range: range && [...range] });
 
 // Where the rising `ticks` reach `value`: an index, and the share of the step after it.
 function locate(ticks, value) {
@@ -113,7 +117,7 @@ function fieldTraces(diagram, background, value) {
 
 function repeated({ t, x, mode }, end) {
   const period = t.at(-1);
-  const laps = Array.from({ length: Math.min(Math.ceil(end / period), 100) }, (_, lap) => lap * period);
+  const laps = Array.from({ length: Math.min(Math.ceil(end / period), MOST_LAPS) }, (_, lap) => lap * period);
   const again = (values) => laps.flatMap(() => Array.from(values));
   return { t: laps.flatMap((start) => Array.from(t, (time) => start + time)), x: x.map(again), mode: again(mode) };
 }
@@ -248,8 +252,7 @@ class Explorer {
       xaxis: axis(diagram.states[across], diagram.windows[across]),
       yaxis: axis(diagram.states[up], diagram.windows[up]),
       uirevision: `${across} ${up}`,
-      legend: { orientation: "h", y: -0.15, font: { size: 10 }, traceorder: "normal" },
-      margin: { l: 60, r: 10, t: 25, b: 130, autoexpand: false },
+      margin: STEADY_MARGIN,
     });
   }
 
@@ -267,7 +270,7 @@ class Explorer {
     const controlled = series.find((set) => set.mode && set.code === STABLE_AND_ADMISSIBLE);
     const layout = {
       xaxis: { ...axis("t", [0, end]), anchor: shown.length > 1 ? "y2" : "y" },
-      margin: { l: 60, r: 10, t: 25, b: 130, autoexpand: false },
+      margin: STEADY_MARGIN,
     };
     const traces = shown.flatMap((state, row) => {
       const suffix = row ? "2" : "";

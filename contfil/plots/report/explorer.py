@@ -16,13 +16,7 @@ from contfil.plots.phase import (
     tangent_style,
 )
 from contfil.plots.report.traces import Json, look, plotly_traces
-from contfil.plots.style import (
-    BIFURCATION,
-    MODE_COLOURS,
-    MODE_NAMES,
-    Style,
-    set_style,
-)
+from contfil.plots.style import BIFURCATION, Style, control_shade, set_style
 from contfil.results.base import Array
 from contfil.results.diagram import Branch, Diagram
 from contfil.results.portrait import Portrait
@@ -149,13 +143,9 @@ def _background(
 
 
 def _looks() -> Json:
-    modes = {
-        number: look(Style(MODE_NAMES[mode], MODE_COLOURS[mode], opacity=0.15, area=True, layer=0))
-        for number, mode in ((0, "0"), (1, "+"))
-    }
     return {
         "bifurcation": look(replace(BIFURCATION, size=7)),
         "aperiodic": look(APERIODIC),
-        "modes": modes,
+        "modes": {0: look(control_shade("0")), 1: look(control_shade("+"))},
         **{kind: look(style) for kind, style in PARTS.items()},
     }
