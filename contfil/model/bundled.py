@@ -26,12 +26,13 @@ def bundled_paths() -> dict[str, Path]:
 
 def bundled_cases() -> list[BundledCase]:
     return [
-        BundledCase(name, *read_titles(read_text(path), path))
+        BundledCase(name, *read_titles(read_text(path)[0], path))
         for name, path in bundled_paths().items()
     ]
 
 
 def case_template(name: str) -> str:
     """A commented, working case file with the title `name`."""
+    template, _ = read_text(_HERE / "template.toml")
     # A JSON string is also a TOML string.
-    return read_text(_HERE / "template.toml").replace("TITLE", json.dumps(name, ensure_ascii=False))
+    return template.replace("TITLE", json.dumps(name, ensure_ascii=False))

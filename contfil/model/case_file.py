@@ -43,7 +43,7 @@ def read_case(
                 f"{case['bounds'].place if 'bounds' in case else file}: the state '{name}' has "
                 f"no bounds. Add {name} = [LOW, HIGH] under [bounds]."
             )
-    system.check_period(parameters, box, period.place if period else file)
+    notes += system.check_period(parameters, box, period.place if period else file)
     title = _title(case, path.stem)
     return Model._from_equations(
         system.equations(),

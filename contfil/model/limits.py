@@ -8,5 +8,7 @@ MAX_NESTING = 100
 MAX_CHAIN = 200
 # Operations once functions are expanded. Compiling takes minutes well before this.
 MAX_OPERATIONS = 100_000
+# States, parameters and definitions together. A slip in a name is compared with them all.
+MAX_NAMES = 5_000
 # A cycle's sensitivities grow as the square of the states, and its linear algebra as the cube.
 MAX_STATES = 200

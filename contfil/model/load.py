@@ -9,7 +9,6 @@ from contfil.model.bundled import bundled_paths
 from contfil.model.case_file import read_case
 from contfil.model.model import Model
 from contfil.model.ode_file import read_ode
-from contfil.model.scope import evaluate_constant
 from contfil.model.text import read_text
 
 
@@ -24,12 +23,14 @@ def load(
     path, chosen = _locate(os.fspath(case))
     # Windows editors save model.ode as model.ode.txt.
     read = read_ode if path.name.lower().endswith((".ode", ".ode.txt")) else read_case
-    return read(read_text(path), path, chosen, {} if bounds is None else bounds)
-
-
-def constant(text: str) -> float:
-    """The value of a constant expression, such as 5/6 or 2*pi."""
-    return evaluate_constant(text, "the value")
+    text, caveat = read_text(path)
+    try:
+        model = read(text, path, chosen, {} if bounds is None else bounds)
+    except InputError as error:
+        raise InputError(f"{error} {caveat}".rstrip()) from None
+    if caveat:
+        model._notes += (caveat,)
+    return model
 
 
 def _locate(case: str) -> tuple[Path, str | None]:

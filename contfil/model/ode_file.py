@@ -38,7 +38,7 @@ def read_ode(
         reader.choose(chosen)
     start = reader.start()
     box = reader.bounds(system, start, bounds)
-    system.check_period(reader.parameters, box, reader.file)
+    notes += system.check_period(reader.parameters, box, reader.file)
     return Model._from_equations(
         system.equations(),
         bounds=box,
@@ -108,13 +108,13 @@ class _Reader:
         box |= window
         if missing := [name for name in system.states if name not in box]:
             p, duration = list(self.parameters.values()), abs(self._option("total"))
-            found = trial_bounds(system, list(start.values()), p, duration)
-            if found is None:
-                raise InputError(
-                    f"{self.file}: no bounds for '{missing[0]}': the plot options give none, and "
-                    f"no trial orbit stays bounded. Give them with --bounds {missing[0]}=LO:HI."
-                )
-            box = dict(zip(system.states, found, strict=True)) | box
+            box = trial_bounds(system, list(start.values()), p, duration) | box
+            for name in missing:
+                if name not in box:
+                    raise InputError(
+                        f"{self.file}: no bounds for '{name}': the plot options give none, and "
+                        f"the trial orbits blow up. Give them with --bounds {name}=LO:HI."
+                    )
             self._note_bounds(missing, box, "trial orbits")
         return box
 

@@ -12,7 +12,8 @@ from contfil.model.text import plain, shorten
 _FORMS = {
     kind: re.compile(rf"{head} ?=(?P<body>.*)", re.IGNORECASE)
     for kind, head in {
-        "rate": rf"(?:d(?=\S+ ?/)|(?=\S+ ?'))(?P<name>{NAME}) ?(?:/ ?dt|')",
+        "rate": rf"(?P<d>d)?(?P<name>{NAME}) ?(?(d)/ ?dt|')",
+        "second": rf"(?P<name>{NAME}) ?(?:''|\")",
         "start": rf"(?P<name>{NAME}) ?\( ?0 ?\)",
         "map": rf"(?P<name>{NAME}) ?\( ?t ?\+ ?1 ?\)",
         "function": rf"(?P<name>{NAME} ?\( ?{NAME}(?: ?, ?{NAME})*+ ?\))",
@@ -40,6 +41,7 @@ _REFUSED = {
     "export": "compiled libraries ('export') are not supported. Write the formulas out.",
     "options": "'options' files are not read. Copy their settings into @ lines.",
     "include": "'#include' is not supported. Copy that file's lines into this one.",
+    "second": "second derivatives are not supported. Write x'=v and v'=... instead.",
     "map": "difference equations are not supported: contfil analyses differential equations.",
 }
 
@@ -136,9 +138,10 @@ def _declaration(line: str) -> tuple[str, str, str] | None:
 def _command(line: str) -> tuple[str, str, str]:
     word, _, body = line.partition(" ")
     word = word.lower()
+    # A slip such as "d x/dt=1", or a stray "a + b", must not end the file or pass unread.
+    if len(word) < _STEM and (body.startswith((*"+-*/^",)) or (word == "d" and body)):
+        return "", "", ""
     for keyword in _KEYWORDS:
-        fits = keyword.startswith(word) or (word.isalpha() and word.startswith(keyword[:_STEM]))
-        # A slip such as "d x/dt=1" must not end the file.
-        if fits and not (keyword == "done" and "=" in body):
+        if keyword.startswith(word) or (word.isalpha() and word.startswith(keyword[:_STEM])):
             return keyword, "", body
     return "", "", ""

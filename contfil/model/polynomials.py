@@ -56,12 +56,12 @@ class Polynomials:
         elif operation in ("add", "sub"):
             second = _product(terms[1], {(): 1.0 if operation == "add" else -1.0})
             result = _collect([*terms[0].items(), *second.items()])
-        elif operation == "mul":
+        elif operation == "mul" and len(terms[0]) * len(terms[1]) <= _MAX_SIZE:
             result = _product(*terms)
         elif operation == "div":
             divisor = terms[1] if len(terms[1]) == 1 else {((operands[1], 1),): 1.0}
             result = _product(terms[0], _inverse(*next(iter(divisor.items()))))
-        elif operation == "pow" and self._graph.value(operands[1]) == 2:
+        elif operation == "pow" and terms[1] == {(): 2} and len(terms[0]) ** 2 <= _MAX_SIZE:
             result = _product(terms[0], terms[0])
         small = max(len(result), *map(len, result), 0) <= _MAX_SIZE
         return result if small and all(map(math.isfinite, result.values())) else whole
@@ -73,9 +73,9 @@ def quotient(a: Polynomial, b: Polynomial) -> tuple[Monomial, float] | None:
         return None
     inverse = _inverse(*next(iter(b.items())))
     for monomial, coefficient in _product(a, inverse).items():
-        scaled = _product(b, {monomial: coefficient})
-        if scaled.keys() == a.keys() and all(
-            math.isclose(scaled[term], a[term], rel_tol=_ROUNDING) for term in a
+        if all(
+            math.isclose(a.get(_merge(monomial, term), 0), coefficient * b[term], rel_tol=_ROUNDING)
+            for term in b
         ):
             return monomial, coefficient
     return None

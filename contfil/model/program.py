@@ -22,13 +22,15 @@ def _guarded(function: Callable[..., float]) -> Callable[..., float]:
     def guarded(*arguments: float) -> float:
         try:
             return float(function(*arguments))
+        except OverflowError:
+            return math.inf  # so that a steep sigmoid, 1/(1 + exp(u)), is 0
         except (ArithmeticError, ValueError):
             return math.nan
 
     return guarded
 
 
-# Each operation on Python floats, with NaN wherever it is undefined or overflows.
+# Each operation on Python floats, with NaN wherever it is undefined.
 ON_FLOATS: Operations = {
     **{name: _guarded(getattr(math, name)) for name in (*ELEMENTARY, "atan2", "pow")},
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},

@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 
 from contfil.errors import InputError, suggest
 from contfil.model.graph import Graph, Origin
-from contfil.model.limits import MAX_CHAIN, MAX_OPERATIONS, MAX_STATES
+from contfil.model.limits import MAX_CHAIN, MAX_NAMES, MAX_OPERATIONS, MAX_STATES
 from contfil.model.program import Node
 from contfil.model.syntax import DECIMAL_COMMA, NAME, Formula, parse
 from contfil.model.text import shorten
@@ -94,6 +94,8 @@ class Scope:
                 f"{place}: '{shorten(name)}' is not a name. A name is a letter followed by "
                 f"letters, digits or _, at most {_LONGEST_NAME} in all: write x, not dx/dt."
             )
+        if len(self._declared) == MAX_NAMES:
+            raise InputError(f"{place}: more than the limit of {MAX_NAMES:,} names.")
         if earlier := self._declared.get(self.key(name)):
             case = " Letter case does not tell names apart here." if earlier[0] != name else ""
             raise InputError(

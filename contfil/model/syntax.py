@@ -13,6 +13,7 @@ NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # Combining accents are part of a name, as in x̄.
 NAME = r"[^\W\d][\w\u0300-\u036f]*+"
 DECIMAL_COMMA = "Write a decimal point, not a decimal comma: 0.5."
+RAISED_DOT = "A raised dot between digits is ambiguous. Write a decimal point, or *."
 
 _TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>\*\*|[<>=!]=|&&|\|\||\S)")
 _SPELLINGS = {"**": "^", "&&": "&", "||": "|"}
@@ -31,6 +32,7 @@ _ADVICE = {
     "'": "A rate cannot use a derivative. Give each derivative a state of its own.",
     "|": "For an absolute value, write abs(x).",
     ".": "Write a product with *, and a function without a prefix: exp(x).",
+    "·": RAISED_DOT,
     "√": "Write sqrt(x).",
     "%": "Write a percentage as a fraction: 0.05.",
     "?": "If this was a Greek letter, type it again and save the file in UTF-8.",
@@ -51,7 +53,7 @@ class Step(NamedTuple):
     end: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
     text: str
     place: str  # the file, the line and the entry, for messages

@@ -15,6 +15,8 @@ from contfil.model.threshold import is_step, split
 
 # Where in the bounds the period is checked: off the middle, which is often an equilibrium.
 _PROBE = 0.618
+# A relative change of the parameters, divided up so that no two change alike.
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,10 @@ class System:
 
     def check_period(
         self, parameters: Mapping[str, float], bounds: Mapping[str, Sequence[float]], place: str
-    ) -> None:
+    ) -> list[str]:
+        """Refuse a wrong period, and give a note on one that other parameter values make wrong."""
         if self.period is None:
-            return
+            return []
         p = [parameters[name] for name in self.parameters]
         x = [low + _PROBE * (high - low) for low, high in (bounds[name] for name in self.states)]
         (period,) = self.period.run(x, p, 0.0)
@@ -51,12 +54,19 @@ class System:
                 f"{place}: the period of the forcing is {period:g}, but must be positive and "
                 "finite. Check the frequency."
             )
-        programs = filter(None, (self.below, self.above, self.level))
-        if not all(repeats(program, x, p, period) for program in programs):
+        if not self._repeats(x, p, period):
             raise InputError(
                 f"{place}: the equations do not repeat after the period {period:g}. "
                 'Give it exactly: for sin(omega*t) it is "2*pi/omega".'
             )
+        moved = [value * (1 + _NUDGE / count) for count, value in enumerate(p, 1)]
+        if self._repeats(x, moved, self.period.run(x, moved, 0.0)[0]):
+            return []
+        return [f"{place}: the period does not follow the frequency. Do not change or vary that."]
+
+    def _repeats(self, x: Sequence[float], p: Sequence[float], period: float) -> bool:
+        programs = filter(None, (self.below, self.above, self.level))
+        return all(repeats(program, x, p, period) for program in programs)
 
     def _rates(self, x: Scalars, p: Scalars, on: float, t: Scalar) -> Scalars:
         return _trace(self.above if on else self.below, x, p, t)

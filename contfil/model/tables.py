@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from contfil.errors import InputError, suggest
 from contfil.model.limits import MAX_NESTING
-from contfil.model.syntax import DECIMAL_COMMA, NUMBER
+from contfil.model.syntax import DECIMAL_COMMA, NUMBER, RAISED_DOT
 from contfil.model.text import plain, shorten
 
 # An unclosed string runs to its end, so that nothing is scanned twice.
@@ -28,6 +28,8 @@ _STATEMENT = re.compile(rf"\s*+(?:(\[\[?)\s*+({_DOTTED})\s*+\]|({_DOTTED})\s*+=)
 _ADVICE = (
     (r"^[^=]*('|/dt)\s*=", "Put the state's name alone before '=': x, not x' or dx/dt."),
     (r"=\s*-?[0-9]+,[0-9]", DECIMAL_COMMA),
+    ("[0-9]·[0-9]", RAISED_DOT),
+    (r"\\", "Write names without a backslash: alpha or α."),
     (r"[=\[,]\s*-?\.[0-9]|[0-9]\.\s*($|[],#])", "TOML wants a digit on each side of the point."),
     (rf"=\s*-?{NUMBER}\s*[,;]", "Write one entry a line, with nothing after its value."),
     (r'^[^"]*"[^"]*$', "Close the quotes on the same line."),

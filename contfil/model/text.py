@@ -18,11 +18,11 @@ _MARKS = (
 )
 _LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
-_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff\xad"
+_INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff"
 _PASTED = str.maketrans(
     {
         **dict.fromkeys("−–—‐‑‒", "-"),
-        **dict.fromkeys("·⋅∙•×∗\u2062", "*"),
+        **dict.fromkeys("⋅∙•×∗\u2062", "*"),
         **dict.fromkeys("÷∕⁄", "/"),
         **dict.fromkeys("’‘′´", "'"),
         **dict.fromkeys("“”„″", '"'),
@@ -35,12 +35,14 @@ _PASTED = str.maketrans(
         "∆": "Δ",
     }
 )
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹ⁿˣ]+")
+# Between digits, as in 0·45, some journals mean a decimal point. That dot is left to be refused.
+_PRODUCT_DOT = re.compile(r"(?<![0-9])·|·(?![0-9])|·(?=10\^)")
 _FRACTION = re.compile("[¼-¾⅐-⅞]")
 
 
-def read_text(path: Path) -> str:
-    """A file's text, with "\\n" for every line end."""
+def read_text(path: Path) -> tuple[str, str]:
+    """A file's text with "\\n" for every line end, and a caveat if its encoding is a guess."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -52,15 +54,16 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes. Is this a model file?"
         )
+    text, caveat = _decode(data, path)
     # DOS editors end a file with Ctrl-Z.
-    text = _LINE_END.sub("\n", _decode(data, path)).replace("\ufeff", "").rstrip("\x1a\0")
+    text = _LINE_END.sub("\n", text).replace("\ufeff", "").rstrip("\x1a\0")
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
             f"{path}, line {line}: the control character {control[0]!r} is not text. "
             "Save the model as plain text in UTF-8."
         )
-    return text
+    return text, caveat
 
 
 def plain(text: str) -> str:
@@ -70,6 +73,7 @@ def plain(text: str) -> str:
     # Normalising alone would turn x² into x2, and 1½ into 11/2.
     text = _SUPERSCRIPT.sub(lambda power: f"^({power[0]})", text)
     text = _FRACTION.sub(lambda fraction: f"({fraction[0]})", text)
+    text = _PRODUCT_DOT.sub("*", text)
     return unicodedata.normalize("NFKC", text.translate(_PASTED)).translate(_PASTED)
 
 
@@ -79,24 +83,29 @@ def shorten(text: str, width: int = 60) -> str:
     return text if len(text) <= width else f"{text[:width]}..."
 
 
-def _decode(data: bytes, path: Path) -> str:
-    for encoding in _encodings(data):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(
-        f"{path}: not text in UTF-8, UTF-16 or Windows-1252. Save the model as plain text in UTF-8."
+def _decode(data: bytes, path: Path) -> tuple[str, str]:
+    encoding = _marked_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8"), ""
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{path}: damaged {encoding.upper()} at byte {error.start}. "
+                "Save the model as plain text in UTF-8."
+            ) from None
+        line = data.count(b"\n", 0, error.start) + 1
+    # Comments in any other code page do no harm, so no byte is refused here.
+    return data.decode("cp1252", errors="replace"), (
+        f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
+        "If names or signs come out wrong, save it in UTF-8."
     )
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     if data[1::2].count(0) > len(data) / 4:
-        return ("utf-16-le",)
-    if data[::2].count(0) > len(data) / 4:
-        return ("utf-16-be",)
-    return ("utf-8", "cp1252")
+        return "utf-16-le"
+    return "utf-16-be" if data[::2].count(0) > len(data) / 4 else None

@@ -171,7 +171,7 @@ def _kink_notes(graph: Graph, rates: list[int], level: int | None) -> list[str]:
         if graph.nodes[index].operation in _KINKS and graph.moves(index)
     ]
     return [
-        f"{origin} has a kink off the threshold. It is evaluated as written, but orbits are not "
-        "cut at it, and what happens there is not named."
-        for origin in dict.fromkeys(graph.origins[index] for index in kinks)
+        f"{graph.origins[index]} has a kink. Kinks are evaluated as written, but orbits are not "
+        "cut at them, and what happens there is not named."
+        for index in kinks[:1]
     ]

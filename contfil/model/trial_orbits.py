@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from contfil.model.model import Range
 from contfil.model.program import Program
@@ -19,6 +19,10 @@ _RTOL = 1e-4
 _LAYER = 1e-3
 # An orbit whose range widens by this factor in the second half of its time is running away.
 _RUNAWAY = 1.5
+# Faster than any low power of the time. The range covered then says nothing of the scale.
+_EXPLOSION = 20.0
+# No state in any units is this large, and the margin must not overflow.
+_BLOW_UP = 1e60
 # Added on each side, as a share of the range seen: other parameter values reach further.
 _MARGIN = 0.5
 
@@ -32,31 +36,38 @@ class _OutOfWork(Exception):
 
 def trial_bounds(
     system: System, start: Sequence[float], p: Sequence[float], duration: float
-) -> list[Range] | None:
-    """A box around the trial orbits that stay bounded, or None if none does."""
+) -> dict[str, Range]:
+    """A range around each state's values on the trial orbits on which it stays bounded.
+
+    A state that runs away on all of them, as a clock does, gets the range that it covers from
+    `start` within `duration`. It gets none if it explodes there.
+    """
     evaluations = _WORK // (len(system.below.nodes) + len(system.above.nodes))
+    seen: list[list[float]] = [[] for _ in start]
     # The second start is for a first that is an equilibrium, or lies on an invariant axis.
-    starts = (start, [0.9 * value or 0.1 for value in start])
-    points = [
-        point
-        for x in starts
-        for field in _fields(system, x, p)
-        for _, point in _bounded_orbit(field, x, max(duration, _LEAST_DURATION), evaluations)
-    ]
-    return [_widen(values) for values in zip(*points, strict=True)] or None
+    for x in (start, [0.9 * value or 0.1 for value in start]):
+        for field in _fields(system, x, p):
+            orbit = _long_orbit(field, x, max(duration, _LEAST_DURATION), evaluations)
+            for state, values in enumerate(seen):
+                if _spreads_less(orbit, state, _RUNAWAY):
+                    values.extend(point[state] for _, point in orbit)
+    if not all(seen):
+        orbit = _orbit(_fields(system, start, p)[-1], start, duration, evaluations)
+        for state, values in enumerate(seen):
+            if not values and _spreads_less(orbit, state, _EXPLOSION):
+                values.extend(x[state] for _, x in orbit)
+    return {name: _widen(found) for name, found in zip(system.states, seen, strict=True) if found}
 
 
-def _fields(system: System, start: Sequence[float], p: Sequence[float]) -> Iterator[Field]:
-    """The switched field, and each side's alone: it takes over when the threshold moves away."""
+def _fields(system: System, start: Sequence[float], p: Sequence[float]) -> list[Field]:
+    """Each side's field, which takes over when the threshold moves away, then the switched one."""
 
     def alone(program: Program) -> Field:
         return lambda t, x: program.run(x, p, t)
 
     below, above, level = alone(system.below), alone(system.above), system.level
-    yield below
     if level is None:
-        return
-    yield above
+        return [below]
     layer = _LAYER * abs(level.run(start, p, 0.0)[0]) or _LAYER
 
     def switched(t: float, x: Sequence[float]) -> Sequence[float]:
@@ -65,19 +76,16 @@ def _fields(system: System, start: Sequence[float], p: Sequence[float]) -> Itera
             return (above if share >= 1 else below)(t, x)
         return [a + share * (b - a) for a, b in zip(below(t, x), above(t, x), strict=True)]
 
-    yield switched
+    return [below, above, switched]
 
 
-def _bounded_orbit(
-    field: Field, start: Sequence[float], duration: float, evaluations: int
-) -> Samples:
+def _long_orbit(field: Field, start: Sequence[float], duration: float, evaluations: int) -> Samples:
     for stretch in _STRETCHES:
         orbit = _orbit(field, start, stretch * duration, evaluations)
-        if _stays_bounded(orbit):
-            return orbit
-        if not orbit or orbit[-1][0] < stretch * duration:
+        finished = orbit and orbit[-1][0] == stretch * duration
+        if not finished or all(_spreads_less(orbit, i, _RUNAWAY) for i in range(len(start))):
             break
-    return []
+    return orbit
 
 
 def _orbit(field: Field, start: Sequence[float], duration: float, evaluations: int) -> Samples:
@@ -102,21 +110,19 @@ def _orbit(field: Field, start: Sequence[float], duration: float, evaluations: i
             except _OutOfWork:
                 break
             x = solver.y.tolist()
-            if solver.status == "failed" or not math.isfinite(sum(x)):
+            if solver.status == "failed" or not sum(map(abs, x)) < _BLOW_UP:
                 return []
             samples.append((solver.t, x))
     return samples
 
 
-def _stays_bounded(orbit: Samples) -> bool:
+def _spreads_less(orbit: Samples, state: int, factor: float) -> bool:
+    """Whether the second half of the time widens a state's range by at most `factor`."""
     if len(orbit) < 2:
         return False
-    whole = zip(*(x for _, x in orbit), strict=True)
-    early = zip(*(x for t, x in orbit if t <= orbit[-1][0] / 2), strict=True)
-    return all(
-        max(a) - min(a) <= _RUNAWAY * (max(b) - min(b)) + _RTOL * abs(b[0])
-        for a, b in zip(whole, early, strict=True)
-    )
+    whole = [x[state] for _, x in orbit]
+    early = [x[state] for t, x in orbit if t <= orbit[-1][0] / 2]
+    return max(whole) - min(whole) <= factor * (max(early) - min(early)) + _RTOL * abs(early[0])
 
 
 def _widen(values: Sequence[float]) -> Range:
@@ -124,6 +130,6 @@ def _widen(values: Sequence[float]) -> Range:
     low, high = min(values), max(values)
     if low >= -_RTOL * high:
         low = 0.0
-    margin = _MARGIN * (high - low or abs(high) or 1.0)
+    margin = _MARGIN * (high - low if high - low > 1 / _BLOW_UP else abs(low) + 1)
     digits = -math.floor(math.log10(margin))
     return round(low - margin, digits) if low else 0.0, round(high + margin, digits)

@@ -1,0 +1,170 @@
+"""XPPAUT files: their statements, their bounds, and what is refused."""
+
+import math
+
+import pytest
+from model_files import SAMPLES, essence, field, level, load_text, period, rates, refusal
+
+import contfil
+
+STYLES = sorted(SAMPLES.glob("holling-*.ode"))
+WINDOW = "@ ylo=-5,yhi=5"
+
+
+def load_ode(folder, text, **options):
+    return load_text(folder, text, "model.ode", **options)
+
+
+@pytest.mark.parametrize("path", STYLES, ids=lambda path: path.stem)
+def test_each_style_is_the_headline_model(path):
+    model, headline = contfil.load(path), contfil.load("holling-ipm")
+    assert model.starts == ({"x": 4, "y": 1},)
+    for x in [(1, 2), (7, 0.5)]:
+        assert level(model, x) * level(headline, x) > 0
+        for on in (0.0, 1.0):
+            assert rates(model, x, on) == pytest.approx(rates(headline, x, on), rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x'=a*x+b\npar a=2,b=3",
+        "dX/dT = A*x + B\nPARAMS a = 2  b = 3",
+        "x' = a*x+b\np a=2\n\tparam\tb=3, c,",
+        "x'=a*x+b\nnumber a=2\nn b=3",
+        "x'=a*x+b\npar a=2\n!b=a+1",
+        "x'=p\np=d*x+i\nd = 2\ni=3",
+        "x'=f(x,2)+3\nf(t,x)=t*x",
+        "x'=g(x)\ng(u)=f(u)+f(0)+3\nf(x)=2*x",
+        "x'=ra\\\nte*x \\\n +b\npar rate=2\\\nb=3",
+        "# x'=0 \\\n\" {a=1} text\n% text\nx'=2*x+3 # note\naux q=ran(1)\nonly x\nb x-x'",
+        "dx'=4/2*dx+3",
+        "x'=2^3^2/32*x+3",
+        "x'=δ*x+Δ\npar δ=2,Δ=3",
+        "x’ = 2·x\xa0−\xa0b\r\npar b=−3\r\n",
+    ],
+)
+def test_statements(tmp_path, text):
+    model = load_ode(tmp_path, f"{text}\n{WINDOW}\ndone\nx'=0")
+    assert rates(model, (5,)) == [13]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    text = STYLES[0].read_text().replace("-", "–").replace("'", "’").replace("\n", "\r\n")
+    model = load_text(tmp_path, text.encode(encoding), "MODEL.ODE")
+    assert essence(model) == essence(contfil.load(STYLES[0]))
+
+
+def test_callers_may_use_any_letter_case(tmp_path):
+    model = load_ode(tmp_path, "V'=et-v\npar Et=1", bounds={"v": (0, 2)})
+    assert model.bounds == {"V": (0, 2)}
+    assert model.with_parameters(ET=3).parameters == {"Et": 3}
+
+
+def test_starts_sets_and_auto_range(tmp_path):
+    text = "x'=a-x\ny'=b-y\npar a=1,b=2\nY(0)=3\nset Big {B=5,x=4,total=9}\n@ parmin=-1,parmax=7"
+    model = load_ode(tmp_path, text)
+    assert (model.starts, model.vary) == (({"x": 0, "y": 3},), {"a": (-1, 7)})
+    big = contfil.load(tmp_path / "model.ode:big")
+    assert (big.starts, big.parameters) == (({"x": 4, "y": 3},), {"a": 1, "b": 5})
+
+
+def test_bounds_come_from_the_caller_then_the_plot_then_trial_orbits(tmp_path):
+    text = "x'=-x\ny'=-y\nz'=1000-z\n@ xp=x,yp=Y,xlo=-1,xhi=2,ylo=-3,yhi=4"
+    model = load_ode(tmp_path, text, bounds={"x": (5, 6)})
+    assert model._notes == (
+        "Bounds from --bounds: x=5:6.",
+        "Bounds from the plot options: y=-3:4.",
+        "Bounds from trial orbits: z=0:1500.",
+    )
+    assert model.bounds == {"x": (5, 6), "y": (-3, 4), "z": (0, 1500)}
+
+
+def test_bounds_of_a_solid_plot(tmp_path):
+    text = "x'=-x\nz'=-z\n@ axes=3d,xplot=x,zplot=z,yp=t,xlo=-2,xhi=2,xmin=0,xmax=7,zmin=1,zmax=9"
+    assert load_ode(tmp_path, text).bounds == {"x": (0, 7), "z": (1, 9)}
+
+
+@pytest.mark.parametrize(
+    ("text", "low", "high"),
+    [
+        ("x'=y\ny'=-x\ninit x=2", -2, 2),
+        ("x'=x*(1-x/1e6)", 0, 1e6),  # from an equilibrium
+        ("x'=1e-3*x*(1-x/50)\ninit x=1", 0, 50),  # slowly
+        ("x'=1-2*heav(x-0.25)", 0, 0.25),  # sliding, while each side alone runs away
+        ("x'=1\n@ total=4", 0, 4),
+    ],
+)
+def test_trial_bounds_hold_the_orbit_at_its_scale(tmp_path, text, low, high):
+    found_low, found_high = load_ode(tmp_path, text).bounds["x"]
+    assert found_low <= low < high < found_high
+    assert found_high - found_low < 3 * (high - low)
+
+
+@pytest.mark.parametrize("rate", ["x^2", "x", "sqrt(-x)"])
+def test_no_bounds_from_orbits_that_blow_up(tmp_path, rate):
+    assert "--bounds x=LO:HI" in refusal(tmp_path, f"x'={rate}\ninit x=1", "model.ode")
+
+
+def test_forcing_is_found_inside_functions(tmp_path):
+    model = load_ode(tmp_path, f"x'=f(T)-x\nf(s)=cos(w*s)\npar w=4\n{WINDOW}")
+    assert period(model) == pytest.approx(math.pi / 2)
+    assert period(model.with_parameters(w=-1)) == pytest.approx(2 * math.pi)
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "note"),
+    [
+        ("x'=a\npar a=1/4", 0.25, "line 2: a=1/4 is read as 0.25"),
+        ("x'=if(x>1+5)then(1)else(2)", 2, "line 1: a comparison is read as in mathematics"),
+        ("x'=if(2*x>5)then(1)else(2)", 1, "line 1: a comparison is read as in mathematics"),
+    ],
+)
+def test_where_xppaut_reads_otherwise_a_note_says_so(tmp_path, text, value, note):
+    model = load_ode(tmp_path, f"{text}\n{WINDOW}")
+    assert field(model, (3,)) == [value]
+    assert any(note in line for line in model._notes)
+
+
+@pytest.mark.parametrize(
+    ("line", "part"),
+    [
+        ("y'=delay(x,2)", "delays"),
+        ("wiener w", "noise"),
+        ("y'=normal(0,1)", "noise"),
+        ("markov z 2", "noise"),
+        ("global 1 x-1 {x=0}", "'global'"),
+        ("u[1..4]'=-u[j]", "arrays"),
+        ("%[1..4]", "arrays"),
+        ("y'=sum(0,4)of(shift(x,i'))", "array"),
+        ("table f data.tab", "'table'"),
+        ("y(t)=int{exp(-t)#x}", "Volterra"),
+        ("0=x+y", "algebraic"),
+        ("y(t+1)=y", "difference equations"),
+        ("@ METH=discrete", "difference equations"),
+        ("y''=-y", "second derivatives"),
+        ("#include other.ode", "'#include'"),
+        ("y'=sign(y)", "second threshold"),
+        ("y'=exp(-t)", "time t"),
+        ("y'=2y", "2*y"),
+        ("par h=0,45", "decimal comma"),
+        ("par h=", "empty"),
+        ("par A=1", "Letter case"),
+        ("init z=1", "no state 'z'"),
+        ("f(u)=f(u)", "in terms of itself"),
+        ("f(u,U)=u", "one name"),
+        ("y'=max(y)", "takes 2 arguments"),
+        ("d y/dt=1", "not an XPPAUT statement"),
+        ("a + x", "not an XPPAUT statement"),
+    ],
+)
+def test_refusal_names_the_line_and_the_feature(tmp_path, line, part):
+    message = refusal(tmp_path, f"x'=heav(x-a) \\\n-x\npar a=1\n\n{line}\ndone", "model.ode")
+    assert message.startswith("model.ode, line 5")
+    assert part in message
+
+
+def test_functions_that_expand_without_end_are_refused(tmp_path):
+    doubling = "\n".join(f"f{i}(u)=f{i + 1}(f{i + 1}(u))" for i in range(60))
+    assert "limit of 100,000" in refusal(tmp_path, f"x'=f0(x)\n{doubling}\nf60(u)=u+1", "model.ode")
