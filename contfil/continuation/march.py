@@ -1,0 +1,170 @@
+"""Pseudo-arclength continuation: step along a curve, and stop at every zero of a test."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfil.continuation.branching import locate_branch_point
+from contfil.continuation.newton import correct, correct_along
+from contfil.continuation.problem import Key, Point
+from contfil.continuation.zeros import locate
+from contfil.results.base import Array
+
+FIRST_STEP = 0.01
+LONGEST_STEP = 0.08
+LONGEST_IN_PARAMETER = 0.03  # keeps the drawn curve smooth, and two zeros of a test apart
+SHORTEST_STEP = 1e-10
+FINE_STEP = 1e-6  # below this, a suspicion that a step hides something is let go
+TURN, GREATEST_TURN = 0.15, 0.4  # radians a step: the aim and the limit
+GROWTH = 3.0
+MOST_STEPS = 3000
+
+BRANCH_POINT = "branch-point"  # the key of a branch point
+RANGE = "range"  # the key of the last point, where a parameter reaches 0 or 1
+
+
+class Stalled(Exception):
+    """The curve cannot be followed further. The message says why."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A point of the curve. `key` names the test that is zero there, if any.
+
+    `previous` is the stop before it, in the same discretisation.
+    """
+
+    point: Point
+    previous: Point
+    key: Key | None = None
+
+
+def march(point: Point, step: float = FIRST_STEP) -> Iterator[Stop]:
+    """Follow the curve along the tangent of `point` until the range ends, or the caller does."""
+    before: Point | None = None
+    for _ in range(MOST_STEPS):
+        slope = np.abs(point.tangent[-point.problem.free :]).max()
+        limits = LONGEST_STEP, LONGEST_IN_PARAMETER / (slope + 1e-300)
+        step = min(step, *limits, point.problem.longest_step(point))
+        while (taken := _take_step(before, point, step)) is None:
+            step /= 2.5
+            if step < SHORTEST_STEP:
+                raise Stalled("the step size has shrunk to nothing")
+        stops, turn = taken
+        yield from stops
+        if stops[-1].key == RANGE:
+            return
+        step *= min(GROWTH, TURN / (turn + 1e-300))
+        new = stops[-1].point
+        adapted = new.problem.adapt(new)
+        before, point = (point if adapted is new else None), adapted
+    raise Stalled(f"it has not ended after {MOST_STEPS} steps")
+
+
+def _take_step(before: Point | None, point: Point, step: float) -> tuple[list[Stop], float] | None:
+    guess = point.u + step * point.tangent
+    if before is not None:
+        behind = np.linalg.norm(point.u - before.u)
+        guess += (point.tangent - before.tangent) * (step**2 / (2 * behind))
+    new, at_edge = _correct_within_range(point, guess)
+    if new is None:
+        return None
+    chord = new.u - point.u
+    length = np.sqrt(chord @ chord)
+    if at_edge and length < SHORTEST_STEP:
+        return [Stop(new, point, RANGE)], 0.0
+    # The chord's angle exposes a jump to a parallel curve, which the tangents would not.
+    cosines = [point.tangent @ new.tangent, point.tangent @ chord / length]
+    turn = float(np.arccos(min(1.0, *cosines)))
+    if not turn < GREATEST_TURN:
+        return None
+    zeros = _find_zeros(point, new, careful=step > FINE_STEP)
+    if zeros is None or (step > FINE_STEP and before is not None and _dips(before, point, new)):
+        return None
+    stops, previous = [], point
+    for key, found in [*zeros, (RANGE if at_edge else None, new)]:
+        stops.append(Stop(found, previous, key))
+        previous = found
+    return stops, turn
+
+
+def _correct_within_range(point: Point, guess: Array) -> tuple[Point | None, bool]:
+    """Correct a prediction, on the edge of the range where it would lie beyond."""
+    problem, free = point.problem, point.problem.free
+    if _inside(guess[-free:]):
+        new = correct_along(problem, guess, point.tangent)
+        if new is None or _inside(new.q):
+            return new, False
+        guess = new.u
+    edge, move = np.clip(guess[-free:], 0, 1), guess - point.u
+    shares = np.where(edge != guess[-free:], (edge - point.q) / move[-free:], np.inf)
+    which = int(np.argmin(shares))
+    guess = point.u + shares[which] * move
+    guess[which - free] = edge[which]
+    new = correct(problem, guess, np.eye(1, len(guess), len(guess) + which - free))
+    return (None if new is None else new.heading(point.tangent)), True
+
+
+def _inside(q: Array) -> bool:
+    return all(0 <= value <= 1 for value in q.tolist())
+
+
+def _find_zeros(a: Point, b: Point, careful: bool) -> list[tuple[Key, Point]] | None:
+    """The zeros within a step, in order. None where the step must be shorter to be sure."""
+    problem = a.problem
+    keys = _changed(a, b)
+    zeros: list[tuple[Key, Point]] = []
+    if problem.branching and a.orientation * b.orientation < 0:
+        crossing = locate_branch_point(a, b)
+        if crossing is not None:
+            zeros.append((BRANCH_POINT, crossing))
+        elif careful:
+            return None
+    for key in keys:
+        # The corrector is singular at a branch point, so a zero that falls on it is not sought.
+        if zeros and zeros[0][0] == BRANCH_POINT and _vanishes(key, zeros[0][1], a, b):
+            zeros.append((key, zeros[0][1]))
+        elif (found := locate(a, b, key)) is not None:
+            zeros.append((key, found))
+        else:
+            return None
+    # A test with another sign at one of these zeros than at both ends has two zeros of its own.
+    for _, found in zeros if careful else ():
+        if set(_changed(a, found)).intersection(_changed(found, b)) - set(keys):
+            return None
+    if careful and not zeros:
+        counts = problem.index(a), problem.index(b)
+        if None not in counts and counts[0] != counts[1]:
+            return None
+    return sorted(zeros, key=lambda zero: a.tangent @ zero[1].u)
+
+
+def _changed(a: Point, b: Point) -> list[Key]:
+    return [
+        key
+        for key, value in a.tests.items()
+        if (value < 0) != ((other := b.tests.get(key, value)) < 0)
+        and abs(value - other) > a.problem.noise(key)
+    ]
+
+
+def _vanishes(key: Key, at: Point, a: Point, b: Point) -> bool:
+    return abs(at.tests.get(key, np.inf)) <= 1e-5 * abs(a.tests[key] - b.tests[key])
+
+
+def _dips(before: Point, a: Point, b: Point) -> bool:
+    """Whether a test may have crossed zero twice, by the parabola through its last three values."""
+    back, ahead = np.linalg.norm(a.u - before.u), np.linalg.norm(b.u - a.u)
+    for key, middle in a.tests.items():
+        first, last = before.tests.get(key, 0.0), b.tests.get(key, 0.0)
+        if middle * last <= 0 or not first or abs(middle) < a.problem.noise(key):
+            continue
+        slope_back, slope_ahead = (1 - first / middle) / back, (last / middle - 1) / ahead
+        curve = (slope_ahead - slope_back) / (back + ahead)
+        slope = slope_ahead - curve * ahead
+        if slope < 0 < slope + 2 * curve * ahead:
+            least = 1 - slope**2 / (4 * curve)
+            if least < 0.5 * min(1.0, last / middle):
+                return True
+    return False

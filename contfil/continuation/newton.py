@@ -1,0 +1,81 @@
+"""Newton's method for F(u) = 0 within an affine subspace."""
+
+import numpy as np
+
+from contfil.continuation.problem import Point, Problem
+from contfil.results.base import Array
+
+TOLERANCE = 1e-8  # of the last correction; the error after it is far smaller
+EXACT = 1e-11  # for a point whose test functions must be right as well
+NOISE = 1e-7  # a correction this small that has stopped shrinking is the residual's own error
+STEP_ITERATIONS = 7  # from a predictor: more means that the step was too long
+SEARCH_ITERATIONS = 25  # from a rough guess
+LONGEST_CORRECTION = 0.5
+NO_TANGENT = np.zeros(0)
+
+
+def correct(
+    problem: Problem,
+    u: Array,
+    normals: Array,
+    *,
+    tolerance: float = TOLERANCE,
+    rough: bool = False,
+) -> Point | None:
+    """Solve from `u`, moving only at right angles to the rows of `normals`.
+
+    A `rough` guess gets more iterations and shortened steps, and need not improve at once.
+    """
+    previous, padding = np.inf, np.zeros(len(normals))
+    delta = np.zeros(len(u))
+    for iteration in range(SEARCH_ITERATIONS if rough else STEP_ITERATIONS):
+        found = problem.evaluate(u)
+        if found is None:
+            if not (rough and iteration):
+                return None
+            delta = delta / 2
+            u = u + delta
+            continue
+        matrix = np.concatenate([found.jacobian, normals])
+        try:
+            delta = np.linalg.solve(matrix, np.concatenate([found.residual, padding]))
+        except np.linalg.LinAlgError:
+            return None
+        size = np.abs(delta).max()
+        if size <= tolerance or previous / 2 < size < NOISE:
+            return Point(problem, u - delta, found.jacobian, found.data, NO_TANGENT)
+        if not size < (np.inf if rough else min(2 * previous, LONGEST_CORRECTION)):
+            return None
+        delta *= min(1.0, LONGEST_CORRECTION / size)
+        u, previous = u - delta, size
+    return None
+
+
+def solve_in_place(
+    problem: Problem, u: Array, *, tolerance: float = TOLERANCE, rough: bool = False
+) -> Point | None:
+    """Solve with the parameters held."""
+    held = np.eye(problem.free, len(u), len(u) - problem.free)
+    return correct(problem, u, held, tolerance=tolerance, rough=rough)
+
+
+def correct_along(
+    problem: Problem,
+    u: Array,
+    direction: Array,
+    *,
+    tolerance: float = TOLERANCE,
+    rough: bool = False,
+) -> Point | None:
+    """The point of the curve in the plane through `u` across `direction`, heading that way."""
+    point = correct(problem, u, direction[None], tolerance=tolerance, rough=rough)
+    return None if point is None else point.heading(direction)
+
+
+def solve_nearest(problem: Problem, u: Array, *, tolerance: float = TOLERANCE) -> Point | None:
+    """The point of the curve that is nearest to `u`, heading up the last parameter."""
+    found = problem.evaluate(u)
+    if found is None or not np.all(np.isfinite(found.jacobian)):
+        return None
+    guess = Point(problem, u, found.jacobian, None, NO_TANGENT).heading()
+    return correct_along(problem, u, guess.tangent, tolerance=tolerance, rough=True)

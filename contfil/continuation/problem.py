@@ -1,0 +1,100 @@
+"""What continuation asks of a problem, and the solutions that it hands back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contfil.results.base import Array
+
+Key = Hashable
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    residual: Array
+    jacobian: Array
+    data: Any = None  # whatever the problem computed on the way
+
+
+class Problem(ABC):
+    """F(u) = 0, scaled so that a change of 1 in u is large.
+
+    The last `free` unknowns are parameters that stay within [0, 1]. There are `free` fewer
+    equations than unknowns, and continuation needs exactly one fewer.
+    """
+
+    free: int
+    branching = True  # whether to look for branch points
+
+    @abstractmethod
+    def evaluate(self, u: Array) -> Evaluation | None:
+        """None where F is undefined."""
+
+    def tests(self, point: "Point") -> dict[Key, float]:
+        """Functions whose zeros are located."""
+        return {}
+
+    def noise(self, key: Key) -> float:
+        """A test that stays below this is identically zero, and its sign means nothing."""
+        return 1e-11
+
+    def index(self, point: "Point") -> int | None:
+        """A count that changes only at a zero of some test, which exposes a pair of zeros."""
+        return None
+
+    def longest_step(self, point: "Point") -> float:
+        return np.inf
+
+    def adapt(self, point: "Point") -> "Point":
+        """The same solution, in another discretisation if that suits it better."""
+        return point
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution. `tangent` is the unit direction of travel, and empty until there is one."""
+
+    problem: Any
+    u: Array
+    jacobian: Array
+    data: Any
+    tangent: Array
+    memo: dict[str, Any] = field(default_factory=dict)  # for what the problem derives from `data`
+
+    @property
+    def q(self) -> Array:
+        return self.u[len(self.u) - self.problem.free :]
+
+    @cached_property
+    def tests(self) -> dict[Key, float]:
+        return self.problem.tests(self)
+
+    @cached_property
+    def orientation(self) -> float:
+        """The sign of the bordered determinant, which changes at a branch point."""
+        return float(np.linalg.slogdet(np.vstack([self.jacobian, self.tangent]))[0])
+
+    def heading(self, direction: Array | None = None) -> "Point":
+        """With the tangent that points most nearly along `direction`, or else up the parameter."""
+        if direction is None:
+            direction = null_space(self.jacobian, 1)[0]
+            direction = direction if direction[-1] >= 0 else -direction
+        last = np.zeros(len(self.u))
+        last[-1] = 1.0
+        try:
+            tangent = np.linalg.solve(np.vstack([self.jacobian, direction]), last)
+        except np.linalg.LinAlgError:
+            tangent = direction
+        return replace(self, tangent=tangent / np.sqrt(tangent @ tangent))
+
+    def turned(self) -> "Point":
+        return replace(self, tangent=-self.tangent)
+
+
+def null_space(matrix: Array, count: int) -> Array:
+    """The `count` rows that `matrix` shrinks most."""
+    return np.linalg.svd(matrix)[2][matrix.shape[1] - count :]

@@ -1,0 +1,80 @@
+"""Locate the zero of a test function on a curve: solve F(u) = 0 and test(u) = 0 together."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from contfil.continuation.newton import EXACT, correct_along
+from contfil.continuation.problem import Key, Point
+from contfil.results.base import Array
+
+PRECISION = 2e-12  # in arclength
+SECANT_STEPS = 12
+
+
+class _Lost(Exception):
+    """The corrector failed inside a step."""
+
+
+def interpolate(a: Point, b: Point, fraction: float) -> Array:
+    """The cubic through two neighbouring points of a curve and their tangents."""
+    chord = b.u - a.u
+    length = np.sqrt(chord @ chord)
+    bulge = (1 - fraction) * (length * a.tangent - chord) - fraction * (length * b.tangent - chord)
+    return a.u + fraction * chord + fraction * (1 - fraction) * bulge
+
+
+def locate(a: Point, b: Point, key: Key) -> Point | None:
+    """The point between `a` and `b` at which a test changes sign."""
+    length = a.tangent @ (b.u - a.u)
+    known = {0.0: a, length: b}
+
+    def test_at(s: float) -> float:
+        if s not in known:
+            low, high = max(k for k in known if k < s), min(k for k in known if k > s)
+            guess = interpolate(known[low], known[high], (s - low) / (high - low))
+            guess += (s - a.tangent @ (guess - a.u)) * a.tangent
+            point = correct_along(a.problem, guess, a.tangent, tolerance=EXACT)
+            if point is None or not np.isfinite(point.tests.get(key, np.nan)):
+                raise _Lost
+            known[s] = point
+        return known[s].tests[key]
+
+    try:
+        s = brentq(test_at, 0.0, length, xtol=PRECISION, disp=False)
+        test_at(s)
+    except _Lost:
+        return None
+    return known[s]
+
+
+def hunt(start: Point, key: Key, reach: float) -> Point | None:
+    """The zero of a test within `reach` of `start`, heading to where that test is positive."""
+    point, step, slope = start, reach / 20, 0.0
+    for _ in range(SECANT_STEPS):
+        guess = point.u + step * point.tangent
+        new = correct_along(start.problem, guess, point.tangent, tolerance=EXACT)
+        if new is None or np.linalg.norm(new.u - start.u) > reach:
+            return None
+        if abs(step) > 1e-8 or not slope:  # shorter steps measure noise
+            slope = (new.tests[key] - point.tests[key]) / step
+        if not slope:
+            return None
+        point, step = new, -new.tests[key] / slope
+        if abs(step) < 100 * PRECISION:
+            return point if slope > 0 else point.turned()
+    return None
+
+
+def pass_through(a: Point, b: Point, value: float) -> Array:
+    """A guess for the point between `a` and `b` at which the last unknown has a given value."""
+    start, rise = a.u[-1] - value, b.u[-1] - a.u[-1]
+    length = np.linalg.norm(b.u - a.u)
+    first, second = length * a.tangent[-1] - rise, length * b.tangent[-1] - rise
+
+    def gap(s: float) -> float:
+        return start + s * rise + s * (1 - s) * ((1 - s) * first - s * second)
+
+    fraction = brentq(gap, 0, 1) if gap(0) * gap(1) < 0 else float(abs(gap(1)) < abs(gap(0)))
+    guess = interpolate(a, b, fraction)
+    guess[-1] = value
+    return guess
