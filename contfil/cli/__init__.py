@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from contfil.cli import analyses, cases, saved
+from contfil.cli import analyses, cases, saved, sweep
 from contfil.cli.console import say, tolerate_encodings
 from contfil.cli.options import BAD_INPUT
 from contfil.errors import InputError
@@ -25,6 +25,7 @@ for command in (
     analyses.simulate,
     analyses.portrait,
     analyses.curves,
+    sweep.sweep,
     saved.show,
     saved.plot,
     saved.export,

@@ -15,6 +15,7 @@ from contfil.plots.options import Options, check_names
 from contfil.plots.orbit import draw_phase, draw_series
 from contfil.plots.portrait import draw_portrait, draw_portraits
 from contfil.plots.section import draw_section
+from contfil.plots.sweep import SWEEP_VIEWS
 from contfil.results.base import Result
 from contfil.storage.files import atomic
 
@@ -39,6 +40,7 @@ _VIEWS: dict[str, dict[str, tuple[Callable[..., None], tuple[str, ...]]]] = {
         "section": (draw_section, ("states", "zoom", "section")),
     },
     "curves": {"plane": (draw_curves, ("zoom", "over"))},
+    "sweep": SWEEP_VIEWS,
 }
 _FORMATS = (".png", ".pdf", ".svg")
 # Text stays text that journals accept and editors can change, whatever the user's matplotlibrc.

@@ -1,17 +1,17 @@
 """The result of `sweep`: what the orbit settles on at each point of a grid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from contfil.results.base import Array, Result, counted, state_columns, state_dict
-from contfil.results.grid import boxes
+from contfil.results.grid import Box, boxes
 from contfil.results.table import Table, field_columns, key_columns
 
 KINDS = (
@@ -33,10 +33,16 @@ REASONS = {
     "escaping": "started on an escaping part of the threshold, where the future is not unique",
     "stalled": "failed where the field is undefined, singular or switches without end",
 }
+# The defaults. The steps are thousands of turns of a usual cycle, enough to tell chaos.
+STEPS = 300_000
+TOLERANCE = 1e-8
 BLANK = -1  # the kind of a point that is not computed yet, and the attractor of one that has none
 WORD_LETTERS = 32  # a longer word is stored as LONG_WORD
 LONG_WORD = "long"
 SCANNED_POINTS = 1 << 16  # read at a time
+# A block is under a second of work, so a kill loses little, and even a small grid has enough of
+# them to share among the cores.
+LEAST_BLOCKS, LEAST_BLOCK, GREATEST_BLOCK = 32, 32, 4096
 
 
 class Quantity(NamedTuple):
@@ -96,6 +102,8 @@ class Sweep(Result):
     axes: dict[str, Array]
     start: dict[str, float]  # of the states that have no axis
     until: float | None
+    job: str  # a digest of all that decides the result
+    levels: dict[str, float]  # the threshold, where it is the same level of one state throughout
     columns: Mapping[str, Any] = field(default_factory=dict)  # as stored: see CODES
 
     @property
@@ -157,15 +165,24 @@ class Sweep(Result):
                 f"the sweep stopped after {kinds.sum()} of {counted(total, 'point')}. "
                 "Run it again to resume."
             )
-        audited = replace(self, problems=tuple(problems))
-        vars(audited)["_census"] = self._census
-        return audited
+        return self._with(problems=tuple(problems))
 
-    def _kept_in(self, path: str | PathLike[str]) -> AbstractContextManager[Mapping[str, Any]]:
-        """This sweep's columns in a file, to be filled: blank, or as far as an earlier run got."""
-        from contfil.storage.sweep import writable_columns
+    def _with(self, **changes: Any) -> Self:
+        """A copy that holds the same values, and so need not count them again."""
+        changed = replace(self, **changes)
+        vars(changed)["_census"] = self._census
+        return changed
 
-        return writable_columns(self, path)
+    def _kept_in(
+        self, path: str | PathLike[str], names: Iterable[str], overwrite: bool
+    ) -> AbstractContextManager["Store"]:
+        """A file for the columns `names`: blank, or filled as far as an earlier run got."""
+        from contfil.storage.sweep import file_store
+
+        return file_store(self, path, names, overwrite)
+
+    def _column_shape(self, name: str) -> tuple[int, ...]:
+        return self.shape + (len(self.model.states),) * QUANTITIES[name].by_state
 
     def _headline(self) -> str:
         grid = " and ".join(
@@ -207,3 +224,22 @@ class Sweep(Result):
             else:
                 columns.append((name, self[name].ravel()))
         return [Table("points", columns)]
+
+
+class Store(Protocol):
+    """Where a running sweep puts its columns: in memory, or in a file."""
+
+    @property
+    def columns(self) -> Mapping[str, Any]: ...
+    def write(self, box: Box, values: Mapping[str, Array]) -> None: ...
+    def result(self) -> Sweep: ...
+
+
+def point_bytes(names: Iterable[str], states: int) -> int:
+    quantities = [QUANTITIES[name] for name in names]
+    return sum(np.dtype(q.dtype).itemsize * (states if q.by_state else 1) for q in quantities)
+
+
+def block_points(shape: tuple[int, ...]) -> int:
+    """The points that are computed, and stored, as one block."""
+    return min(max(math.prod(shape) // LEAST_BLOCKS, LEAST_BLOCK), GREATEST_BLOCK)

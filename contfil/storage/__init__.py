@@ -8,6 +8,7 @@ from contfil.results.curves import Curves
 from contfil.results.diagram import Diagram
 from contfil.results.orbit import Orbit
 from contfil.results.portrait import Portrait
+from contfil.results.sweep import Sweep
 from contfil.storage.files import (
     LIBRARY_VERSIONS,
     FilePath,
@@ -17,6 +18,7 @@ from contfil.storage.files import (
     write_header,
 )
 from contfil.storage.records import read_record, write_record
+from contfil.storage.sweep import read_sweep, write_sweep
 
 __all__ = ["read", "write"]
 
@@ -30,6 +32,9 @@ _CLASSES: dict[str, type[Result]] = {
 
 def write(result: Result, path: FilePath) -> None:
     """Save a result. An existing file is replaced only once the new one is whole."""
+    if isinstance(result, Sweep):
+        write_sweep(result, path)
+        return
     with atomic(path) as draft, h5py.File(draft, "w", libver=LIBRARY_VERSIONS) as file:
         write_header(file, result._kind)
         write_record(file, result)
@@ -39,6 +44,8 @@ def read(path: FilePath) -> Result:
     """Load a saved result of any kind."""
     with opened(path) as file:
         kind = read_kind(file)
+        if kind == "sweep":
+            return read_sweep(file)
         if kind not in _CLASSES:
             raise InputError(f"{path}: this contfil knows no result '{kind}'. Upgrade contfil.")
         return read_record(file, _CLASSES[kind])

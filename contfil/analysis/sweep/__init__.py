@@ -1,0 +1,113 @@
+"""What a model settles on, over a grid of parameters and starting states."""
+
+import math
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from itertools import compress
+from os import PathLike
+from typing import Any
+
+
+from contfil.analysis.describe import describe
+from contfil.analysis.sweep import job as jobs
+from contfil.analysis.sweep.blocks import Block, find_devices
+from contfil.analysis.sweep.cluster import connect, run_on_cluster
+from contfil.analysis.sweep.identity import number_attractors
+from contfil.analysis.sweep.local import run_locally
+from contfil.analysis.sweep.room import check_room, open_store
+from contfil.analysis.threshold import fixed_level
+from contfil.flow.system import System, double_precision
+from contfil.model.model import Model
+from contfil.results.grid import Box, boxes, extent
+from contfil.results.sweep import BLANK, STEPS, TOLERANCE, Store, Sweep, block_points, point_bytes
+
+__all__ = ["sweep"]
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, Any],
+    start: Mapping[str, float] | Sequence[float] | None = None,
+    until: float | None = None,
+    *,
+    path: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    lyapunov: bool = False,
+    steps: int = STEPS,
+    tolerance: float = TOLERANCE,
+    device: str | None = None,
+    scheduler: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Follow an orbit from each point of a grid until it has settled, and say on what.
+
+    `vary` gives each axis, a parameter or a starting state, as {name: (low, high, count)} or as
+    {name: array}. The other states begin at `start`, by default the model's first. An orbit
+    that has not settled at the time `until`, or after `steps` steps, is 'undecided'.
+
+    With a `path`, the result is streamed to that HDF5 file, and the same call resumes it after
+    an interruption. A file of another job is refused, unless `overwrite` starts afresh.
+
+    `device` is such as 'cpu', 'gpu' or 'gpu:1'. `scheduler` is a Dask client, cluster or address.
+    `progress(done, total)` is called with the number of points, at first and after each block.
+    """
+    shape, names = jobs.grid_shape(model, vary), jobs.column_names(lyapunov)
+    check_room(shape, point_bytes(names, len(model.states)), path)
+    start = jobs.fixed_start(model, vary, start)
+    parameters = {name: value for name, value in model.parameters.items() if name not in vary}
+    job = jobs.Job(
+        model._equations,
+        jobs.make_axes(vary),
+        start | parameters,
+        model.bounds,
+        jobs.check_until(until),
+        jobs.check_count(steps, "the limit on steps"),
+        jobs.check_tolerance(tolerance),
+        bool(lyapunov),
+    )
+    blank = _blank_sweep(model, job, start)
+    with connect(scheduler) as client:
+        if client is None:
+            run = partial(run_locally, job, devices=find_devices(device))
+        else:
+            run = partial(run_on_cluster, job, client=client, device=device)
+        with open_store(blank, names, path, overwrite) as store:
+            with suppress(KeyboardInterrupt):  # the result says how far it got
+                _fill(store, shape, run, progress or (lambda done, total: None))
+            number_attractors(blank, store)
+            return store.result()
+
+
+def _blank_sweep(model: Model, job: jobs.Job, start: dict[str, float]) -> Sweep:
+    with double_precision():
+        system = System(model)
+        one_threshold = system.switched and set(job.axes) <= set(model.states)
+        return Sweep(
+            model=describe(system),
+            tolerances={"integration": job.tolerance, "steps": float(job.steps)},
+            axes=job.axes,
+            start=start,
+            until=job.until,
+            job=job.digest(),
+            levels=fixed_level(system) if one_threshold else {},
+        )
+
+
+def _fill(
+    store: Store,
+    shape: tuple[int, ...],
+    run: Callable[[Iterator[Box]], Generator[Block, None, None]],
+    progress: Callable[[int, int], None],
+) -> None:
+    """Compute the blocks that the store lacks."""
+    size, total = block_points(shape), math.prod(shape)
+    lacks = bytes(bool((store.columns["kind"][box] == BLANK).any()) for box in boxes(shape, size))
+    done = total - sum(math.prod(extent(box)) for box in compress(boxes(shape, size), lacks))
+    progress(done, total)
+    if done < total:
+        with closing(run(compress(boxes(shape, size), lacks))) as blocks:
+            for box, values in blocks:
+                store.write(box, values)
+                done += values["kind"].size
+                progress(done, total)

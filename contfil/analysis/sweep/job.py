@@ -1,0 +1,166 @@
+"""A sweep's definition: checked, digested, and turned into starting rows for any box."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from hashlib import sha256
+from typing import Any
+
+import jax
+import numpy as np
+
+from contfil.errors import InputError, suggest
+from contfil.flow.batch.step import Settings
+from contfil.model.equations import Equations
+from contfil.model.model import Model, check_number, check_range, check_state
+from contfil.model.sliding import both_sides
+from contfil.results.base import Array
+from contfil.results.grid import Box, extent
+from contfil.results.sweep import QUANTITIES
+from contfil.version import __version__
+
+# Below the first, rounding hides whether an orbit has settled. Above the second, a return counts
+# as closed before it counts as near.
+LEAST_TOLERANCE, GREATEST_TOLERANCE = 1e-12, 1e-6
+MOST_AXES = 30  # HDF5 allows 32, and one is the states'
+LONGEST_TIME = 1e100  # steps at an exact equilibrium grow without end
+GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    equations: Equations
+    axes: dict[str, Array]
+    fixed: dict[str, float]  # the starting states and the parameters that have no axis
+    bounds: dict[str, tuple[float, float]]
+    until: float | None
+    steps: int
+    tolerance: float
+    lyapunov: bool
+
+    def rows(self, box: Box) -> Array:
+        """The time, the state and the parameters at the start of each orbit."""
+        parts = [axis[part] for axis, part in zip(self.axes.values(), box, strict=True)]
+        grid = dict(zip(self.axes, np.meshgrid(*parts, indexing="ij", sparse=True), strict=True))
+        names = self.equations.states + self.equations.parameters
+        rows = np.zeros((*extent(box), 1 + len(names)))
+        for column, name in enumerate(names, start=1):
+            rows[..., column] = grid[name] if name in grid else self.fixed[name]
+        return rows.reshape(-1, 1 + len(names))
+
+    def digest(self) -> str:
+        """The same for two jobs only where they give the same result."""
+        numbers = (self.fixed, self.bounds, self.until, self.steps, self.tolerance, self.lyapunov)
+        shape = {name: len(axis) for name, axis in self.axes.items()}
+        digest = sha256(repr((__version__, _program(self.equations), shape, numbers)).encode())
+        for axis in self.axes.values():
+            digest.update(axis.tobytes())
+        return digest.hexdigest()
+
+
+def settings(
+    bounds: Mapping[str, tuple[float, float]],
+    tolerance: float,
+    until: float | None,
+    steps: float,
+    settles: bool = True,
+) -> Settings:
+    low, high = np.array(list(bounds.values()), float).T[:, :, None]
+    numbers: Any = np.array([tolerance, until or LONGEST_TIME, steps], float)
+    return Settings(high - low, (high + low) / 2, *numbers, np.bool_(settles))
+
+
+def column_names(lyapunov: bool) -> list[str]:
+    return [name for name in QUANTITIES if lyapunov or name != "lyapunov"]
+
+
+def grid_shape(model: Model, vary: Any) -> tuple[int, ...]:
+    """Check the axes without making them, for one may be too long to hold."""
+    if not isinstance(vary, Mapping) or not 0 < len(vary) <= MOST_AXES:
+        raise InputError(f"a sweep needs 1 to {MOST_AXES} axes, as {{name: (low, high, count)}}.")
+    known = [*model.parameters, *model.states]
+    for name in vary:
+        if name not in known:
+            hint = suggest(str(name), known)
+            raise InputError(f"the model has no parameter or state '{name}'. {hint}")
+    return tuple(_axis_length(name, axis) for name, axis in vary.items())
+
+
+def make_axes(vary: Mapping[str, Any]) -> dict[str, Array]:
+    return {
+        name: np.array(axis, float)
+        if _is_array(axis)
+        else np.linspace(float(axis[0]), float(axis[1]), int(float(axis[2])))
+        for name, axis in vary.items()
+    }
+
+
+def fixed_start(
+    model: Model, vary: Mapping[str, Any], start: Mapping[str, float] | Sequence[float] | None
+) -> dict[str, float]:
+    """The starting values of the states that have no axis."""
+    if start is None:
+        # Not the centre of the bounds, which is so often an equilibrium or on the threshold.
+        inside = [
+            low + (high - low) * (0.25 + 0.5 * (GOLDEN * index % 1))
+            for index, (low, high) in enumerate(model.bounds.values(), start=1)
+        ]
+        start = model.starts[0] if model.starts else inside
+    if isinstance(start, Mapping):
+        start = {**{name: 0.0 for name in vary if name in model.states}, **start}
+    return {name: value for name, value in check_state(model, start).items() if name not in vary}
+
+
+def check_until(until: Any) -> float | None:
+    if until is not None and not 0 < check_number(until, "the time limit") <= LONGEST_TIME:
+        raise InputError(f"the time limit must be above 0 and at most {LONGEST_TIME:g}: {until}.")
+    return None if until is None else float(until)
+
+
+def check_tolerance(tolerance: Any) -> float:
+    if not LEAST_TOLERANCE <= check_number(tolerance, "the tolerance") <= GREATEST_TOLERANCE:
+        raise InputError(
+            f"the tolerance must be from {LEAST_TOLERANCE:g} to {GREATEST_TOLERANCE:g}, "
+            f"not {tolerance}."
+        )
+    return float(tolerance)
+
+
+def check_count(value: Any, what: str) -> int:
+    number = check_number(value, what)
+    if number < 1 or number != math.floor(number):
+        raise InputError(f"{what} must be a whole number of at least 1, not {number:g}.")
+    return int(number)
+
+
+def _is_array(axis: Any) -> bool:
+    return hasattr(axis, "__array__")
+
+
+def _axis_length(name: str, axis: Any) -> int:
+    if _is_array(axis):
+        values = np.asarray(axis)
+        real = values.ndim == 1 and values.size > 0 and values.dtype.kind in "iuf"
+        if not (real and np.isfinite(values).all() and (values[1:] > values[:-1]).all()):
+            raise InputError(f"the values of '{name}' must be one row of finite, rising numbers.")
+        return len(values)
+    if not isinstance(axis, tuple | list) or len(axis) != 3:
+        raise InputError(
+            f"the axis of '{name}' must be (low, high, count) or a NumPy array, not {axis!r}."
+        )
+    count = check_count(axis[2], f"the number of values of '{name}'")
+    if count > 1 or axis[0] != axis[1]:
+        check_range(axis[:2], f"the range of '{name}'")
+    check_number(axis[0], f"the value of '{name}'")
+    return count
+
+
+def _program(equations: Equations) -> tuple[Any, ...]:
+    """What the equations compute, also where they are functions that read other data."""
+    x, p = (1.0,) * len(equations.states), (1.0,) * len(equations.parameters)
+    period = equations.period or (lambda p: 0.0)
+    sides = partial(both_sides, equations)
+    function = jax.jit(lambda x, p, t: (sides(x, p, t), period(p)), keep_unused=True)
+    with jax.enable_x64(True):
+        return equations.states, equations.parameters, function.lower(x, p, 0.0).as_text()

@@ -1,0 +1,70 @@
+"""Room for a sweep's columns: the check that there is enough, and the store in memory."""
+
+import math
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from contfil.errors import InputError
+from contfil.results.base import Array
+from contfil.results.grid import Box
+from contfil.results.sweep import QUANTITIES, Store, Sweep
+
+MOST_BYTES_IN_MEMORY = 2e9
+UNITS = ("B", "kB", "MB", "GB", "TB", "PB")
+
+
+class MemoryStore:
+    def __init__(self, sweep: Sweep, names: Iterable[str]) -> None:
+        self._sweep = sweep
+        self.columns = {
+            name: np.full(sweep._column_shape(name), QUANTITIES[name].blank, QUANTITIES[name].dtype)
+            for name in names
+        }
+
+    def write(self, box: Box, values: Mapping[str, Array]) -> None:
+        for name, array in values.items():
+            self.columns[name][box] = array
+
+    def result(self) -> Sweep:
+        return replace(self._sweep, columns=self.columns)._audited()
+
+
+def open_store(
+    sweep: Sweep, names: list[str], path: str | PathLike[str] | None, overwrite: bool
+) -> AbstractContextManager[Store]:
+    if path is None:
+        return nullcontext(MemoryStore(sweep, names))
+    return sweep._kept_in(path, names, overwrite)
+
+
+def check_room(shape: tuple[int, ...], point_bytes: int, path: str | PathLike[str] | None) -> None:
+    points = math.prod(shape)
+    if path is None:
+        room, where, fix = MOST_BYTES_IN_MEMORY, "is kept in memory", ", or give a `path`"
+    else:
+        room, where, fix = _room_on_disk(Path(path)), "is free on the disk", ", or another disk"
+    if points * point_bytes > room:
+        raise InputError(
+            f"the grid has {Decimal(points):,.15g} points and needs "
+            f"{_size(points * point_bytes)}, but only {_size(room)} {where}. "
+            f"Choose fewer points{fix}."
+        )
+
+
+def _room_on_disk(path: Path) -> int:
+    """An earlier run's file already holds its share."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    return shutil.disk_usage(folder).free + (path.stat().st_size if path.is_file() else 0)
+
+
+def _size(count: float) -> str:
+    size = Decimal(count)  # a mistyped grid can be too large for a float
+    power = min(size.adjusted() // 3, len(UNITS) - 1)
+    return f"{size / 1000**power:.4g} {UNITS[power]}"

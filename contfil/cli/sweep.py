@@ -1,0 +1,118 @@
+"""The command `contfil sweep`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import contfil
+from contfil.cli.console import say
+from contfil.cli.options import (
+    AsJson,
+    Bounds,
+    Case,
+    Folder,
+    Format,
+    Picture,
+    Settings,
+    Start,
+    assignments,
+    check_folder,
+    finish,
+    load_model,
+    parse_number,
+    parse_values,
+)
+from contfil.errors import InputError
+from contfil.results.sweep import STEPS, TOLERANCE
+
+FORM = "NAME=LO:HI:N"
+
+
+def sweep(
+    case: Case,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar=FORM, help="N values of a parameter or a starting state. Repeatable."),
+    ],
+    start: Start = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="T", help="The time at which to give an orbit up.")
+    ] = None,
+    steps: Annotated[
+        int, typer.Option(metavar="N", help="The steps after which to give an orbit up.")
+    ] = STEPS,
+    tolerance: Annotated[float, typer.Option(help="The relative error of a step.")] = TOLERANCE,
+    lyapunov: Annotated[
+        bool, typer.Option("--lyapunov", help="Also measure the largest Lyapunov exponent.")
+    ] = False,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where to compute: cpu, gpu, gpu:1, ...")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Start afresh, and replace an earlier sweep.h5.")
+    ] = False,
+    settings: Settings = None,
+    bounds: Bounds = None,
+    folder: Folder = Path(),
+    picture: Format = Picture.PNG,
+    as_json: AsJson = False,
+) -> None:
+    """Map the attractors on a grid. The same command resumes an unfinished sweep."""
+    model = load_model(case, settings, bounds)
+    axes = {name: _axis(name, text) for name, text in assignments(vary, "--vary", FORM).items()}
+    state = parse_values(start, "--from") or None
+    time = None if until is None else parse_number(until, f"--until {until}")
+    check_folder(folder)
+    with _progress_bar() as show:
+        result = contfil.sweep(
+            model,
+            axes,
+            state,
+            time,
+            path=folder / "sweep.h5",
+            overwrite=overwrite,
+            lyapunov=lyapunov,
+            steps=steps,
+            tolerance=tolerance,
+            device=device,
+            scheduler=scheduler,
+            progress=show,
+        )
+    finish(result, folder, as_json, picture, saved=True)
+
+
+def _axis(name: str, text: str) -> tuple[float, ...]:
+    place = f"--vary {name}={text}"
+    if text.count(":") != 2:
+        raise InputError(f"{place}: write it as {FORM}, where N is the number of values.")
+    return tuple(parse_number(part, place) for part in text.split(":"))
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """Points done and time left, where standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = BarColumn(), MofNCompleteColumn(), "points,", TimeRemainingColumn(), "left"
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+
+        def show(done: int, total: int) -> None:
+            if bar.task_ids:
+                bar.update(bar.task_ids[0], completed=done)
+                return
+            if done:
+                say(f"Resuming: {done} of {total} points are done.")
+            bar.add_task("", total=total, completed=done)
+
+        yield show

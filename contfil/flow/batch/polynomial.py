@@ -1,0 +1,106 @@
+"""Roots and extremes of a step's dense output: polynomials in the step's fraction, lowest first."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from contfil.flow.batch.lanes import greater, lesser, stored
+
+Polynomial = Sequence[Array]
+
+# An error-controlled step holds under half an oscillation, so no part has two minima.
+PARTS = 8
+# Newton's error after a correction this small is near rounding.
+LAST_CORRECTION = 1e-7
+# Enough for bisection alone to get there.
+MOST_ITERATIONS = 30
+
+
+def value(polynomial: Polynomial, at: Array | float) -> Array:
+    result = polynomial[-1]
+    for coefficient in polynomial[-2::-1]:
+        result = result * at + coefficient
+    return result
+
+
+def derivative(polynomial: Polynomial) -> Polynomial:
+    return [power * coefficient for power, coefficient in enumerate(polynomial)][1:]
+
+
+def integral(polynomial: Polynomial, end: Array) -> Array:
+    return end * value([c * (1 / (power + 1)) for power, c in enumerate(polynomial)], end)
+
+
+def falling_root(polynomial: Polynomial, low: Array, high: Array, wanted: Array) -> Array:
+    """Where the value falls through zero between `low` and `high`; `high` where not `wanted`."""
+    slope = derivative(polynomial)
+
+    def refine(search: tuple[Array, ...]) -> tuple[Array, ...]:
+        at, low, high, change, count = search
+        height = stored(value(polynomial, at))
+        low, high = jnp.where(height > 0, at, low), jnp.where(height > 0, high, at)
+        newton = at - height / value(slope, at)
+        inside = (newton >= low) & (newton <= high)
+        moved = jnp.where(inside, newton, 0.5 * (low + high))
+        moved = stored(jnp.where(change > LAST_CORRECTION, moved, at))
+        return moved, low, high, jnp.abs(moved - at), count + 1
+
+    def unfinished(search: tuple[Array, ...]) -> Array:
+        return jnp.any(search[3] > LAST_CORRECTION) & (search[4] < MOST_ITERATIONS)
+
+    first = jnp.where(wanted, _secant(polynomial, low, high), high)
+    return jax.lax.while_loop(unfinished, refine, (first, low, high, 1.0 * wanted, 0))[0]
+
+
+def turning_point(polynomial: Polynomial, low: Array | float, high: Array) -> Array:
+    """The extreme between two points whose slopes differ in sign; else some point between them.
+
+    The value at an extreme is insensitive to its place, so two corrections are enough.
+    """
+    slope = derivative(polynomial)
+    bend = derivative(slope)
+    at = _secant(slope, low, high)
+    for _ in range(2):
+        at = stored(_clip(at - value(slope, at) / value(bend, at), low, high))
+    return at
+
+
+def first_fall(polynomial: Polynomial, wanted: Array) -> tuple[Array, Array]:
+    """Whether a polynomial that starts positive turns negative by 1, and where first, or else 1.
+
+    A shallow dip between two samples is found from the minimum inside it.
+    """
+    width = 1 / PARTS
+    slope = derivative(polynomial)
+    heights = [value(polynomial, part * width) for part in range(PARTS + 1)]
+    slopes = [value(slope, part * width) for part in range(PARTS + 1)]
+    negative = dip = jnp.ones_like(polynomial[0])  # the start of the first such part
+    for part in reversed(range(PARTS)):
+        negative = jnp.where(heights[part + 1] < 0, part * width, negative)
+        # A convex part lies above its tangent, so no other minimum can be negative.
+        may_dip = (heights[part] + width * slopes[part] < 0) & (slopes[part + 1] > 0)
+        dip = jnp.where(may_dip, part * width, dip)
+    negative, dip = stored((negative, dip))
+
+    def with_dips() -> tuple[Array, Array]:
+        bottom = turning_point(polynomial, dip, dip + width)
+        dips = (dip < negative) & (value(polynomial, bottom) < 0)
+        return jnp.where(dips, dip, negative), jnp.where(dips, bottom, negative + width)
+
+    low, high = jax.lax.cond(
+        jnp.any(dip < negative), with_dips, lambda: (negative, negative + width)
+    )
+    falls = wanted & (low < 1)
+    return falls, falling_root(polynomial, low, jnp.where(falls, high, 1.0), falls)
+
+
+def _secant(polynomial: Polynomial, low: Array | float, high: Array) -> Array:
+    first, last = value(polynomial, low), value(polynomial, high)
+    return stored(_clip(low + (high - low) * (first / (first - last)), low, high))
+
+
+def _clip(at: Array, low: Array | float, high: Array) -> Array:
+    """NaN becomes `low`."""
+    return lesser(greater(at, low), high)

@@ -1,0 +1,104 @@
+"""The compiled loop: lanes that take the next orbit from a queue as soon as theirs has ended."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from contfil.flow.batch.lanes import choose
+from contfil.flow.batch.step import Settings
+from contfil.model.equations import Equations
+
+# Steps between two looks at the queue. A lane that ends idles for half of them.
+ROUND = 8
+IDLE = -1.0  # the ticket of a lane without an orbit
+
+
+class Task(Protocol):
+    """What is done with each orbit. `lanes` is any tree of arrays with the lanes last."""
+
+    @property
+    def equations(self) -> Equations: ...
+    def begin(self, x: Array, p: Array, t: Array, s: Settings) -> Any: ...
+    def step(self, lanes: Any, s: Settings) -> Any: ...
+    def review(self, lanes: Any, s: Settings) -> Any: ...
+    def finished(self, lanes: Any) -> Array: ...
+    def outcome(self, lanes: Any) -> Any: ...
+
+
+class Pool(NamedTuple):
+    tickets: Array  # (lanes,)
+    lanes: Any
+
+
+class Run(NamedTuple):
+    pool: Pool
+    log: Array  # (orbits, 1 + fields) the ticket and the flattened outcome of those that ended
+    taken: Array  # from the queue
+    logged: Array
+    rounds: Array
+
+
+def begin(task: Task, rows: Array, s: Settings) -> Pool:
+    """Lanes from rows of the queue: a ticket, the time, the state and the parameters."""
+    columns, count = rows.T, len(task.equations.states)
+    return Pool(columns[0], task.begin(columns[2 : 2 + count], columns[2 + count :], columns[1], s))
+
+
+def run(
+    task: Task, pool: Pool, queue: Array, count: Array, drain: Array, rounds: int, s: Settings
+) -> Run:
+    """Work until `count` rows of the queue are taken, or for at most `rounds`.
+
+    Orbits that are under way then stay in the pool, unless it is told to `drain`.
+    """
+
+    def refill(run: Run) -> Run:
+        idle = run.pool.tickets == IDLE
+        row = run.taken + jnp.cumsum(idle) - 1
+        fills = idle & (row < count)
+        fresh = begin(task, queue.at[row].get(mode="clip"), s)
+        return run._replace(pool=choose(fills, fresh, run.pool), taken=run.taken + fills.sum())
+
+    def retire(run: Run) -> Run:
+        tickets, lanes = run.pool
+        ends = _ends(task, run.pool)
+        # The lanes that ended come first; a later call overwrites the rest.
+        order = jnp.searchsorted(jnp.cumsum(ends), jnp.arange(len(ends)) + 1)
+        entries = _entries(task, run.pool).at[order].get(mode="clip")
+        return run._replace(
+            pool=Pool(jnp.where(ends, IDLE, tickets), lanes),
+            log=jax.lax.dynamic_update_slice(run.log, entries, (run.logged, 0)),
+            logged=run.logged + ends.sum(),
+        )
+
+    def one_round(run: Run) -> Run:
+        run = _if(jnp.any(run.pool.tickets == IDLE) & (run.taken < count), refill, run)
+        lanes = jax.lax.fori_loop(0, ROUND, lambda _, lanes: task.step(lanes, s), run.pool.lanes)
+        pool = Pool(run.pool.tickets, task.review(lanes, s))
+        run = run._replace(pool=pool, rounds=run.rounds + 1)
+        return _if(jnp.any(_ends(task, pool)), retire, run)
+
+    def goes_on(run: Run) -> Array:
+        busy = drain & jnp.any(run.pool.tickets != IDLE)
+        return (run.rounds < rounds) & ((run.taken < count) | busy)
+
+    width, fields = jax.eval_shape(partial(_entries, task), pool).shape
+    zero = jnp.zeros((), int)
+    log = jnp.zeros((len(queue) + 2 * width, fields))
+    return jax.lax.while_loop(goes_on, one_round, Run(pool, log, zero, zero, zero))
+
+
+def _ends(task: Task, pool: Pool) -> Array:
+    return (pool.tickets != IDLE) & task.finished(pool.lanes)
+
+
+def _entries(task: Task, pool: Pool) -> Array:
+    return jnp.vstack([pool.tickets, *jax.tree.leaves(task.outcome(pool.lanes))]).T
+
+
+def _if(condition: Array, change: Callable[[Run], Run], run: Run) -> Run:
+    return jax.lax.cond(condition, change, lambda run: run, run)

@@ -1,0 +1,91 @@
+"""Tell when an orbit has come to rest: at an equilibrium, or in ever faster switching."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from contfil.flow.batch.field import forcing_period, sides_at
+from contfil.flow.batch.lanes import choose, every, largest, stored, total
+from contfil.flow.batch.step import Orbit, Settings
+from contfil.model.equations import Equations
+
+# Near an equilibrium the steps jitter by about the tolerance. This many times it is no movement.
+JITTER = 10.0
+# A falling state below this share of its bounds has died out. A rising one never has.
+EXTINCT = 1e-12
+# The orbit must have kept still for this share of its time, and for this many steps. A slow
+# drift then shows unless it would take a million times as long to matter.
+STILL_SHARE, STILL_STEPS = 0.2, 8
+# Switching is chatter where one switch is within this share of the bounds from the last. Toward
+# a fused focus, n switches shrink that hop only to about 1/n.
+CHATTER = 1e-3
+SHRINKING_HOPS = 8
+# Midway between two such switches the fields cancel to about the square of the hop.
+BALANCED = 10 * CHATTER**2
+
+
+class Rest(NamedTuple):
+    x: Array  # (states, lanes) where the orbit has stayed
+    since: Array
+    steps: Array
+
+
+class Chatter(NamedTuple):
+    last: Array  # (states, lanes) the latest switch
+    before: Array
+    hop: Array  # between those two, when last looked at
+    shrunk: Array  # how often in a row the hop has shrunk
+    since: Array
+
+
+def new_rest(orbit: Orbit) -> Rest:
+    return Rest(orbit.x, orbit.t, jnp.zeros_like(orbit.t))
+
+
+def watch_rest(rest: Rest, old: Orbit, new: Orbit, s: Settings) -> Rest:
+    size = jnp.abs(new.x)
+    still = jnp.abs(new.x - rest.x) <= JITTER * s.tolerance * (size + new.floor)
+    extinct = (size < EXTINCT * s.scale) & (size <= jnp.abs(old.x))
+    stayed = rest._replace(steps=rest.steps + (new.t > old.t))
+    return choose(stored(every(still | extinct)), stayed, new_rest(new))
+
+
+def at_rest(equations: Equations, rest: Rest, orbit: Orbit) -> Array:
+    waited = orbit.t - rest.since
+    long = (waited >= STILL_SHARE * orbit.t) & (waited >= forcing_period(equations, orbit.p))
+    return long & (rest.steps >= STILL_STEPS)
+
+
+def new_chatter(orbit: Orbit) -> Chatter:
+    nowhere, zero = jnp.full_like(orbit.x, jnp.nan), jnp.zeros_like(orbit.t)
+    return Chatter(nowhere, nowhere, zero, zero, orbit.t)
+
+
+def note_switch(chatter: Chatter, old: Orbit, new: Orbit) -> Chatter:
+    return choose(new.mode != old.mode, chatter._replace(last=new.x, before=chatter.last), chatter)
+
+
+def in_two_fold(
+    equations: Equations, chatter: Chatter, orbit: Orbit, s: Settings
+) -> tuple[Chatter, Array]:
+    """Whether the switches close in on a point at which the two fields cancel."""
+    hop = stored(largest(jnp.abs(chatter.last - chatter.before) / s.scale))
+    near = largest(jnp.abs(chatter.last - orbit.x) / s.scale) < CHATTER
+    holds = near & (hop < CHATTER) & ((hop <= chatter.hop) | (hop < JITTER * s.tolerance))
+    shrunk = jnp.where(holds, chatter.shrunk + (hop != chatter.hop), 0.0)
+    since = jnp.where(holds, chatter.since, orbit.t)
+
+    sides = sides_at(equations, two_fold(chatter), orbit.p, orbit.t)
+    below, above = jnp.stack(sides.below) / s.scale, jnp.stack(sides.above) / s.scale
+    jump = total((above - below) ** 2)
+    share = jnp.clip(total(below * (below - above)) / jump, 0.0, 1.0)
+    balanced = total((below + share * (above - below)) ** 2) < BALANCED**2 * jump
+
+    closed = (shrunk >= SHRINKING_HOPS) | (holds & (hop < JITTER * s.tolerance))
+    lasted = orbit.t - since >= forcing_period(equations, orbit.p)
+    return chatter._replace(hop=hop, shrunk=shrunk, since=since), closed & balanced & lasted
+
+
+def two_fold(chatter: Chatter) -> Array:
+    return 0.5 * (chatter.last + chatter.before)

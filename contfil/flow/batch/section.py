@@ -1,0 +1,85 @@
+"""A Poincaré section for each orbit, which is moved whenever the orbit fails to come back.
+
+It is the plane across the orbit at one of its points, or one phase of the forcing.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from contfil.flow.batch.field import forcing_period
+from contfil.flow.batch.lanes import choose, greater, lesser, stored, total
+from contfil.flow.batch.polynomial import derivative, falling_root, value
+from contfil.flow.batch.step import Orbit, Settings, Trial
+from contfil.model.equations import Equations
+
+# A section is given this share of the steps so far, so that any period fits in the end, and
+# little time is lost on one that lies on the transient.
+PATIENCE, LEAST_STEPS = 0.25, 32.0
+# No switch that is locked to the forcing falls on this phase.
+PHASE = (3 - 5**0.5) / 2
+
+
+class Section(NamedTuple):
+    origin: Array  # (states, lanes)
+    normal: Array  # (states, lanes)
+    mode: Array
+    behind: Array  # whether the orbit is on the side from which it can cross
+    strobe: Array  # the next time at the forcing's phase
+    deadline: Array  # the step at which the section is given up
+
+
+class Stop(NamedTuple):
+    fraction: Array  # of the step
+    crosses: Array
+    renews: Array  # a new section is to be laid here
+
+
+def first_section(equations: Equations, orbit: Orbit) -> Section:
+    zero, strobe = jnp.zeros_like(orbit.t), PHASE * forcing_period(equations, orbit.p)
+    return Section(orbit.x, jnp.zeros_like(orbit.x), orbit.mode, zero > 0, strobe, zero)
+
+
+def find_stop(equations: Equations, section: Section, orbit: Orbit, trial: Trial) -> Stop:
+    """Where in the step to stop: on the section, or else as far on as the mode holds."""
+    due = trial.accepted & (orbit.steps >= section.deadline)
+    if equations.period is not None:
+        fraction = greater((section.strobe - orbit.t) / trial.h, 0.0)
+        meets = trial.accepted & (fraction <= trial.reach)
+        return Stop(jnp.where(meets, fraction, trial.reach), meets & ~due, meets & due)
+    rows = [trial.dense[0] - section.origin, *trial.dense[1:]]
+    lag = stored([-total(section.normal * row) for row in rows])
+    ready = trial.accepted & ~due & section.behind & (orbit.mode == section.mode)
+    crosses = stored(ready & (value(lag, trial.reach) <= 0))
+    fraction = falling_root(lag, jnp.zeros_like(trial.h), trial.reach, crosses)
+    # A section through a corner of the orbit would be missed by half of the nearby orbits.
+    return Stop(jnp.where(due & trial.ends, 0.5 * trial.reach, fraction), crosses, due)
+
+
+def follow(
+    equations: Equations, section: Section, orbit: Orbit, trial: Trial, stop: Stop, s: Settings
+) -> Section:
+    """The section after the `orbit` has moved to the `stop`."""
+    deadline = orbit.steps + greater(PATIENCE * orbit.steps, LEAST_STEPS)
+    met = stop.crosses | stop.renews
+    if equations.period is not None:
+        strobe = section.strobe + jnp.where(met, forcing_period(equations, orbit.p), 0.0)
+        section = section._replace(strobe=strobe)
+        return choose(stop.renews, section._replace(origin=orbit.x, deadline=deadline), section)
+    behind = total(section.normal * (orbit.x - section.origin)) < 0
+    section = section._replace(behind=jnp.where(trial.accepted, behind & ~met, section.behind))
+    normal = value(derivative(trial.dense), stop.fraction) * (1 / s.scale**2)
+    laid = section._replace(origin=orbit.x, normal=normal, mode=orbit.mode, deadline=deadline)
+    return choose(stop.renews, laid, section)
+
+
+def kept(section: Section, orbit: Orbit, keep: Array) -> Section:
+    """Give the section time for one more return, in the lanes of `keep`."""
+    deadline = orbit.steps + greater(PATIENCE * orbit.steps, LEAST_STEPS)
+    return section._replace(deadline=jnp.where(keep, deadline, section.deadline))
+
+
+def given_up(section: Section, orbit: Orbit, drop: Array) -> Section:
+    deadline = lesser(orbit.steps, section.deadline)
+    return section._replace(deadline=jnp.where(drop, deadline, section.deadline))

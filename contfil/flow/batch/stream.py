@@ -1,0 +1,128 @@
+"""Feed batches of orbits through the compiled loop of one device, and hand back their outcomes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import count
+from threading import Lock
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+from numpy.typing import NDArray
+
+from contfil.flow.batch import pool
+from contfil.flow.batch.step import Settings
+from contfil.flow.native import as_one_kernel
+
+Key = TypeVar("Key")
+Rows = NDArray[np.float64]
+
+CPU_LANES = 32  # four vectors of AVX-512: enough to hide latency, and still within the L1 cache
+ACCELERATOR_LANES = 16384
+QUEUED_PER_LANE = 32
+# A call ends after this many rounds, about a tenth of a second, so that a sweep can be stopped.
+ROUNDS = 2048
+CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+KEPT_KERNELS = 32
+BATCH_TICKETS = 2**24  # a ticket is the batch's number times this, plus the row
+
+_compiling = Lock()
+
+
+class Kernel(NamedTuple):
+    run: Callable[..., pool.Run]
+    idle: pool.Pool
+    outcome: Any  # its shapes
+    queue_shape: tuple[int, int]
+
+
+@dataclass
+class Batch:
+    key: Any
+    log: Rows
+    missing: int
+
+
+def stream(
+    task: pool.Task,
+    settings: Settings,
+    device: Any,
+    batches: Iterable[tuple[Key, Rows]],
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Iterator[tuple[Key, Any]]:
+    """Yield each batch's key and outcome, as soon as its last orbit has ended.
+
+    A row is a time, a state and the parameters. A slow orbit keeps its lane while later batches
+    pass through the others. `checkpoint` is called between two runs, and may raise.
+    """
+    with _compiling:
+        kernel = _compile(task, device)
+    lanes, (capacity, columns) = kernel.idle, kernel.queue_shape
+    fields = 1 + sum(np.prod(leaf.shape[:-1], dtype=int) for leaf in _leaves(kernel))
+    source, numbers = iter(batches), count()
+    waiting, exhausted = np.empty((0, columns)), False
+    started: dict[int, Batch] = {}
+    while started or not exhausted:
+        checkpoint()
+        while not exhausted and len(waiting) < len(lanes.tickets):
+            if (batch := next(source, None)) is None:
+                exhausted = True
+            else:
+                (key, rows), number = batch, next(numbers)
+                started[number] = Batch(key, np.empty((len(rows), fields)), len(rows))
+                tickets = number * BATCH_TICKETS + np.arange(len(rows))
+                waiting = np.vstack([waiting, np.column_stack([tickets, rows])])
+        queue, offered = np.zeros(kernel.queue_shape), min(len(waiting), capacity)
+        queue[:offered] = waiting[:offered]
+        drains = exhausted and offered == len(waiting)
+        with jax.enable_x64(True):
+            run = kernel.run(lanes, queue, np.int64(offered), np.bool_(drains), settings)
+            lanes, waiting = run.pool, waiting[int(run.taken) :]
+            _file_entries(np.asarray(run.log)[: int(run.logged)], started)
+        for number in [number for number, batch in started.items() if not batch.missing]:
+            done = started.pop(number)
+            yield done.key, _unflatten(kernel, done.log)
+
+
+def _file_entries(log: Rows, started: dict[int, Batch]) -> None:
+    numbers, rows = np.divmod(log[:, 0].astype(np.int64), BATCH_TICKETS)
+    for number in np.unique(numbers).tolist():
+        own = numbers == number
+        started[number].log[rows[own]] = log[own]
+        started[number].missing -= int(own.sum())
+
+
+def _leaves(kernel: Kernel) -> list[Any]:
+    return jax.tree.leaves(kernel.outcome)
+
+
+def _unflatten(kernel: Kernel, log: Rows) -> Any:
+    """The task's outcome as NumPy arrays, with the orbits on the last axis."""
+    shapes = [leaf.shape[:-1] for leaf in _leaves(kernel)]
+    parts = np.split(log.T[1:], np.cumsum([np.prod(shape, dtype=int) for shape in shapes[:-1]]))
+    leaves = [part.reshape(*shape, len(log)) for part, shape in zip(parts, shapes, strict=True)]
+    return jax.tree.unflatten(jax.tree.structure(kernel.outcome), leaves)
+
+
+@lru_cache(KEPT_KERNELS)
+def _compile(task: pool.Task, device: Any) -> Kernel:
+    on_cpu = device.platform == "cpu"
+    width, states = CPU_LANES if on_cpu else ACCELERATOR_LANES, len(task.equations.states)
+    queue = np.zeros((QUEUED_PER_LANE * width, 2 + states + len(task.equations.parameters)))
+    column, number = np.zeros((states, 1)), np.float64(0)
+    settings = Settings(column, column, number, number, number, np.True_)
+
+    def run(lanes: pool.Pool, queue: Any, offered: Any, drains: Any, s: Settings) -> pool.Run:
+        # The marks of `as_one_kernel` would pass to every `jnp.where`, and stop all fusion.
+        with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
+            return pool.run(task, lanes, queue, offered, drains, ROUNDS, s)
+
+    with jax.enable_x64(True):
+        shapes = jax.eval_shape(partial(pool.begin, task), queue[:width], settings)
+        lanes = jax.tree.map(lambda leaf: np.full(leaf.shape, np.nan).astype(leaf.dtype), shapes)
+        idle = jax.device_put(lanes._replace(tickets=np.full(width, pool.IDLE)), device)
+        lowered = jax.jit(as_one_kernel(run)).lower(idle, queue, np.int64(0), np.True_, settings)
+        compiled = lowered.compile(CPU_OPTIONS if on_cpu else None)
+        return Kernel(compiled, idle, jax.eval_shape(task.outcome, shapes.lanes), queue.shape)

@@ -1,0 +1,114 @@
+"""A sweep as a picture shows it: a plane of its grid, and a style for each attractor."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
+
+from contfil.plots.options import check_names
+from contfil.plots.plane import attractors_text
+from contfil.plots.style import APERIODIC_POINTS, GREY, KIND_COLOURS, SKY, Style
+from contfil.results.base import Array
+from contfil.results.sweep import BLANK, KINDS, Attractor, Sweep
+
+MOST_CELLS = 1600  # along one side; a finer grid is thinned, as no picture could show it
+MOST_LISTED = 6  # attractors of one kind in the legend
+# Black would hide whatever is drawn on the map.
+MAP_COLOURS = KIND_COLOURS | {
+    "equilibrium": "#F0E442",
+    "aperiodic": APERIODIC_POINTS.colour,
+    "unbounded": SKY,
+}
+# Attractors of one kind share a hue, and are mixed with this much white, or black if negative.
+TINTS = (0.0, 0.55, -0.4, 0.28, -0.65, 0.78, -0.2)
+UNANSWERED = {"undecided": GREY, "failed": "#000000", "not computed": "#F2F2F2"}
+
+
+@dataclass(frozen=True)
+class Plane:
+    """`index` picks the plane from each column; `fixed` says where it cuts the other axes."""
+
+    axes: dict[str, Array]
+    fixed: dict[str, float]
+    index: tuple[Any, ...]
+
+
+def long_axes(sweep: Sweep, section: Mapping[str, float]) -> list[str]:
+    check_names(section, sweep.axes, "axis to cut")
+    return [name for name, axis in sweep.axes.items() if len(axis) > 1 and name not in section]
+
+
+def cut(sweep: Sweep, names: Sequence[str], section: Mapping[str, float]) -> Plane:
+    """Keep the axes `names`, and cut each other at its value in `section`, or in the middle."""
+    axes, fixed = {}, {}
+    index: list[Any] = []
+    for name, axis in sweep.axes.items():
+        if name in names:
+            index.append(slice(None, None, -(-len(axis) // MOST_CELLS)))
+            axes[name] = axis[index[-1]]
+        else:
+            index.append(int(np.abs(axis - section.get(name, axis[len(axis) // 2])).argmin()))
+            fixed[name] = float(axis[index[-1]])
+    return Plane(axes, fixed, tuple(index))
+
+
+def regimes(sweep: Sweep, plane: Plane) -> tuple[list[Style], Array]:
+    """The styles that occur in the plane, and the index of each cell's style."""
+    kind, number = (sweep.columns[name][plane.index] for name in ("kind", "attractor"))
+    unanswered = np.select(
+        [kind == KINDS.index("undecided"), kind == KINDS.index("failed")], [0, 1], 2
+    )
+    styles = _attractor_styles(sweep)
+    codes = np.where(number == BLANK, len(styles) + unanswered, number)
+    styles += [Style(name, colour, area=True) for name, colour in UNANSWERED.items()]
+    present, cells = np.unique(codes, return_inverse=True)
+    return [styles[code] for code in present], cells.reshape(codes.shape)
+
+
+def is_basins(sweep: Sweep) -> bool:
+    return set(long_axes(sweep, {})) <= set(sweep.model.states)
+
+
+def _attractor_styles(sweep: Sweep) -> list[Style]:
+    """The commonest attractors of each kind get a tint each; the rest share the last."""
+    found, styles = sweep.attractors, {}
+    ranks: Counter[str] = Counter()
+    labels = _labels(sweep)
+    for number in sorted(range(len(found)), key=lambda number: -found[number].points):
+        kind = found[number].kind
+        rank = min(ranks[kind], MOST_LISTED)
+        ranks[kind] += 1
+        label = labels[number] if rank < MOST_LISTED else f"{attractors_text((kind,))} (others)"
+        styles[number] = Style(label, _tinted(MAP_COLOURS[kind], TINTS[rank]), area=True)
+    return [styles[number] for number in range(len(found))]
+
+
+def _labels(sweep: Sweep) -> list[str]:
+    """Attractors of one name are told apart by their place, or where that moves, by a number."""
+    names = [attractors_text((f"{found.kind} {found.word}",)) for found in sweep.attractors]
+    counts, basins = Counter(names), is_basins(sweep)
+    seen: Counter[str] = Counter()
+    labels = []
+    for name, found in zip(names, sweep.attractors, strict=True):
+        seen[name] += 1
+        detail = f", no. {seen[name]}" + (_place(sweep, found) if basins else "")
+        labels.append(name + detail * (counts[name] > 1))
+    return labels
+
+
+def _place(sweep: Sweep, attractor: Attractor) -> str:
+    """The first two states, rounded so that an extinct one reads 0."""
+    name_and_mean = list(attractor.mean.items())[:2]
+    widths = {name: high - low for name, (low, high) in sweep.model.bounds.items()}
+    values = [
+        f"{round(mean / widths[name], 6) * widths[name] + 0:.3g}" for name, mean in name_and_mean
+    ]
+    return f" {'at' if attractor.kind.endswith('equilibrium') else 'around'} ({', '.join(values)})"
+
+
+def _tinted(colour: str, tint: float) -> str:
+    red, green, blue = (1 - abs(tint)) * np.array(to_rgb(colour)) + max(tint, 0)
+    return to_hex((red, green, blue))
