@@ -6,6 +6,8 @@ from contfil.continuation.newton import TOLERANCE
 from contfil.flow.system import RTOL, System
 from contfil.flow.trace import Trace
 from contfil.results.base import Array, Description, Path
+from contfil.results.diagram import Bifurcation
+from contfil.sets.base import Event
 
 TOLERANCES = {"integration": RTOL, "newton": TOLERANCE}
 PATH_SAMPLES = 6  # a step
@@ -31,3 +33,33 @@ def path_of(system: System, trace: Trace, per_step: int = PATH_SAMPLES) -> Path:
     times = np.append(trace.start[:, None] + trace.length[:, None] * fractions, trace.end)
     modes = np.append(np.repeat(trace.mode, per_step), trace.mode[-1])
     return Path(times, system.unscaled(trace.at(times)), modes.astype(np.int8))
+
+
+def section_of(system: System, trace: Trace) -> Array:
+    """Points of a long orbit: once a forcing period, or else at the first state's peaks."""
+    if system.forced:
+        clock = trace.points[:, -1]
+        times = np.interp(np.arange(np.ceil(clock[0]), clock[-1]), clock, trace.start)
+    else:
+        # A peak can be a corner on the threshold, or the start of a stretch along it.
+        found, rates = trace.extrema, trace.velocities[:, 0]
+        switches = trace.switches()
+        corners = switches[(rates[switches - 1] > 0) & (rates[switches] <= 1e-9 * system.rate)]
+        smooth = (
+            (found.column == 0) & ~found.minimum & (np.abs(rates[found.step]) > 1e-9 * system.rate)
+        )
+        times = np.sort(np.concatenate([found.time[smooth], trace.start[corners]]))
+    return system.unscaled(trace.at(times))
+
+
+def bifurcation_of(system: System, event: Event) -> Bifurcation:
+    period = event.station.period
+    return Bifurcation(
+        kind=event.kind,
+        parameters={name: system.parameters(event.q)[name] for name in system.ranges},
+        state=system.state(event.z),
+        period=period if np.isfinite(period) else None,
+        admissible=bool(event.admissible),
+        summary=event.summary,
+        details=event.details,
+    )

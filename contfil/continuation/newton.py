@@ -74,8 +74,6 @@ def correct_along(
 
 def solve_nearest(problem: Problem, u: Array, *, tolerance: float = TOLERANCE) -> Point | None:
     """The point of the curve that is nearest to `u`, heading up the last parameter."""
-    found = problem.evaluate(u)
-    if found is None or not np.all(np.isfinite(found.jacobian)):
+    if (guess := problem.point_at(u)) is None:
         return None
-    guess = Point(problem, u, found.jacobian, None, NO_TANGENT).heading()
-    return correct_along(problem, u, guess.tangent, tolerance=tolerance, rough=True)
+    return correct_along(problem, u, guess.heading().tangent, tolerance=tolerance, rough=True)

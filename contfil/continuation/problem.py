@@ -34,6 +34,11 @@ class Problem(ABC):
     def evaluate(self, u: Array) -> Evaluation | None:
         """None where F is undefined."""
 
+    def point_at(self, u: Array) -> "Point | None":
+        """`u` as it stands, without asking whether it solves the equations."""
+        found = self.evaluate(u)
+        return None if found is None else Point(self, u, found.jacobian, found.data, np.zeros(0))
+
     def tests(self, point: "Point") -> dict[Key, float]:
         """Functions whose zeros are located."""
         return {}

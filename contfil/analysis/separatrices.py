@@ -1,0 +1,161 @@
+"""Planar connections, from where each separatrix passes each saddle as the parameter moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from contfil.analysis.atlas import Atlas, Track
+from contfil.analysis.census import is_saddle, separatrix_starts
+from contfil.analysis.fates import SEARCH_RTOL, Watch, launch
+from contfil.continuation.problem import Point
+from contfil.flow.system import RTOL, System
+from contfil.flow.trace import Trace
+from contfil.results.base import Array
+from contfil.sets.base import Event
+from contfil.sets.connection import Saddle, connection_along, find_rest, solve_connection
+
+SPACING = 0.05  # of the range, between the values that are compared
+INSET = 1e-3  # of an interval, from the bifurcations at its ends
+STEPS = 100  # of a separatrix: about three turns
+BISECTIONS = 30
+NEAR = 0.03  # of the separatrix's size: near enough to a saddle to solve for the connection
+FREE_FLIGHTS = 2  # a connection with more is listed only where it parts two basins
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The nearest approach of one branch of the source's separatrix to the target."""
+
+    source: Saddle
+    target: Saddle
+    heading: Array  # in which the branch leaves
+    trace: Trace
+    time: float
+    distance: float  # relative to the size of the separatrix up to there
+    offset: Array  # from the target, along its unstable direction
+
+
+def find_connections(atlas: Atlas, cuts: list[float]) -> Iterator[Event]:
+    """The connections within the intervals between `cuts`, in each of which the saddles persist."""
+    system = atlas.system
+    escapes = any(station.escaping for track in atlas.tracks for station, _ in track.marks)
+    for low, high in pairwise(cuts):
+        values = np.linspace(
+            low + INSET * (high - low), high - INSET * (high - low), 3 + int((high - low) / SPACING)
+        )
+        rows = [_saddles(atlas, q) for q in values]
+        for sense in (1, -1) if escapes else (1,):
+            tables = [_passages(system.facing(sense), row) for row in rows]
+            for before, after in pairwise(tables):
+                for (source, target), firsts in before.items():
+                    for a, b in product(firsts, after.get((source, target), ())):
+                        if a.heading @ b.heading > 0 > a.offset @ b.offset:
+                            point = _close_in(system.facing(sense), a, b)
+                            if point is not None and _matters(atlas, point):
+                                yield point.problem.event(point)
+
+
+def _saddles(atlas: Atlas, q: float) -> dict[tuple[int, int], Point]:
+    saddles = {}
+    for index, track in enumerate(atlas.tracks):
+        if track.problem.kind.endswith("equilibrium") and _has_saddles(track):
+            points = enumerate(track.points_at(q))
+            saddles |= {(index, place): point for place, point in points if is_saddle(point)}
+    return saddles
+
+
+def _has_saddles(track: Track) -> bool:
+    return any(station.admissible and not station.stable for station, _ in track.marks)
+
+
+def _passages(system: System, row: dict[tuple[int, int], Point]) -> dict[tuple, list[Passage]]:
+    saddles = {name: Saddle(point, system.sense) for name, point in row.items()}
+    table: dict[tuple, list[Passage]] = {}
+    for source_name, source in saddles.items():
+        for heading, trace in _branches(system, source):
+            for target_name, target in saddles.items():
+                if (passage := _pass(source, heading, trace, target)) is not None:
+                    table.setdefault((source_name, target_name), []).append(passage)
+    return table
+
+
+def _branches(system: System, source: Saddle) -> Iterator[tuple[Array, Trace]]:
+    for z, mode in separatrix_starts(source):
+        if (
+            system.margin(z) > 0
+            and len(trace := launch(system, z, source.point.q, mode).advance(STEPS)) > 1
+        ):
+            heading = mode * source.point.data.normal if source.repels else z - source.z
+            yield heading, trace
+
+
+def _pass(source: Saddle, heading: Array, trace: Trace, target: Saddle) -> Passage | None:
+    if target.repels:
+        return None
+    times, states = trace.samples()
+    distances = np.linalg.norm(states - target.z, axis=1)
+    modes = np.repeat(trace.mode, len(times) // len(trace))
+    # The orbit must be coming closer, and for an ordinary saddle be on its side.
+    coming = np.append(False, np.diff(distances) < 0) & ((modes == target.mode) | (not target.mode))
+    if not coming.any():
+        return None
+    nearest = int(np.argmin(np.where(coming, distances, np.inf)))
+    across = target.manifold(unstable=False)[2]
+    size = np.ptp(states[: nearest + 1], axis=0).max()
+    offset = across @ (across.T @ (states[nearest] - target.z))
+    return Passage(
+        source, target, heading, trace, times[nearest], distances[nearest] / size, offset
+    )
+
+
+def _close_in(system: System, a: Passage, b: Passage) -> Point | None:
+    """Bisect between passages on opposite sides until the connection's own equations take over."""
+    start, bracket = min(a.distance, b.distance), sorted(p.source.point.q[0] for p in (a, b))
+    tried = np.inf
+    for count in range(BISECTIONS):
+        best = min(a, b, key=lambda passage: passage.distance)
+        if max(a.distance, b.distance) < min(3 * NEAR, tried / 3) or best.distance < min(
+            NEAR / 10, tried / 10
+        ):
+            tried = max(a.distance, b.distance)
+            ends = best.source.point, best.target.point
+            guess = connection_along(
+                system, best.trace, 0.0, best.time, *ends, (SEARCH_RTOL / RTOL) ** (1 / 8)
+            )
+            point = solve_connection(guess)
+            if point is not None and bracket[0] - 1e-6 <= point.q[0] <= bracket[1] + 1e-6:
+                return point
+        if count == 6:
+            start = max(a.distance, b.distance)
+        if count in (9, 16) and max(a.distance, b.distance) > 0.93 * start:
+            return None  # the side changes by a jump, not by passing through the saddle
+        if (middle := _between(system, a, b)) is None:
+            return None
+        a, b = (middle, b) if middle.offset @ a.offset > 0 else (a, middle)
+    return None
+
+
+def _between(system: System, a: Passage, b: Passage) -> Passage | None:
+    q, ends = (a.source.point.q + b.source.point.q) / 2, []
+    for first, second in ((a.source, b.source), (a.target, b.target)):
+        rest = find_rest(system, (first.z + second.z) / 2, first.mode, q)
+        if rest is None or not is_saddle(rest):
+            return None
+        ends.append(Saddle(rest, system.sense))
+    for heading, trace in _branches(system, ends[0]):
+        if heading @ a.heading > 0:
+            return _pass(ends[0], heading, trace, ends[1])
+    return None
+
+
+def _matters(atlas: Atlas, point: Point) -> bool:
+    """A separatrix that winds across the threshold can hit a saddle over and over, to no effect."""
+    connection = point.problem
+    if connection.kind != "heteroclinic" or np.count_nonzero(connection.letters) <= FREE_FLIGHTS:
+        return True
+    watch = Watch(atlas.system, point.q, atlas.members(point.q[0]))
+    starts = separatrix_starts(connection.saddles(point)[1])
+    first, second = (watch.fate(launch(connection.system, z, point.q, mode)) for z, mode in starts)
+    return first.point is None or first.point is not second.point

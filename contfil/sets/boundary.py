@@ -1,0 +1,68 @@
+"""Boundary equilibria: an equilibrium reaches the threshold."""
+
+import numpy as np
+
+from contfil.continuation.problem import Key, Point
+from contfil.flow.local import Local
+from contfil.results.base import LETTERS, Array
+from contfil.sets.base import Event
+from contfil.sets.rest import linear_type, pseudo_type, sliding_linearisation, stability
+
+BOUNDARY = "boundary"
+
+
+def boundary_event(point: Point, key: Key, side: int) -> Event:
+    """Name the bifurcation, and say what exists on each side of it."""
+    local, system = point.data, point.problem.system
+    matrix = local.jacobian(side)
+    shape = linear_type(_seen_from(local.normal, matrix))
+    kind = f"boundary-{shape if shape in ('node', 'focus', 'saddle') else 'equilibrium'}"
+    stable = stability(np.linalg.eigvals(matrix))
+    real = shape if "saddle" in shape else f"{'stable' if stable else 'unstable'} {shape}"
+    details: dict[str, str | float] = {"mode": LETTERS[side], "equilibrium": real}
+    summary = f"the {real} of the field {LETTERS[side]} reaches the threshold"
+    unfolding = _unfold(local, side) if system.free == 1 else None
+    if unfolding is not None:
+        real_side, pseudo_side = ("above" if sign > 0 else "below" for sign in unfolding)
+        pseudo = _pseudo_type(local, side)
+        folds = real_side == pseudo_side
+        details |= {
+            "pseudo-equilibrium": pseudo,
+            "scenario": "non-smooth fold" if folds else "persistence",
+            "above": "nothing",
+            "below": "nothing",
+            pseudo_side: pseudo,
+        }
+        details[real_side] = f"{real} and {pseudo}" if folds else real
+        summary = (
+            f"{details['scenario']} of the field {LETTERS[side]}: "
+            f"{details['above']} above, {details['below']} below"
+        )
+    return Event(kind, point, key, point.problem.z(point), summary, details, probe=True)
+
+
+def _seen_from(normal: Array, matrix: Array) -> Array:
+    """The eigenvalues whose motion changes the switching function. The others only ride along."""
+    values, vectors = np.linalg.eig(matrix)
+    seen = np.abs(normal @ vectors) > 1e-9 * np.linalg.norm(normal)
+    return values[seen] if seen.sum() >= 2 else values
+
+
+def _unfold(local: Local, side: int) -> tuple[float, float] | None:
+    """The directions of the parameter in which the equilibrium and the pseudo-equilibrium exist."""
+    matrix, other = local.jacobian(side), local.rates(-side)
+    try:
+        pull = np.linalg.solve(matrix, np.column_stack([local.field(side)[:, -1], other]))
+    except np.linalg.LinAlgError:
+        return None
+    drift, push = local.switch[-1] - local.normal @ pull[:, 0], local.normal @ pull[:, 1]
+    if not abs(push) > 1e-10 or not drift:
+        return None
+    return side * drift, drift / push
+
+
+def _pseudo_type(local: Local, side: int) -> str:
+    _, matrix = sliding_linearisation(local, float(side > 0))
+    escaping = side * local.speed(-side)[0] < 0
+    name, stable = pseudo_type(np.linalg.eigvals(matrix), escaping)
+    return name if "saddle" in name else f"{'stable' if stable else 'unstable'} {name}"

@@ -1,0 +1,272 @@
+"""Multiple shooting along a word: what cycles and connections have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from contfil.continuation.problem import Key, Point
+from contfil.flow.local import Local
+from contfil.flow.system import Shot, System
+from contfil.flow.trace import CELLS, Trace
+from contfil.results.base import Array
+from contfil.sets.base import Followed
+
+PIECE_STEPS = 16  # error control allows a growth of about e^4 in this many steps
+MOST_PIECES = 120  # beyond this pieces grow longer, to bound the linear algebra
+LONGEST_PIECE = 120  # steps
+DURATION_WEIGHT = 0.25  # of a relative change of the period, in arclength
+TINY = 0.02  # of its greatest value: a population below this is held as its logarithm
+LOG_WEIGHT = 0.02
+NO_CONTACT = 1.0
+
+Span = tuple[int, float, float]  # mode, start, end
+
+
+class Pieces(NamedTuple):
+    """Starting states, modes and durations. Neighbours of one mode form a segment."""
+
+    z: Array
+    mode: Array
+    duration: Array
+
+    def rolled(self, first: int, shift: Array) -> "Pieces":
+        """The same loop from another piece. `shift` is what one turn adds to the state."""
+        z = np.vstack([self.z[first:], self.z[:first] + shift])
+        return Pieces(z, np.roll(self.mode, -first), np.roll(self.duration, -first))
+
+    def then(self, other: "Pieces") -> "Pieces":
+        return Pieces(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+def spans_of(trace: Trace, start: float, end: float) -> list[Span]:
+    modes, times = trace.segments(start, end)
+    return [(mode, a, b) for mode, (a, b) in zip(modes, pairwise(times.tolist()), strict=True)]
+
+
+def piece_steps(total: float) -> float:
+    return min(max(PIECE_STEPS, total / MOST_PIECES), LONGEST_PIECE)
+
+
+def cut_pieces(trace: Trace, spans: Sequence[Span], density: float = 1.0) -> Pieces:
+    """Cut spans of a trace into pieces of equal work, and so of similar growth.
+
+    `density` is how many steps shooting takes for one step of this trace.
+    """
+    counts = trace.step_count(np.array([span[1:] for span in spans]))
+    each = piece_steps(density * np.sum(counts[:, 1] - counts[:, 0])) / density
+    starts, modes, durations = [], [], []
+    for (mode, start, end), (first, last) in zip(spans, counts, strict=True):
+        number = max(1, int(np.ceil((last - first) / each)))
+        times = trace.time_of(np.linspace(first, last, number + 1))
+        times[[0, -1]] = start, end
+        starts.append(times[:-1])
+        modes += [mode] * number
+        durations.append(np.diff(times))
+    return Pieces(trace.at(np.concatenate(starts)), np.array(modes), np.concatenate(durations))
+
+
+@dataclass(frozen=True)
+class Links:
+    """A chain's pieces as integrated."""
+
+    z: Array
+    durations: Array  # of the pieces
+    shot: Shot
+    local: Local  # at the nodes
+    rates: Array  # at the nodes
+    stretch: Array  # dz / du at the nodes
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.shot.trace(self.durations)
+
+
+class Chain(Followed):
+    """Unknowns: the state at the start of each piece, each segment's duration, any extras, and q.
+
+    Equations: each piece ends where the next starts; a segment of a side's field ends on the
+    threshold; a sliding segment ends where the next field's normal speed is zero. Subclasses add
+    the equations at the two ends.
+    """
+
+    closed: bool
+
+    def __init__(self, system: System, pieces: Pieces, linear: bool = False) -> None:
+        super().__init__(system)
+        self.modes = pieces.mode.astype(int)
+        begins = np.append(True, self.modes[1:] != self.modes[:-1])
+        self.first = np.flatnonzero(begins)  # the first piece of each segment
+        self.segment = np.cumsum(begins) - 1  # of each piece
+        self.letters = tuple(self.modes[self.first].tolist())
+        lengths = np.add.reduceat(pieces.duration, self.first)
+        self.fractions = pieces.duration / lengths[self.segment]
+        self.time_scale = lengths.sum() / DURATION_WEIGHT
+        self.weight = len(self.modes) ** -0.5
+        self.logs = self._tiny(pieces.z, TINY) & (not linear)
+        self.signs = np.sign(pieces.z)
+        self.nodes = pieces.z.size
+        self.junctions = range(0 if self.closed and len(self.first) > 1 else 1, len(self.first))
+        self.durations = slice(self.nodes, self.nodes + len(self.first))
+        charted = self._chart(pieces.z, slice(None))
+        self._unknowns = np.append(self.weight * charted, lengths / self.time_scale)
+
+    def _tiny(self, z: Array, share: float) -> Array:
+        """Where a population is so small that only its logarithm is well scaled."""
+        largest = np.abs(z).max(axis=0)
+        keeps_sign = self.system.keeps_sign(np.roll(self.modes, 1))
+        return keeps_sign & (np.abs(z) < share * largest) & (z != 0) & (largest > 1e-5)
+
+    def _chart(self, z: Array, nodes: Array | slice) -> Array:
+        if not self.logs.any():
+            return z
+        return np.where(self.logs[nodes], LOG_WEIGHT * np.log(z * self.signs[nodes]), z)
+
+    def lengths(self, u: Array) -> Array:
+        """The duration of each segment."""
+        return u[self.durations] * self.time_scale
+
+    def pieces(self, u: Array) -> Pieces:
+        z = u[: self.nodes].reshape(self.logs.shape) / self.weight
+        if self.logs.any():
+            z = np.where(self.logs, self.signs * np.exp(z / LOG_WEIGHT), z)
+        return Pieces(z, self.modes, self.lengths(u)[self.segment] * self.fractions)
+
+    def spans(self, point: Point) -> list[Span]:
+        times = np.append(0.0, np.cumsum(point.data.durations))[[*self.first, -1]]
+        return [(m, a, b) for m, (a, b) in zip(self.letters, pairwise(times.tolist()), strict=True)]
+
+    def integrate(self, u: Array) -> Links | None:
+        q = u[len(u) - self.free :]
+        z, _, durations = self.pieces(u)
+        if not durations.min() > 0:
+            return None
+        shot = self.system.shoot(z, self.modes, durations, q)
+        if shot is None:
+            return None
+        local = self.system.local(z, q)
+        stretch = np.where(self.logs, z / LOG_WEIGHT, 1.0) / self.weight
+        return Links(z, durations, shot, local, local.rates(self.modes), stretch)
+
+    def end_jets(self, links: Links, unknowns: int) -> Array:
+        """For each piece, its end and the derivatives of that end in all unknowns."""
+        count, size = links.z.shape
+        sensitivity, index = links.shot.sensitivity, np.arange(count)
+        jets = np.zeros((count, size, 1 + unknowns))
+        jets[:, :, 0] = links.shot.ends
+        blocks = jets[:, :, 1 : 1 + self.nodes].reshape(count, size, count, size)
+        blocks[index, :, index] = sensitivity[:, :, :size] * links.stretch[:, None]
+        end_rates = np.vecdot(sensitivity[:, :, :size], links.rates[:, None])
+        per_unit = self.fractions * self.time_scale
+        jets[index, :, 1 + self.nodes + self.segment] = end_rates * per_unit[:, None]
+        jets[:, :, 1 + unknowns - self.free :] = sensitivity[:, :, size:]
+        return jets
+
+    def continuity(self, u: Array, ends: Array) -> Array:
+        """The jets of the gaps between `ends`, of the first pieces, and the nodes after them."""
+        count, size = self.logs.shape
+        following = np.arange(1, len(ends) + 1) % count
+        values = self._chart(ends[:, :, 0], following)
+        if self.logs.any():
+            ends = ends * np.where(self.logs[following], LOG_WEIGHT / ends[:, :, 0], 1)[:, :, None]
+        columns = (size * following[:, None] + np.arange(size)).ravel()
+        rows = self.weight * ends.reshape(len(columns), 1 + len(u))
+        rows[:, 0] = self.weight * values.ravel() - u[columns]
+        rows[np.arange(len(columns)), 1 + columns] -= 1.0
+        return rows
+
+    def at_node(self, links: Links, node: int, jet: Array, unknowns: int) -> Array:
+        """The jet in all unknowns of a function of one node and q."""
+        size, row = self.system.size, np.zeros(1 + unknowns)
+        row[0], row[1 + unknowns - self.free :] = jet[0], jet[1 + size :]
+        row[1 + node * size : 1 + (node + 1) * size] = jet[1 : 1 + size] * links.stretch[node]
+        return row
+
+    def junction_jets(self, links: Links, unknowns: int) -> list[Array]:
+        rows = []
+        for k in self.junctions:
+            node, local = self.first[k], links.local
+            leaves = self.letters[k - 1] == 0
+            jet = (
+                local.speed(self.letters[k])[node] / self.system.rate
+                if leaves
+                else local.switch[node]
+            )
+            rows.append(self.at_node(links, node, jet, unknowns))
+        return rows
+
+    def contacts(self, point: Point) -> tuple[Array, Array, Array, Array]:
+        """The local minima of the guards: their segment, guard, time and value."""
+        links, size = point.data, self.system.size
+        trace, found = links.trace, links.trace.extrema
+        segment = self.segment[links.shot.piece[found.step]]
+        keep = found.minimum & (found.column >= size)
+        # A minimum at a junction is a tangency there, which has a limit of its own.
+        if self.junctions:
+            steps = np.searchsorted(links.shot.piece, self.first[self.junctions.start :])
+            fraction = (found.time - trace.start[found.step]) / trace.length[found.step]
+            begins = np.zeros(len(trace) + 1, bool)
+            begins[steps], begins[-1] = True, self.closed
+            keep &= ~(begins[found.step] & (fraction < 0.5 / CELLS))
+            keep &= ~(begins[found.step + 1] & (fraction > 1 - 0.5 / CELLS))
+        value = found.value / np.where(trace.mode[found.step] == 0, self.system.rate, 1.0)
+        return segment[keep], found.column[keep] - size, found.time[keep], value[keep]
+
+    def limits(self, point: Point) -> dict[Key, float]:
+        if "limits" not in point.memo:
+            point.memo["limits"] = self._limits(point) if self.system.switched else {}
+        return point.memo["limits"]
+
+    def _limits(self, point: Point) -> dict[Key, float]:
+        segment, _, _, value = self.contacts(point)
+        least = np.full(len(self.letters), NO_CONTACT)
+        np.minimum.at(least, segment, value)
+        if len(self.letters) == 1:  # no junction vouches for the side that it is on
+            guards = point.data.trace.dense[:, 0, -2:].min()
+            least[0] = min(least[0], guards / (1.0 if self.letters[0] else self.system.rate))
+        tests: dict[Key, float] = {("contact", k): v for k, v in enumerate(least.tolist())}
+        local = point.data.local[self.first]
+        speed = {side: (local.speed(side)[:, 0] / self.system.rate).tolist() for side in (-1, 1)}
+        for k in self.junctions:
+            before, after = self.letters[k - 1], self.letters[k]
+            if before:
+                tests["incoming", k] = -before * speed[before][k]
+                tests["outgoing", k] = (after or before) * speed[-before][k]
+            else:
+                tests["visible", k] = after * float(local[k].bend(after)) / self.system.rate**2
+                tests["held", k] = after * speed[-after][k]
+        return tests
+
+    def longest_step(self, point: Point) -> float:
+        """A duration stays positive, for at zero the word's equations have a false solution."""
+        return 0.9 * float(self.steps_to_vanish(point).min())
+
+    def steps_to_vanish(self, point: Point) -> Array:
+        """For each segment, the arclength at which its duration is on course to reach zero."""
+        rates = point.tangent[self.durations]
+        return np.where(rates < 0, -point.u[self.durations] / rates, np.inf)
+
+    def needs_new_mesh(self, point: Point) -> bool:
+        links = point.data
+        steps = np.bincount(links.shot.piece)
+        aim = piece_steps(steps.sum())
+        return bool(
+            steps.max() > 1.8 * aim
+            or len(steps) > 2 * (steps.sum() / aim + len(self.letters))
+            or not 0.6 < point.u[self.durations].sum() / DURATION_WEIGHT < 1.7
+            or np.any(self._tiny(links.z, TINY / 10) & ~self.logs)
+            or np.any(self.logs & ~self._tiny(links.z, 20 * TINY))
+        )
+
+    def carry_direction(self, point: Point, new: "Chain", node: int, unknowns: int) -> Array:
+        """The way of travel in the unknowns of `new`, which starts at this chain's `node`."""
+        size, direction = self.system.size, np.zeros(unknowns)
+        motion = point.tangent[node * size : (node + 1) * size] * point.data.stretch[node]
+        z = point.data.z[node]
+        direction[:size] = motion * np.where(new.logs[0], LOG_WEIGHT / z, 1.0) * new.weight
+        direction[new.durations] = point.tangent[self.durations] * self.time_scale / new.time_scale
+        direction[unknowns - self.free :] = point.tangent[len(point.u) - self.free :]
+        return direction / np.linalg.norm(direction)
