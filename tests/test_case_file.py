@@ -155,6 +155,7 @@ def test_windows_1252_is_read_and_named_as_a_guess(tmp_path):
         ("a = 2", 'a = "2', ["line 5", "Close the quotes"]),
         ("a = 2", "a = 2, c = 1", ["line 5", "one entry a line"]),
         ("a = 2", "a = true", ["line 5, [parameters] a", "must be a number"]),
+        pytest.param("a = 2", "a = 0x" + "9" * 9000, ["line 5", "finite"], id="huge"),
         ("a = 2", "a = nan", ["line 5, [parameters] a", "finite"]),
         ("a = 2", 'a = "2*b"', ["line 5, [parameters] a", "'b'", "constant"]),
         ("a = 2", 'a = "t"', ["line 5, [parameters] a", "time"]),
@@ -266,6 +267,10 @@ def test_huge_input_is_refused_in_a_short_message(tmp_path, text):
     message = refusal(tmp_path, text)
     assert "limit of" in message
     assert len(message) < 300
+
+
+def test_unclosed_string_is_scanned_once(tmp_path):
+    assert "line 1" in refusal(tmp_path, 'a = "' + '\\"' * 300_000)
 
 
 def test_long_sum_is_not_nesting(tmp_path):

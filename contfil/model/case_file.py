@@ -1,11 +1,12 @@
 """TOML case files."""
 
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from contfil.errors import InputError
-from contfil.model.model import Model, Range, check_number, check_range
+from contfil.model.model import Model, Range, check_range
 from contfil.model.scope import Scope, evaluate_constant
 from contfil.model.settings import check_known, given_bounds
 from contfil.model.syntax import DECIMAL_COMMA, Formula, parse
@@ -146,7 +147,9 @@ def _number(entry: Entry) -> float:
         return evaluate_constant(entry.value, entry.place)
     if type(entry.value) not in (int, float):
         raise InputError(f"{entry.place}: this must be a number, or an expression in quotes.")
-    return check_number(entry.value, f"{entry.place}: this")
+    if not abs(entry.value) <= sys.float_info.max:
+        raise InputError(f"{entry.place}: this must be a finite number.")
+    return float(entry.value)
 
 
 def _range(entry: Entry) -> Range:

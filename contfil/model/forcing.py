@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from contfil.errors import InputError
 from contfil.model.graph import Graph
-from contfil.model.polynomials import Polynomial, Polynomials, quotient
+from contfil.model.polynomials import Polynomial, Polynomials
 from contfil.model.program import Node, Program
 
 # Frequencies in a ratio with a larger denominator repeat too seldom to be meant as one forcing.
@@ -29,7 +29,7 @@ def find_period(graph: Graph, outputs: Sequence[int]) -> int | None:
     first = next(iter(waves))
     ratios = []
     for index, frequency in waves.items():
-        ratio = _ratio(frequency, waves[first])
+        ratio = _ratio(polynomials, frequency, waves[first])
         if ratio is None:
             raise InputError(
                 f"{graph.origins[index]} has no evident common period with the wave at "
@@ -91,8 +91,8 @@ def _frequency(graph: Graph, phase: Polynomial, drifts: dict[int, int]) -> Polyn
     return frequency
 
 
-def _ratio(a: Polynomial, b: Polynomial) -> Fraction | None:
-    match quotient(a, b):
+def _ratio(polynomials: Polynomials, a: Polynomial, b: Polynomial) -> Fraction | None:
+    match polynomials.quotient(a, b):
         case (), float(value):
             ratio = Fraction(value).limit_denominator(_MAX_DENOMINATOR)
             return ratio if math.isclose(ratio, value, rel_tol=_ROUNDING) else None

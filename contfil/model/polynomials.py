@@ -1,7 +1,6 @@
 """Nodes multiplied out, which shows when one is a multiple of another."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 
 from contfil.model.graph import Graph
@@ -44,6 +43,18 @@ class Polynomials:
             total = graph.apply("add", total, term)
         return total
 
+    def quotient(self, a: Polynomial, b: Polynomial) -> tuple[Monomial, float] | None:
+        """The single term q, free of states and time, with a = q*b, if there is one."""
+        if not b or len(a) != len(b):
+            return None
+        for monomial, ratio in _product(a, _inverse(*next(iter(b.items())))).items():
+            if not any(self._graph.moves(factor) for factor, _ in monomial) and all(
+                math.isclose(a.get(_merge(monomial, term), 0), ratio * b[term], rel_tol=_ROUNDING)
+                for term in b
+            ):
+                return monomial, ratio
+        return None
+
     def _expand(self, index: int) -> Polynomial:
         operation, operands, value = self._graph.nodes[index]
         terms = [self._known[operand] for operand in operands]
@@ -67,20 +78,6 @@ class Polynomials:
         return result if small and all(map(math.isfinite, result.values())) else whole
 
 
-def quotient(a: Polynomial, b: Polynomial) -> tuple[Monomial, float] | None:
-    """The single term q with a = q*b, if there is one."""
-    if not b or len(a) != len(b):
-        return None
-    inverse = _inverse(*next(iter(b.items())))
-    for monomial, coefficient in _product(a, inverse).items():
-        if all(
-            math.isclose(a.get(_merge(monomial, term), 0), coefficient * b[term], rel_tol=_ROUNDING)
-            for term in b
-        ):
-            return monomial, coefficient
-    return None
-
-
 def _inverse(monomial: Monomial, coefficient: float) -> Polynomial:
     return {tuple((factor, -power) for factor, power in monomial): 1 / coefficient}
 
@@ -92,8 +89,9 @@ def _product(a: Polynomial, b: Polynomial) -> Polynomial:
 def _merge(a: Monomial, b: Monomial) -> Monomial:
     if not (a and b):
         return a or b
-    powers = Counter(dict(a))
-    powers.update(dict(b))
+    powers = dict(a)
+    for factor, power in b:
+        powers[factor] = powers.get(factor, 0) + power
     return tuple(sorted((factor, power) for factor, power in powers.items() if power))
 
 

@@ -11,13 +11,13 @@ from contfil.model.limits import MAX_NESTING
 from contfil.model.syntax import DECIMAL_COMMA, NUMBER, RAISED_DOT
 from contfil.model.text import plain, shorten
 
-# An unclosed string runs to its end, so that nothing is scanned twice.
+# An unclosed long string runs to the end, and an escaped quote opens none, so the scan is linear.
 _PIECE = re.compile(
     r'''(?P<comment>\#.*)
     | (?P<long>"""(?:[^"\\]|\\[\s\S]?|"(?!""))*+"{0,5} | \'\'\'(?:[^']|'(?!''))*+'{0,5})
     | (?P<string>"(?:[^"\\\n]|\\.)*+" | '[^'\n]*+')
     | ["“”„](?P<curly>[^"“”\n]*+)["“”] | ['‘’](?P<single>[^'‘’\n]*+)['‘’]
-    | (?P<code>[^\#"'“”„‘’]++ | .)''',
+    | (?P<code>[^\#"'“”„‘’\\]++ | \\. | .)''',
     re.VERBOSE,
 )
 _WORD = re.compile(r"[\w\u0300-\u036f-]+")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from contfil.errors import InputError
 from contfil.model.graph import Graph
-from contfil.model.polynomials import Polynomials, quotient
+from contfil.model.polynomials import Polynomials
 
 # Operations that jump where their operand passes zero, with their value below and above.
 _STEPS = {"positive": (0, 1), "nonnegative": (0, 1), "sign": (-1, 1)}
@@ -123,8 +123,8 @@ class _Splitter:
             return None
         if not self.polynomials[self.level]:
             raise InputError(f"{self.graph.origins[self.switch]} never changes: its terms cancel.")
-        ratio = quotient(self.polynomials[level], self.polynomials[self.level])
-        if ratio is None or any(self.graph.moves(factor) for factor, _ in ratio[0]):
+        ratio = self.polynomials.quotient(self.polynomials[level], self.polynomials[self.level])
+        if ratio is None:
             return None
         return self.graph.apply("positive", self.polynomials.node({ratio[0]: sign * ratio[1]}))
 
