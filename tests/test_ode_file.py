@@ -81,6 +81,11 @@ def test_bounds_come_from_the_caller_then_the_plot_then_trial_orbits(tmp_path):
     assert model.bounds == {"x": (5, 6), "y": (-3, 4), "z": (0, 1500)}
 
 
+def test_half_a_window_is_completed_and_half_a_range_is_not(tmp_path):
+    model = load_ode(tmp_path, "x'=a-x\ny'=-y\npar a=1\n@ xp=x,yp=y,xhi=3,yhi=4,parmax=5")
+    assert (model.bounds, model.vary) == ({"x": (0, 3), "y": (-2, 4)}, {})
+
+
 def test_bounds_of_a_solid_plot(tmp_path):
     text = "x'=-x\nz'=-z\n@ axes=3d,xplot=x,zplot=z,yp=t,xlo=-2,xhi=2,xmin=0,xmax=7,zmin=1,zmax=9"
     assert load_ode(tmp_path, text).bounds == {"x": (0, 7), "z": (1, 9)}

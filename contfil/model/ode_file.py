@@ -14,13 +14,8 @@ from contfil.model.system import System, assemble
 from contfil.model.text import shorten
 from contfil.model.trial_orbits import trial_bounds
 
-# XPPAUT's own values for the options that a file leaves out.
-_DEFAULTS = {
-    **{"xlo": 0.0, "xhi": 20.0, "ylo": -1.0, "yhi": 1.0},
-    **{f"{axis}min": -12.0 for axis in "xyz"},
-    **{f"{axis}max": 12.0 for axis in "xyz"},
-    **{"total": 20.0, "parmin": 0.0, "parmax": 2.0},
-}
+# XPPAUT's documented values for the options that a file leaves out.
+_DEFAULTS = {"xlo": 0.0, "xhi": 20.0, "ylo": -2.0, "yhi": 2.0, "total": 20.0}
 _OPTION_SPELLINGS = {"xplot": "xp", "yplot": "yp", "zplot": "zp", "method": "meth"}
 
 
@@ -163,8 +158,9 @@ class _Reader:
         return self._number(self.options[name]) if name in self.options else _DEFAULTS[name]
 
     def _range(self, low: str, high: str) -> Range | None:
-        """The range that two options give, if the file sets one of them. An axis may run down."""
-        if low not in self.options and high not in self.options:
+        """The range that two options give, if the file sets it. An axis may run down."""
+        missing = {low, high} - self.options.keys()
+        if len(missing) == 2 or missing - _DEFAULTS.keys():
             return None
         a, b = sorted((self._option(low), self._option(high)))
         return (a, b) if a < b else None
