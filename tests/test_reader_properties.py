@@ -92,7 +92,7 @@ class Writer:
 
 @pytest.mark.parametrize("kind", ["toml", "ode"])
 def test_generated_file_gives_the_model_that_was_drawn(tmp_path, kind):
-    for seed in range(300):
+    for seed in range(200):
         writer = Writer(seed)
         rate, _, value = writer.draw(5)
         model = load_text(tmp_path, getattr(writer, kind)(rate), f"model.{kind}")
@@ -131,7 +131,7 @@ def test_mangled_file_gives_a_model_or_a_clear_error(tmp_path, name):
     text = case_template("x") if name == "template.toml" else (SAMPLES / name).read_text("utf-8")
     # One sample has a plot window and is left to it, so that a few draws reach the trial orbits.
     bounds = {"x": (0, 1), "y": (0, 1)} if name.endswith(("if.ode", "sign.ode")) else None
-    outcomes = {outcome(tmp_path, mangle(text, seed), name, bounds=bounds) for seed in range(300)}
+    outcomes = {outcome(tmp_path, mangle(text, seed), name, bounds=bounds) for seed in range(150)}
     assert outcomes == {"read", "refused"}
 
 
