@@ -60,7 +60,7 @@ def test_each_view_keeps_its_words_as_text(result, options, expected, tmp_path):
 
 
 def test_a_branch_is_solid_then_dashed_then_faint_and_changes_at_its_bifurcation():
-    ax, _ = made_up.diagram().plot()
+    ax, *_ = made_up.diagram().plot()
     pieces = [
         (*line.get_xdata()[[0, -1]], line.get_linestyle(), line.get_alpha() < 1)
         for line in ax.lines[:3]
@@ -69,7 +69,7 @@ def test_a_branch_is_solid_then_dashed_then_faint_and_changes_at_its_bifurcation
 
 
 def test_crowded_bifurcations_get_a_detail_and_virtual_ones_no_label():
-    main, detail = made_up.diagram().plot()
+    main, detail = made_up.diagram().plot(states=["x"])
     assert [text.get_text() for text in labels(main)] == ["hopf  1", "3 in detail A"]
     assert [text.get_text().split() for text in labels(detail)] == [
         ["grazing", "2"],
@@ -100,7 +100,7 @@ def test_spread_moves_only_what_crowds():
 
 def test_labels_have_the_digits_that_tell_them_apart():
     values = [-1e-14, 1.898998202, 1.899764298, 8.408447629]
-    assert distinct_texts(values) == ["0", "1.899", "1.8998", "8.408"]
+    assert distinct_texts(values) == ["0", "1.8990", "1.8998", "8.408"]
 
 
 def test_flow_arrows_follow_the_field_of_their_side():
@@ -114,7 +114,7 @@ def test_flow_arrows_follow_the_field_of_their_side():
 
 def test_a_nullcline_is_bold_up_to_the_threshold():
     portrait = made_up.portrait()
-    own, other, *_ = nullclines(portrait.grid, portrait.model.states, switched=True)
+    own, other, *_ = nullclines(portrait.grid, portrait.model, [(-3, 3), (-3, 3)])
     assert np.nanmax(own.points[:, 0]) == pytest.approx(2.5) == np.nanmin(other.points[:, 0])
     assert other.style.opacity < own.style.opacity
 
@@ -151,7 +151,7 @@ def test_labels_of_curves_points_and_regions_do_not_overlap():
 
 def test_an_empty_unfinished_diagram_says_so():
     diagram = replace(made_up.diagram(), branches=(), bifurcations=(), problems=("interrupted",))
-    assert diagram.plot(title="Mine").figure.get_suptitle() == "Mine (unfinished)"
+    assert diagram.plot(title="Mine")[0].figure.get_suptitle() == "Mine (unfinished)"
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def plot(
         typer.Option(
             metavar="NAME",
             help="Of a diagram: branches, sliding, period, portraits. "
-            "Of an orbit: series, phase, section. Of a portrait: phase, section.",
+            "Of an orbit: series, phase, section. Of a portrait: phase, section. "
+            "Of a sweep: regimes, extents, or a column such as period, above or peak.",
         ),
     ] = None,
     states: Annotated[
@@ -51,8 +52,11 @@ def plot(
         list[str] | None, typer.Option(metavar="NAME=LO:HI", help="An axis's range. Repeatable.")
     ] = None,
     section: Annotated[
-        str | None,
-        typer.Option(metavar="NAME=VALUE", help="Where a state rises through VALUE, or t=PERIOD."),
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="Where a state rises through VALUE, or t=PERIOD; in a sweep, an axis's cut.",
+        ),
     ] = None,
     level: Annotated[
         list[str] | None,
@@ -81,7 +85,7 @@ def plot(
         "view": view,
         "states": states.replace(",", " ").split() if states else None,
         "zoom": parse_ranges(zoom, "--zoom"),
-        "section": parse_values([section] if section else None, "--section"),
+        "section": parse_values(section, "--section"),
         "levels": [_parse_level(text) for text in level or ()],
         "compare": [contfil.read(path) for path in compare or ()],
         "names": name,

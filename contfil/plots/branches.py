@@ -26,9 +26,10 @@ CYCLE_FILL_OPACITY = 0.07
 KINDS = ("equilibrium", "pseudo-equilibrium", "standard-cycle", "sliding-cycle", "crossing-cycle")
 
 
-def main_state(diagram: Diagram) -> str:
-    """The state that the threshold is a level of, or else the first."""
-    return diagram.threshold.state if diagram.threshold else diagram.model.states[0]
+def ranked_states(diagram: Diagram) -> list[str]:
+    """The states, with the one that the threshold is a level of in front."""
+    first = diagram.threshold and diagram.threshold.state
+    return sorted(diagram.model.states, key=lambda state: state != first)
 
 
 def state_traces(diagram: Diagram, state: str) -> list[Trace]:
@@ -52,11 +53,24 @@ def state_traces(diagram: Diagram, state: str) -> list[Trace]:
 
 def bifurcation_marks(diagram: Diagram, state: str) -> Trace:
     points = [
-        (point.parameters[diagram.parameter], point.state.get(state, np.nan))
-        for point in diagram.bifurcations
+        (point.parameters[diagram.parameter], height)
+        for number, point in enumerate(diagram.bifurcations)
         if point.admissible
+        for height in mark_heights(diagram, number, state)
     ]
     return Trace(BIFURCATION, np.reshape(points, (-1, 2)))
+
+
+def mark_heights(diagram: Diagram, number: int, state: str) -> list[float]:
+    """Where the lines of the branches meet a bifurcation; or if none does, where it happens."""
+    index = diagram.model.states.index(state)
+    heights = {
+        height
+        for branch in branches_of(diagram, *KINDS)
+        for extreme in (branch.low, branch.high)
+        for height in extreme[branch.bifurcation == number, index].tolist()
+    }
+    return sorted(heights) or [diagram.bifurcations[number].state.get(state, np.nan)]
 
 
 def branches_of(diagram: Diagram, *kinds: str) -> list[Branch]:

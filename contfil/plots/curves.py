@@ -4,15 +4,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgba
+from matplotlib.transforms import Affine2D
 
+from contfil.errors import InputError
 from contfil.plots.canvas import PAGE_WIDTH, SMALL_TEXT_SIZE, TEXT_SIZE, Canvas, literal, name_axes
 from contfil.plots.options import Options
 from contfil.plots.plane import curve_traces, point_traces, regimes, short_name
 from contfil.plots.style import GREY, Trace
-from contfil.results.base import Array
+from contfil.plots.sweep import paint_regimes
+from contfil.plots.sweep_plane import cut
+from contfil.results.base import Array, Result
 from contfil.results.curves import Curves
+from contfil.results.sweep import Sweep
 
 PLANE_SIZE = (PAGE_WIDTH, 5.4)  # inches
+SWEEP_OPACITY = 0.35  # so that a curve shows on a regime of its own colour
 # Distances are in shares of the panel's sides. A label needs this much room across and up.
 LABEL_ROOM = np.array([0.05, 0.035])
 # A label is tried in eight directions from its anchor, at these multiples of its room.
@@ -33,11 +39,29 @@ def draw_curves(curves: Curves, canvas: Canvas, options: Options) -> None:
     labels = _Labels(ax, np.array(list(limits.values())), lines)
     if options.over is None:
         _draw_regions(ax, canvas, curves, labels)
+    else:
+        _draw_sweep(ax, canvas, curves, options.over)
     for point, trace in zip(curves.points, points, strict=True):
         labels.beside(short_name(point.kind), labels.visible(trace.points), trace.style.colour)
     for number, (curve, trace) in enumerate(zip(curves.curves, lines, strict=True)):
         labels.along(short_name(curve.kind), number, trace.style.colour)
     name_axes(ax, list(limits), list(limits.values()))
+
+
+def _draw_sweep(ax: Any, canvas: Canvas, curves: Curves, sweep: Result) -> None:
+    names, values = list(curves.ranges), curves.model.parameters
+    if not isinstance(sweep, Sweep) or not set(names) <= set(sweep.axes):
+        raise InputError(f"these curves can only lie over a sweep in {' and '.join(names)}.")
+    for name, value in sweep.model.parameters.items():
+        if name not in sweep.axes and values.get(name, value) != value:
+            raise InputError(
+                f"the sweep has {name} = {value:g} and the curves {name} = {values[name]:g}, so "
+                "they lie in different planes. Compute both with the same --set."
+            )
+    plane = cut(sweep, names, values)
+    paint_regimes(ax, canvas, sweep, plane, SWEEP_OPACITY)
+    if list(plane.axes) != names:
+        ax.collections[-1].set_transform(Affine2D.from_values(0, 1, 1, 0, 0, 0) + ax.transData)
 
 
 def _draw_regions(ax: Any, canvas: Canvas, curves: Curves, labels: "_Labels") -> None:

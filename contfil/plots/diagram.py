@@ -1,25 +1,29 @@
 """The views of a diagram that have the parameter on the horizontal axis."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from contfil.errors import InputError
 from contfil.plots.branches import (
     KINDS,
     bifurcation_marks,
     branches_of,
-    main_state,
+    ranked_states,
     state_traces,
     value_traces,
 )
 from contfil.plots.canvas import PAGE_WIDTH, Canvas, name_axes, padded_range
 from contfil.plots.flags import distinct_texts, draw_flags, draw_guides
+from contfil.plots.grids import finer, interpolate
 from contfil.plots.options import Options, Range
 from contfil.plots.style import APERIODIC_POINTS, ESCAPING, GREY, SLIDING, Style, Trace
 from contfil.results.base import Array
-from contfil.results.diagram import Bifurcation, Diagram, Threshold
+from contfil.results.diagram import Branch, Diagram, Threshold
 
 # Bifurcations nearer than this share of the range cannot be told apart in print.
 CROWDED = 0.005
@@ -28,11 +32,15 @@ COINCIDENT = 1e-7
 MOST_DETAILS = 2
 DETAIL_WIDTH = 0.3  # of the main panel's
 # Heights in inches: of what every picture has, and of each panel.
-BASE_HEIGHT, PANEL_HEIGHT = 3.0, 1.9
-# Multipliers above this are drawn on a logarithmic scale, and those above the next not at all.
-LINEAR_MULTIPLIERS, LARGEST_MULTIPLIER = 4.0, 1e6
+BASE_HEIGHT, PANEL_HEIGHT = 2.6, 2.0
+# Periods and multipliers that span a larger ratio get a logarithmic scale.
+LINEAR_RATIO = 5.0
+# A larger multiplier is drawn as an infinite one.
+LARGEST_MULTIPLIER = 1e6
+# A sliding segment can be narrower than a cell of the saved grid, so shading uses a finer one.
+SHADE_TICKS = 200
 BAND = replace(APERIODIC_POINTS, label="", area=True, opacity=0.1, layer=0.4)
-UNIT_MULTIPLIER = Style("", GREY, 0.6, layer=1)
+GUIDE = Style("", GREY, 0.6, layer=1)
 
 
 @dataclass(frozen=True)
@@ -40,23 +48,19 @@ class Panel:
     """One quantity against the parameter. `fallback` is its range where nothing is drawn."""
 
     name: str
-    traces: list[Trace]
+    traces: Callable[[Diagram], list[Trace]]
     fallback: Range = (0.0, 1.0)
-    always_shown: list[float] = field(default_factory=list)
-    bands: list[Range] = field(default_factory=list)
+    bands: Sequence[Range] = ()
 
 
 def draw_branches(diagram: Diagram, canvas: Canvas, options: Options) -> None:
+    """Two states by default, since in the threshold's own state all that slides is one line."""
+    bands = [band.interval for band in diagram.aperiodic]
     panels = [
-        Panel(
-            state,
-            [*state_traces(diagram, state), bifurcation_marks(diagram, state)],
-            diagram.model.bounds[state],
-            bands=[band.interval for band in diagram.aperiodic],
-        )
-        for state in options.chosen_states(diagram.model, [main_state(diagram)])
+        Panel(state, partial(_marked_traces, state), diagram.model.bounds[state], bands)
+        for state in options.chosen_states(diagram.model, ranked_states(diagram)[:2])
     ]
-    _draw_panels(diagram, canvas, options, panels, _admissible(diagram))
+    _draw_panels(diagram, canvas, options, panels)
 
 
 def draw_sliding(diagram: Diagram, canvas: Canvas, options: Options) -> None:
@@ -64,19 +68,10 @@ def draw_sliding(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     threshold, model = diagram.threshold, diagram.model
     if not model.switched:
         raise InputError("the view 'sliding' needs a model with a switch.")
-    along = [state for state in model.states if state != main_state(diagram)] or model.states
-    state = options.chosen_states(model, along)[0]
-    index = model.states.index(state)
+    state = options.chosen_states(model, ranked_states(diagram)[1:] or model.states)[0]
     branches = branches_of(diagram, "pseudo-equilibrium", "tangent-point")
-    traces = [trace for branch in branches for trace in value_traces(branch, branch.low[:, index])]
-    met = {number for branch in branches for number in branch.bifurcation.tolist()}
-    points = [
-        point
-        for number, point in enumerate(diagram.bifurcations)
-        if point.admissible and (number in met or point.kind.startswith("boundary"))
-    ]
-    traces.append(bifurcation_marks(replace(diagram, bifurcations=tuple(points)), state))
-    _draw_panels(diagram, canvas, options, [Panel(state, traces, model.bounds[state])], points)
+    panel = Panel(state, partial(_sliding_traces, state), model.bounds[state])
+    _draw_panels(_only(diagram, branches), canvas, options, [panel])
     if threshold and threshold.along == state:
         for ax in canvas.axes:
             _shade_segments(ax, canvas, threshold)
@@ -87,35 +82,66 @@ def draw_period(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     cycles = branches_of(diagram, *(kind for kind in KINDS if kind.endswith("cycle")))
     if not cycles:
         raise InputError("the view 'period' needs a diagram with cycles, and this one has none.")
-    periods, moduli = [], [Trace(UNIT_MULTIPLIER, np.column_stack([diagram.range, (1, 1)]))]
-    for branch in cycles:
-        periods += value_traces(branch, branch.period)
+    panels = [Panel("period", _period_traces), Panel("multiplier", _multiplier_traces)]
+    _draw_panels(_only(diagram, cycles), canvas, options, panels)
+    columns = len(canvas.axes) // len(panels) or 1
+    for ax in canvas.axes[:columns]:
+        _scale_periods(ax, "period" in options.zoom)
+    for ax in canvas.axes[columns:]:
+        _scale_multipliers(ax, "multiplier" in options.zoom)
+
+
+def _marked_traces(state: str, diagram: Diagram) -> list[Trace]:
+    return [*state_traces(diagram, state), bifurcation_marks(diagram, state)]
+
+
+def _sliding_traces(state: str, diagram: Diagram) -> list[Trace]:
+    index = diagram.model.states.index(state)
+    traces = [t for branch in diagram.branches for t in value_traces(branch, branch.low[:, index])]
+    return [*traces, bifurcation_marks(diagram, state)]
+
+
+def _period_traces(diagram: Diagram) -> list[Trace]:
+    return [trace for branch in diagram.branches for trace in value_traces(branch, branch.period)]
+
+
+def _multiplier_traces(diagram: Diagram) -> list[Trace]:
+    traces = [Trace(GUIDE, np.column_stack([diagram.range, (y, y)])) for y in (0, 1)]
+    for branch in diagram.branches:
         largest = np.abs(branch.spectrum).max(axis=1, initial=0)
-        moduli += value_traces(branch, np.where(largest > LARGEST_MULTIPLIER, np.inf, largest))
-    panels = [Panel("period", periods), Panel("multiplier", moduli, always_shown=[0.0])]
-    met = {number for branch in cycles for number in branch.bifurcation.tolist()}
-    points = [point for number, point in enumerate(diagram.bifurcations) if number in met]
-    _draw_panels(diagram, canvas, options, panels, points)
-    for ax in canvas.axes:
-        if ax.get_ylabel() == "multiplier":
-            _scale_multipliers(ax, "multiplier" in options.zoom)
+        traces += value_traces(branch, np.where(largest > LARGEST_MULTIPLIER, np.inf, largest))
+    return traces
 
 
-def _admissible(diagram: Diagram) -> list[Bifurcation]:
-    return [point for point in diagram.bifurcations if point.admissible]
+def _only(diagram: Diagram, branches: list[Branch]) -> Diagram:
+    """The diagram of these branches, in which only their own bifurcations count."""
+    met = {number for branch in branches for number in branch.bifurcation.tolist()}
+    points = [
+        replace(point, admissible=point.admissible and number in met)
+        for number, point in enumerate(diagram.bifurcations)
+    ]
+    return replace(diagram, branches=tuple(branches), bifurcations=tuple(points))
 
 
-def _draw_panels(
-    diagram: Diagram,
-    canvas: Canvas,
-    options: Options,
-    panels: list[Panel],
-    points: list[Bifurcation],
-) -> None:
-    """Draw the panels one above the other, and beside them a detail of each crowd of `points`."""
+def _involved(diagram: Diagram, window: Range) -> Diagram:
+    """The diagram of the branches that have a bifurcation in `window`."""
+    branches = [
+        branch
+        for branch in diagram.branches
+        if any(_inside(value, window) for value in branch.parameter[branch.bifurcation >= 0])
+    ]
+    return replace(diagram, branches=tuple(branches))
+
+
+def _draw_panels(diagram: Diagram, canvas: Canvas, options: Options, panels: list[Panel]) -> None:
+    """Draw the panels one above the other, and beside them a detail of each crowd."""
     name = diagram.parameter
     limits = options.limits({name: diagram.range} | {panel.name: None for panel in panels})
-    points = [point for point in points if _inside(point.parameters[name], limits[name])]
+    points = [
+        point
+        for point in diagram.bifurcations
+        if point.admissible and _inside(point.parameters[name], limits[name])
+    ]
     values = [point.parameters[name] for point in points]
     details = [] if canvas.axes else crowds(values, limits[name])
     windows = [limits[name], *details]
@@ -129,8 +155,9 @@ def _draw_panels(
     for number, ax in enumerate(axes):
         row, column = divmod(number, len(windows))
         panel, window = panels[row], windows[column]
-        heights = limits[panel.name] or _heights(panel, window)
-        canvas.draw(ax, [_clipped(trace, heights) for trace in panel.traces])
+        fitted = _involved(diagram, window) if column else diagram
+        heights = limits[panel.name] or _heights(panel.traces(fitted), window, panel.fallback)
+        canvas.draw(ax, [_clipped(trace, heights) for trace in panel.traces(diagram)])
         canvas.draw(ax, [_band(interval, heights) for interval in panel.bands])
         draw_guides(ax, values)
         is_last = number >= len(axes) - len(windows)
@@ -178,13 +205,10 @@ def _mark_detail(ax: Any, number: int) -> None:
         ax.set_xlabel(f"{ax.get_xlabel()}, detail {_letter(number)}")
 
 
-def _heights(panel: Panel, window: Range) -> Range:
-    """The range of what is admissible within `window`."""
-    values = [np.array(panel.always_shown)]
-    for trace in panel.traces:
-        if trace.style.opacity == 1:
-            values.append(_values_within(trace, window))
-    return padded_range(values, panel.fallback)
+def _heights(traces: list[Trace], window: Range, fallback: Range) -> Range:
+    """The range within `window` of all that is not faint."""
+    bold = (trace for trace in traces if trace.style.opacity == 1)
+    return padded_range((_values_within(trace, window) for trace in bold), fallback)
 
 
 def _values_within(trace: Trace, window: Range) -> Array:
@@ -208,25 +232,37 @@ def _band(interval: Range, heights: Range) -> Trace:
 
 
 def _shade_segments(ax: Any, canvas: Canvas, threshold: Threshold) -> None:
+    x = finer(threshold.parameter, ax.get_xlim(), SHADE_TICKS)
+    y = finer(threshold.position, ax.get_ylim(), SHADE_TICKS)
+    below, above = (
+        interpolate(threshold.parameter, threshold.position, speed, x, y[:, None])
+        for speed in (threshold.speed_below, threshold.speed_above)
+    )
     for style, sign in ((SLIDING, 1), (ESCAPING, -1)):
-        depth = np.minimum(sign * threshold.speed_below, -sign * threshold.speed_above)
+        depth = np.ma.masked_invalid(np.minimum(sign * below, -sign * above))
         if (depth > 0).any():
             shade = replace(style, area=True, opacity=0.25)
             canvas.list_in_legend(shade)
             ax.contourf(
-                threshold.parameter,
-                threshold.position,
-                np.ma.masked_invalid(depth.T),
-                [0, np.inf],
-                colors=[shade.colour],
-                alpha=shade.opacity,
-                zorder=0.5,
+                x, y, depth, [0, np.inf], colors=[shade.colour], alpha=shade.opacity, zorder=0.5
             )
+
+
+def _scale_periods(ax: Any, is_zoomed: bool) -> None:
+    """Near a connection the period soars, and would flatten the rest on a linear scale."""
+    least = min((line.get_ydata().min() for line in ax.lines), default=0)
+    if 0 < LINEAR_RATIO * least < ax.get_ylim()[1] and not is_zoomed:
+        ax.set_ylim(bottom=0.85 * least)
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
 
 
 def _scale_multipliers(ax: Any, is_zoomed: bool) -> None:
     top = ax.get_ylim()[1]
-    ax.set_ylabel("largest |multiplier|")
-    if top > LINEAR_MULTIPLIERS and not is_zoomed:
+    if ax.get_ylabel():
+        ax.set_ylabel("largest |multiplier|")
+    if top > LINEAR_RATIO and not is_zoomed:
         ax.set_yscale("symlog", linthresh=1)
-        ax.set_ylim(-0.05, 1.5 * top)
+        ax.set_ylim(-0.05, top)

@@ -73,9 +73,16 @@ def distinct_texts(values: Sequence[float]) -> list[str]:
         # Two digits of the distance to the nearest neighbour.
         needed = np.ceil(np.log10(max(abs(value) / nearest, 1))) + 1
         digits = int(np.clip(needed, LEAST_DIGITS, MOST_DIGITS))
-        is_zero = abs(value) < 1e-9 * min(nearest, 1)
-        texts.append("0" if is_zero else f"{value:.{digits}g}".replace("-", "−"))
+        texts.append("0" if abs(value) < 1e-9 * min(nearest, 1) else _rounded(value, digits))
     return texts
+
+
+def _rounded(value: float, digits: int) -> str:
+    """Trailing zeros stay, unless the value is as round as it looks."""
+    text = f"{value:.{digits}g}"
+    if abs(float(text) - value) > 1e-9 * abs(value):
+        text = f"{value:#.{digits}g}".rstrip(".")
+    return text.replace("-", "−")
 
 
 def _merge_nearest(flags: list[tuple[float, str]], most: int) -> list[tuple[float, str]]:

@@ -34,8 +34,8 @@ PARTS = {
     "crossing": Style("crossing part", GREY, 1.0, layer=2),
 }
 SEPARATRICES = {
-    True: Style("stable separatrix", BLACK, 0.8, "dotted", layer=2.6),
-    False: Style("unstable separatrix", BLACK, 0.6, layer=2.6),
+    True: Style("stable separatrix", BLACK, 0.8, "dotted", opacity=0.6, layer=2.6),
+    False: Style("unstable separatrix", BLACK, 0.6, opacity=0.6, layer=2.6),
 }
 CYCLE_BARB_SIZE = 2.5
 # Flow arrows along the side of a panel.
@@ -104,7 +104,7 @@ def field_traces(
     if grid is None or set(projection.states) != set(model.states):
         return traces
     own_order = [window[projection.states.index(state)] for state in model.states]
-    fields = [*nullclines(grid, model.states, model.switched), flow_arrows(grid, own_order, across)]
+    fields = [*nullclines(grid, model, own_order), flow_arrows(grid, own_order, across)]
     return traces + [Trace(trace.style, projection.points(trace.points)) for trace in fields]
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from contourpy import contour_generator
 
+from contfil.plots.grids import finer, interpolate
 from contfil.plots.options import Range
 from contfil.plots.style import BLUE, GREY, RED, Style, Trace, joined, unlisted
-from contfil.results.base import Array
+from contfil.results.base import Array, Description
 from contfil.results.portrait import FieldGrid
 
 FLOW = Style("", GREY, 0.5, opacity=0.6, layer=0.7)
@@ -17,6 +18,8 @@ ARROW_STEPS = 4
 # A barb's length as a share of the panel's side, and its angle to the shaft in radians.
 BARB_LENGTH = 0.009
 BARB_ANGLE = 0.45
+# Nullclines cut corners where they cross; on a grid this fine it does not show.
+NULLCLINE_TICKS = 100
 
 
 def flow_arrows(grid: FieldGrid, window: list[Range], across: int) -> Trace:
@@ -48,14 +51,17 @@ def barbs(tips: Array, directions: Array, window: list[Range], size: float = 1.0
     return tips[:, None] + span * np.stack([ends.real, ends.imag], axis=-1)
 
 
-def nullclines(grid: FieldGrid, states: tuple[str, ...], switched: bool) -> list[Trace]:
+def nullclines(grid: FieldGrid, model: Description, window: list[Range]) -> list[Trace]:
     """Both fields' nullclines, faint on the side where the field does not hold."""
+    x, y = finer(grid.x, window[0], NULLCLINE_TICKS), finer(grid.y, window[1], NULLCLINE_TICKS)
+    states, switched = model.states, model.switched
     traces = []
     for index, colour in enumerate((BLUE, RED)):
         style = Style(f"{states[index]}′ = 0", colour, 0.8, "dashdot", opacity=0.8, layer=1.5)
         faint = replace(unlisted(style), opacity=0.2)
         for field, side in ((grid.below, -1), (grid.above, 1))[: 1 + switched]:
-            lines = contour_generator(grid.x, grid.y, field[..., index]).lines(0)
+            rate = interpolate(grid.y, grid.x, field[..., index], y[:, None], x)
+            lines = contour_generator(x, y, rate).lines(0)
             if not lines:
                 continue
             points = joined([np.asarray(line) for line in lines])
@@ -83,15 +89,4 @@ def _unit(vectors: Array) -> Array:
 
 
 def _sample(grid: FieldGrid, values: Array, points: Array) -> Array:
-    """Bilinear interpolation of `values` at `points`; NaN outside the grid."""
-    cells, shares = [], []
-    for ticks, along in zip((grid.x, grid.y), points.T, strict=True):
-        place = np.interp(along, ticks, np.arange(len(ticks)), left=np.nan, right=np.nan)
-        cells.append(np.minimum(np.nan_to_num(place).astype(int), len(ticks) - 2))
-        shares.append((place - cells[-1]).reshape(-1, *[1] * (values.ndim - 2)))
-    (column, row), (u, v) = cells, shares
-    with np.errstate(invalid="ignore"):
-        lower, upper = (
-            (1 - u) * values[r, column] + u * values[r, column + 1] for r in (row, row + 1)
-        )
-        return (1 - v) * lower + v * upper
+    return interpolate(grid.y, grid.x, values, points[:, 1], points[:, 0])

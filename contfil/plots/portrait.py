@@ -1,6 +1,6 @@
 """The phase portrait, alone or one for each interval of a diagram."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from contfil.plots.canvas import SMALL_TEXT_SIZE, Canvas, literal, name_axes, pa
 from contfil.plots.flags import distinct_texts
 from contfil.plots.options import Options, Range
 from contfil.plots.phase import Projection, field_traces, portrait_traces
+from contfil.plots.style import Trace
 from contfil.results.base import Description
 from contfil.results.diagram import Diagram
 from contfil.results.portrait import Portrait
@@ -19,37 +20,36 @@ PHASE_SIZE = (6.0, 5.2)  # inches
 SMALL_PANEL_SIDE = 2.0
 MOST_COLUMNS = 5
 SMALL_PANEL_ARROWS = 9
-# The room around the invariant sets, as a share of their extent.
-PHASE_MARGIN = 0.2
+SMALL_PANEL_SCALE = 0.75  # of lines and markers
+# The room around the invariant sets, as a share of their extent, and that beyond the bounds.
+PHASE_MARGIN, EDGE_MARGIN = 0.25, 0.025
 
 
 def draw_portrait(portrait: Portrait, canvas: Canvas, options: Options) -> None:
     projection = chosen_projection(portrait.model, options)
     (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(projection.states) == 3)
-    window = _window([portrait], projection, options)
+    window = _window(portrait, projection, options)
     canvas.draw(ax, portrait_traces(portrait, projection))
     canvas.draw(ax, field_traces(portrait, projection, window))
     name_axes(ax, projection.names, window)
 
 
 def draw_portraits(diagram: Diagram, canvas: Canvas, options: Options) -> None:
-    """One portrait for each interval between admissible bifurcations, on common axes."""
+    """One portrait for each interval between admissible bifurcations, each fitted to its sets."""
     chosen = interval_portraits(diagram)
     if not chosen:
         raise InputError("this diagram holds no portraits.")
     projection = chosen_projection(diagram.model, options)
-    window = _window(list(chosen.values()), projection, options)
     rows = -(-len(chosen) // MOST_COLUMNS)
     columns = -(-len(chosen) // rows)
-    size = (SMALL_PANEL_SIDE * max(columns, 2) + 0.4, (SMALL_PANEL_SIDE + 0.3) * rows + 0.6)
+    size = (SMALL_PANEL_SIDE * max(columns, 2), (SMALL_PANEL_SIDE + 0.3) * rows + 0.4)
     axes = canvas.panels(rows, columns, size, solid=len(projection.states) == 3)
-    for number, (ax, (heading, portrait)) in enumerate(zip(axes, chosen.items(), strict=False)):
-        canvas.draw(ax, portrait_traces(portrait, projection))
+    for ax, (heading, portrait) in zip(axes, chosen.items(), strict=False):
+        window = _window(portrait, projection, options)
+        canvas.draw(ax, map(_shrunk, portrait_traces(portrait, projection)))
         canvas.draw(ax, field_traces(portrait, projection, window, SMALL_PANEL_ARROWS))
         name_axes(ax, projection.names, window)
         ax.set_title(literal(heading), fontsize=SMALL_TEXT_SIZE)
-        if canvas.figure is not None and ax.name != "3d":
-            _keep_outer_labels(ax, number % columns == 0, number + columns >= len(chosen))
     if canvas.figure is not None:
         while len(canvas.axes) > len(chosen):
             canvas.axes.pop().remove()
@@ -78,31 +78,25 @@ def interval_portraits(diagram: Diagram) -> dict[str, Portrait]:
     return chosen
 
 
-def content_range(portraits: Sequence[Portrait], state: str) -> Range:
-    """The range of `state` that shows the invariant sets well."""
-    model = portraits[0].model
-    index, (low, high) = model.states.index(state), model.bounds[state]
-    values = []
-    for portrait in portraits:
-        values.append(np.array([p.state[state] for p in portrait.equilibria if p.admissible]))
-        values.append(np.array([p.state[state] for p in portrait.tangent_points]))
-        values += [cycle.path.x[:, index] for cycle in portrait.cycles]
-        values += [found.path.x[:, index] for found in portrait.aperiodic]
-    has_extent = any(portrait.cycles or portrait.aperiodic for portrait in portraits)
-    whole = padded_range([np.array([low, high]), *values], (low, high), margin=0.02)
-    if not has_extent:
-        return whole
-    wanted = padded_range(values, (low, high), PHASE_MARGIN)
-    return max(wanted[0], whole[0]), min(wanted[1], whole[1])
+def content_range(portrait: Portrait, state: str) -> Range:
+    """The range of `state` around the cycles and other sets; without cycles, its bounds."""
+    index, bounds = portrait.model.states.index(state), portrait.model.bounds[state]
+    values = [cycle.path.x[:, index] for cycle in portrait.cycles]
+    values += [found.path.x[:, index] for found in portrait.aperiodic]
+    if not values:
+        values.append(np.array(bounds))
+    values.append(np.array([p.state[state] for p in portrait.equilibria if p.admissible]))
+    values.append(np.array([p.state[state] for p in portrait.tangent_points]))
+    whole = padded_range([np.array(bounds), *values], bounds, margin=0)
+    wanted = np.clip(padded_range(values, bounds, PHASE_MARGIN), *whole)
+    return padded_range([wanted], bounds, EDGE_MARGIN)
 
 
-def _window(portraits: list[Portrait], projection: Projection, options: Options) -> list[Any]:
-    ranges = {state: content_range(portraits, state) for state in projection.states}
+def _window(portrait: Portrait, projection: Projection, options: Options) -> list[Any]:
+    ranges = {state: content_range(portrait, state) for state in projection.states}
     limits = options.limits({name: ranges.get(name) for name in projection.names})
     return [limits[name] for name in projection.names]
 
 
-def _keep_outer_labels(ax: Any, is_left: bool, is_bottom: bool) -> None:
-    ax.tick_params(labelleft=is_left, labelbottom=is_bottom)
-    ax.yaxis.label.set_visible(is_left)
-    ax.xaxis.label.set_visible(is_bottom)
+def _shrunk(trace: Trace) -> Trace:
+    return Trace(replace(trace.style, size=SMALL_PANEL_SCALE * trace.style.size), trace.points)

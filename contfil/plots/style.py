@@ -55,7 +55,7 @@ THRESHOLD = Style("threshold", GREY, 3.5, opacity=0.3, layer=1)
 SLIDING = Style("sliding part", ORANGE, 4.5, opacity=0.85, layer=2)
 ESCAPING = Style("escaping part", SKY, 4.5, opacity=0.85, layer=2)
 APERIODIC_POINTS = Style("aperiodic attractor", ORANGE, 1.2, marker="circle", layer=2.5)
-BIFURCATION = Style("bifurcation", BLACK, 4.5, marker="circle", hollow=True, layer=6)
+BIFURCATION = Style("bifurcation", BLACK, 3.6, marker="circle", hollow=True, layer=6)
 
 
 def set_style(kind: str, stable: bool, admissible: bool = True) -> Style:
@@ -65,9 +65,11 @@ def set_style(kind: str, stable: bool, admissible: bool = True) -> Style:
     dash = "solid" if stable else "dashed"
     if not admissible:
         return Style(f"virtual {name}", colour, 0.8, dash, opacity=0.25, layer=1.5)
+    # Points lie above cycles, since a sliding cycle runs along the threshold as they do.
+    layer = 3 + stable / 2 + (not kind.endswith("cycle"))
     if stable:
-        return Style(f"stable {name}", colour, 1.8, layer=4)
-    return Style(f"unstable {name}", colour, 1.2, dash)
+        return Style(f"stable {name}", colour, 1.8, layer=layer)
+    return Style(f"unstable {name}", colour, 1.2, dash, layer=layer)
 
 
 def control_shade(mode: str) -> Style:

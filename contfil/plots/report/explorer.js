@@ -2,10 +2,11 @@
 
 const SLIDER_STEPS = 1000;
 const PERIODS_SHOWN = 2;
+const MARGIN = 0.08;
 // A cycle far quicker than the slowest would only fill its panel with ink.
 const MOST_LAPS = 100;
 // In pixels. The panels keep their size while their legends change.
-const STEADY_MARGIN = { l: 60, r: 10, t: 25, b: 150, autoexpand: false };
+const STEADY_MARGIN = { l: 60, r: 10, t: 25, b: 180, autoexpand: false };
 // Values nearer than this share of the range are one bifurcation, met on several branches.
 const SAME_VALUE = 1e-8;
 // A branch's `look` is 1 if stable plus 2 if admissible, and -1 at a bifurcation.
@@ -37,14 +38,31 @@ function* passages({ parameter, look }, value, tolerance) {
   }
 }
 
-// Two orbits can be blended sample by sample only where their samples share their modes.
-function orbitAt({ t, x, mode }, i, share) {
-  if (share > 0 && mode[i].some((value, k) => value !== mode[i + 1][k])) [i, share] = [i + Math.round(share), 0];
-  const times = mix(t[i], t[i + 1], share);
+// The samples at which a path's segments begin, and its last sample.
+function junctions(mode) {
+  const starts = Array.from(mode.keys()).filter((k) => k === 0 || (k < mode.length - 1 && mode[k] !== mode[k - 1]));
+  return [...starts, mode.length - 1];
+}
+
+// Blends two neighbouring orbits segment by segment, so that the corners stay on the threshold.
+// Where their segments differ, the nearer orbit stands in.
+function orbitAt({ t, x, mode, isConnection }, i, share) {
+  const [near, far, weight] = share <= 0.5 ? [i, i + 1, share] : [i + 1, i, 1 - share];
+  const [own, other] = [near, weight ? far : near].map((point) => junctions(mode[point]));
+  const word = (point, starts) => starts.slice(0, -1).map((k) => mode[point][k]).join();
+  const canBlend = weight > 0 && word(near, own) === word(far, other);
+  const partners = Array.from(mode[near].keys(), (k) => {
+    const [segment, part] = locate(own, k);
+    return other[segment] + part * (other[segment + 1] - other[segment]);
+  });
+  const between = (values, at) => values[Math.floor(at)] + (at % 1) * (values[Math.ceil(at)] - values[Math.floor(at)]);
+  const blend = (pick) => (canBlend ? mix(pick(near), partners.map((at) => between(pick(far), at)), weight) : pick(near));
+  const times = blend((point) => t[point]);
   return {
     t: times.map((time) => time - times[0]),
-    x: x[i].map((values, state) => mix(values, x[i + 1]?.[state], share)),
-    mode: mode[i],
+    x: x[near].map((_, state) => blend((point) => x[point][state])),
+    mode: mode[near],
+    laps: isConnection[near] && !canBlend ? 1 : MOST_LAPS,
   };
 }
 
@@ -115,11 +133,16 @@ function fieldTraces(diagram, background, value) {
   return background.field.map((trace) => ({ ...trace, x: trace.x.map((x, k) => (isSwept(x, trace.y[k]) ? NaN : x)) }));
 }
 
-function repeated({ t, x, mode }, end) {
+function repeated({ t, x, mode, laps: most }, end) {
   const period = t.at(-1);
-  const laps = Array.from({ length: Math.min(Math.ceil(end / period), MOST_LAPS) }, (_, lap) => lap * period);
+  const laps = Array.from({ length: Math.min(Math.ceil(end / period), most) }, (_, lap) => lap * period);
   const again = (values) => laps.flatMap(() => Array.from(values));
   return { t: laps.flatMap((start) => Array.from(t, (time) => start + time)), x: x.map(again), mode: again(mode) };
+}
+
+function fitted(values, fallback) {
+  const [low, high] = values.reduce(([a, b], value) => [Math.min(a, value), Math.max(b, value)], [Infinity, -Infinity]);
+  return low < high ? [low - MARGIN * (high - low), high + MARGIN * (high - low)] : fallback;
 }
 
 function controlTraces({ t, mode }, [low, high], looks) {
@@ -205,11 +228,12 @@ class Explorer {
   drawDiagram() {
     const { diagrams, bifurcations, looks, parameter, range, states, windows } = this.diagram;
     const state = Number(element("shown").value);
+    const points = bifurcations.flatMap((point) => Array.from(point.heights[state], (height) => ({ ...point, height })));
     const marks = {
       ...looks.bifurcation,
-      x: bifurcations.map((point) => point.value),
-      y: bifurcations.map((point) => point.state[state]),
-      text: bifurcations.map((point) => markup(point.kind)),
+      x: points.map((point) => point.value),
+      y: points.map((point) => point.height),
+      text: points.map((point) => markup(point.kind)),
       hoverinfo: "x+text",
     };
     draw(element("diagram"), [...diagrams[state], marks], {
@@ -256,13 +280,14 @@ class Explorer {
     });
   }
 
-  // Each set against time. Shading shows the control on the first stable cycle.
+  // Each set against time. Shading shows the control on the slowest stable cycle.
   drawSeries(sets) {
     const { states, windows, looks } = this.diagram;
     const shown = [...new Set(["across", "up"].map((id) => Number(element(id).value)))];
-    const ends = sets.filter((set) => set.t).map((set) => set.t.at(-1) * (set.mode ? PERIODS_SHOWN : 1));
+    const paths = sets.filter((set) => set.t).sort((a, b) => b.t.at(-1) - a.t.at(-1));
+    const ends = paths.map((set) => set.t.at(-1) * Math.min(set.laps ?? 1, PERIODS_SHOWN));
     const end = Math.max(0, ...ends.filter(Number.isFinite)) || 1;
-    const series = sets.map((set) => {
+    const series = [...paths, ...sets.filter((set) => !set.t)].map((set) => {
       if (set.t) return set.mode ? { ...set, ...repeated(set, end) } : set;
       const line = { color: set.look.marker.line.color, width: 1.5, dash: set.code === STABLE_AND_ADMISSIBLE ? "solid" : "dash" };
       return { look: { ...set.look, mode: "lines", line }, t: [0, end], x: set.x.map(([v]) => [v, v]) };
@@ -275,9 +300,10 @@ class Explorer {
     const traces = shown.flatMap((state, row) => {
       const suffix = row ? "2" : "";
       const domain = shown.length > 1 ? [[0.53, 1], [0, 0.47]][row] : [0, 1];
-      layout[`yaxis${suffix}`] = { ...axis(states[state], windows[state]), domain };
+      const heights = fitted(series.flatMap(({ x }) => Array.from(x[state])), windows[state]);
+      layout[`yaxis${suffix}`] = { ...axis(states[state], heights), domain };
       const lines = series.map(({ look, t, x }) => ({ ...look, x: t, y: x[state] }));
-      const shades = controlled ? controlTraces(controlled, windows[state], looks.modes) : [];
+      const shades = controlled ? controlTraces(controlled, heights, looks.modes) : [];
       return [...lines, ...shades].map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
     });
     draw(element("series"), traces, layout);

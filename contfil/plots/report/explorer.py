@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfil.plots.branches import main_state, state_traces
+from contfil.plots.branches import mark_heights, ranked_states, state_traces
 from contfil.plots.canvas import padded_range
 from contfil.plots.flags import distinct_texts
 from contfil.plots.phase import (
@@ -30,9 +30,8 @@ MOST_STATES = 12
 
 def explorer(diagram: Diagram) -> Json:
     model = diagram.model
-    first = main_state(diagram)
-    states = [first, *(state for state in model.states if state != first)][:MOST_STATES]
-    states.sort(key=model.states.index)
+    ranked = ranked_states(diagram)[:MOST_STATES]
+    states = sorted(ranked, key=model.states.index)
     columns = [model.states.index(state) for state in states]
     numbers = sum(branch.orbit_t.size for branch in diagram.branches) * (len(states) + 1)
     stride = 1 + numbers // MOST_ORBIT_NUMBERS
@@ -43,7 +42,7 @@ def explorer(diagram: Diagram) -> Json:
         "range": diagram.range,
         "start": float(np.clip(model.parameters[diagram.parameter], *diagram.range)),
         "states": states,
-        "shown": states.index(first),
+        "shown": states.index(ranked[0]),
         "windows": windows,
         "diagrams": [plotly_traces(state_traces(diagram, state)) for state in states],
         "bifurcations": _bifurcations(diagram, states),
@@ -69,17 +68,18 @@ def _window(diagram: Diagram, state: str) -> tuple[float, float]:
 
 
 def _bifurcations(diagram: Diagram, states: list[str]) -> list[Json]:
-    points = [point for point in diagram.bifurcations if point.admissible]
-    values = [point.parameters[diagram.parameter] for point in points]
+    points = {n: point for n, point in enumerate(diagram.bifurcations) if point.admissible}
+    values = [point.parameters[diagram.parameter] for point in points.values()]
+    labels = distinct_texts(values)
     return [
         {
             "value": value,
             "kind": point.kind,
-            "label": f"{point.kind} {short}",
+            "label": f"{point.kind} {label}",
             "summary": point.summary,
-            "state": np.array([point.state.get(state, np.nan) for state in states]),
+            "heights": [np.array(mark_heights(diagram, number, state)) for state in states],
         }
-        for point, value, short in zip(points, values, distinct_texts(values), strict=True)
+        for (number, point), value, label in zip(points.items(), values, labels, strict=True)
     ]
 
 
@@ -98,6 +98,7 @@ def _branch(branch: Branch, columns: list[int], stride: int) -> Json:
     if not has_orbits:
         return data | {"state": branch.low[keep][:, columns]}
     return data | {
+        "isConnection": np.isinf(branch.period[keep]),
         "t": branch.orbit_t[keep].astype(np.float32),
         "x": branch.orbit_x[keep][..., columns].transpose(0, 2, 1).astype(np.float32),
         "mode": branch.orbit_mode[keep].astype(np.int8),

@@ -26,12 +26,12 @@ function draw(target, traces, layout) {
     listed.add(trace.name);
     return { ...trace, showlegend };
   });
-  const frame = { showline: true, mirror: "all", linecolor: "#444", ticks: "outside", showgrid: false, zeroline: false, hoverformat: ".9~g" };
+  const frame = { showline: true, mirror: true, linecolor: "#444", ticks: "outside", showgrid: false, zeroline: false, hoverformat: ".9~g" };
   const whole = {
     margin: { l: 60, r: 10, t: 25, b: 45 },
     hovermode: "closest",
     hoverlabel: { namelength: -1 },
-    legend: { orientation: "h", y: -0.18, font: { size: 11 }, traceorder: "normal" },
+    legend: { orientation: "h", y: -0.15, font: { size: 11 }, traceorder: "normal" },
     showlegend: true,
     ...layout,
   };

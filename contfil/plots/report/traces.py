@@ -1,7 +1,9 @@
 """Styles and traces in plotly's terms."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from contfil.results.base import Array
 Json = dict[str, Any]
 
 PIXELS_PER_POINT = 1.4
+LEGEND_SQUARE = 9  # points
 DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot", "dashdot": "dashdot"}
 
 
@@ -59,11 +62,16 @@ def plotly_traces(traces: Iterable[Trace], precision: Any = np.float64) -> list[
     return merged
 
 
-def figure(traces: list[Json], names: Sequence[str], ranges: Sequence[Range | None] = ()) -> Json:
-    layout: Json = {
-        f"{a}axis": {"title": {"text": text(n)}} for a, n in zip("xy", names, strict=True)
-    }
-    for axis, ends in zip("xy", ranges, strict=False):
-        if ends is not None:
-            layout[f"{axis}axis"]["range"] = ends
+def legend_entry(style: Style) -> Json:
+    """An entry for a colour of a map, which plotly would give a colour bar instead."""
+    square = replace(style, area=False, marker="square", size=LEGEND_SQUARE)
+    return look(square) | {"x": [None], "y": [None]}
+
+
+def figure(
+    traces: list[Json], names: Sequence[str], ranges: Sequence[Range | None] = (), title: str = ""
+) -> Json:
+    layout: Json = {"title": {"text": text(title), "font": {"size": 13}}}
+    for axis, name, ends in zip_longest("xy", names, ranges):
+        layout[f"{axis}axis"] = {"title": {"text": text(str(name)), "standoff": 6}, "range": ends}
     return {"traces": traces, "layout": layout}
