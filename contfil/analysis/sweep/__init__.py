@@ -8,7 +8,6 @@ from itertools import compress
 from os import PathLike
 from typing import Any
 
-
 from contfil.analysis.describe import describe
 from contfil.analysis.sweep import job as jobs
 from contfil.analysis.sweep.blocks import Block, find_devices

@@ -58,20 +58,24 @@ def _with_exponents(
 ) -> Iterator[Block]:
     """Follow each orbit on from where it settled."""
 
-    def settled(columns: dict[str, Array]) -> Array:
-        return ~np.isnan(columns["mean"][:, 0])
+    def neutral(columns: dict[str, Array]) -> Array:
+        """On a cycle without forcing, the flow's own direction has the exponent zero."""
+        return ~np.isnan(columns["period"]) & (job.equations.period is None)
+
+    def measured(columns: dict[str, Array]) -> Array:
+        return ~np.isnan(columns["mean"][:, 0]) & ~neutral(columns)
 
     def continued(box: Box, columns: dict[str, Array]) -> Array:
         rows = job.rows(box)
         rows[:, 1 : 1 + len(job.bounds)] = columns["final"]
         if job.equations.period is not None:
             rows[:, 0] = columns["time"]
-        return rows[settled(columns)]
+        return rows[measured(columns)]
 
     numbers = settings(job.bounds, job.tolerance, None, LYAPUNOV_STEPS)
     batches = ((block, continued(*block)) for block in blocks)
     task = Lyapunov(job.equations)
     for (box, columns), exponents in stream(task, numbers, device, batches, checkpoint):
-        columns["lyapunov"] = np.full(len(columns["kind"]), np.nan)
-        columns["lyapunov"][settled(columns)] = exponents
+        columns["lyapunov"] = np.where(neutral(columns), 0.0, np.nan)
+        columns["lyapunov"][measured(columns)] = exponents
         yield box, columns

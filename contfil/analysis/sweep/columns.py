@@ -1,10 +1,11 @@
 """From the kernel's outcomes to the columns of a sweep."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from contfil.flow.batch.settle import End, Outcome
+from contfil.flow.batch.settle import End
 from contfil.results.base import LETTERS, Array
 from contfil.results.sweep import CODES, KINDS, LONG_WORD, QUANTITIES, WORD_LETTERS
 
@@ -25,8 +26,8 @@ ALPHABET = "-+0"
 KEPT_WORDS = 4096
 
 
-def to_columns(outcome: Outcome) -> dict[str, Array]:
-    """One row a point. What describes an attractor is NaN where the orbit has reached none."""
+def to_columns(outcome: Any) -> dict[str, Array]:
+    """One row a point of a `settle.Outcome` on the host. NaN where no attractor was reached."""
     end, tally, state = outcome.end, outcome.tally, outcome.state
     rests, two_fold, cycle = end == End.REST, end == End.TWO_FOLD, end == End.CYCLE
     point, moves = rests | two_fold, cycle | (end == End.APERIODIC)

@@ -17,6 +17,7 @@ from contfil.results.sweep import BLANK, KINDS, SCANNED_POINTS, Store, Sweep
 # state's size. That is a thousand times the error of those values.
 SAME = 1e-3
 SAME_APERIODIC = 0.15  # of the attractor's extent: a finite sample misses its far corners
+SAME_TWO_FOLD = 1e-4  # of the bounds: endless switching places its point only so well
 # At one parameter point. More are a continuum, such as the orbits around a centre.
 MOST_ATTRACTORS = 64
 
@@ -82,6 +83,7 @@ def _close(points: Points, leader: Points, scale: Array) -> Array:
     size = np.minimum(np.abs(leader.marks).max(axis=2) + SAME * scale, scale)
     wanders = (leader.kind == KINDS.index("aperiodic"))[..., None]
     allowed = SAME * size + wanders * SAME_APERIODIC * np.ptp(leader.marks, axis=2)
+    allowed += (leader.kind == KINDS.index("pseudo-equilibrium"))[..., None] * SAME_TWO_FOLD * scale
     return (np.abs(points.marks - leader.marks) <= allowed[:, :, None]).all(axis=(2, 3))
 
 

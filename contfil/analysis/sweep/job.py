@@ -68,7 +68,7 @@ def settings(
 ) -> Settings:
     low, high = np.array(list(bounds.values()), float).T[:, :, None]
     numbers: Any = np.array([tolerance, until or LONGEST_TIME, steps], float)
-    return Settings(high - low, (high + low) / 2, *numbers, np.bool_(settles))
+    return Settings._make([high - low, (high + low) / 2, *numbers, np.bool_(settles)])
 
 
 def column_names(lyapunov: bool) -> list[str]:

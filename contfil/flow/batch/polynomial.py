@@ -1,6 +1,7 @@
 """Roots and extremes of a step's dense output: polynomials in the step's fraction, lowest first."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -37,7 +38,7 @@ def falling_root(polynomial: Polynomial, low: Array, high: Array, wanted: Array)
     """Where the value falls through zero between `low` and `high`; `high` where not `wanted`."""
     slope = derivative(polynomial)
 
-    def refine(search: tuple[Array, ...]) -> tuple[Array, ...]:
+    def refine(search: tuple[Any, ...]) -> tuple[Any, ...]:
         at, low, high, change, count = search
         height = stored(value(polynomial, at))
         low, high = jnp.where(height > 0, at, low), jnp.where(height > 0, high, at)
@@ -47,7 +48,7 @@ def falling_root(polynomial: Polynomial, low: Array, high: Array, wanted: Array)
         moved = stored(jnp.where(change > LAST_CORRECTION, moved, at))
         return moved, low, high, jnp.abs(moved - at), count + 1
 
-    def unfinished(search: tuple[Array, ...]) -> Array:
+    def unfinished(search: tuple[Any, ...]) -> Array:
         return jnp.any(search[3] > LAST_CORRECTION) & (search[4] < MOST_ITERATIONS)
 
     first = jnp.where(wanted, _secant(polynomial, low, high), high)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.batch.field import forcing_period, sides_at
-from contfil.flow.batch.lanes import choose, every, largest, stored, total
+from contfil.flow.batch.lanes import choose, every, greater, largest, stored, total
 from contfil.flow.batch.step import Orbit, Settings
 from contfil.model.equations import Equations
 
@@ -43,9 +43,12 @@ def new_rest(orbit: Orbit) -> Rest:
     return Rest(orbit.x, orbit.t, jnp.zeros_like(orbit.t))
 
 
-def watch_rest(rest: Rest, old: Orbit, new: Orbit, s: Settings) -> Rest:
-    size = jnp.abs(new.x)
-    still = jnp.abs(new.x - rest.x) <= JITTER * s.tolerance * (size + new.floor)
+def watch_rest(rest: Rest, old: Orbit, new: Orbit, extreme: Array, s: Settings) -> Rest:
+    # A slip from the threshold and back can fit in one step, whose ends then show nothing of it.
+    farthest = jnp.where(new.mode != old.mode, extreme, new.x)
+    size = greater(jnp.abs(new.x), jnp.abs(farthest))
+    moved = greater(jnp.abs(new.x - rest.x), jnp.abs(farthest - rest.x))
+    still = moved <= JITTER * s.tolerance * (size + new.floor)
     extinct = (size < EXTINCT * s.scale) & (size <= jnp.abs(old.x))
     stayed = rest._replace(steps=rest.steps + (new.t > old.t))
     return choose(stored(every(still | extinct)), stayed, new_rest(new))

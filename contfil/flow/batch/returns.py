@@ -6,87 +6,110 @@ import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.batch.lanes import choose, every, greater, largest, lesser, stored
-from contfil.flow.batch.rest import EXTINCT, JITTER
+from contfil.flow.batch.rest import EXTINCT, JITTER, STILL_SHARE
 from contfil.flow.batch.step import SMALLEST, Orbit, Settings
 from contfil.flow.batch.tally import Tally
 
 # A return within this share of the orbit's breadth ends a lap. It is far above the gap that
 # closes a cycle, so that an approach from alternate sides is not taken for a doubled period.
 NEAR, NEAR_WHEN_WANDERING = 1e-3, 1e-5
-# A cycle has closed when the distance still to go is this many times the tolerance, and also
-# this share of its breadth: a spiral has its whole breadth to go.
-CLOSED, CLOSED_SHARE = 100.0, 1e-4
-SAME_PERIOD = 1000.0  # times the tolerance
-# An orbit that converges comes closest to its first point soon. One that wanders comes closer
-# in the last half of a survey than in its first eighth, four times out of five.
+# Laps repeat if they end this many times the tolerance apart, for each unit of breadth, and
+# take the same time. Like a point at rest, they must do so for a share of all the steps.
+SAME_END, SAME_PERIOD = 40.0, 1000.0
+LEAST_LAPS = 2
+# A small spiral shrinks by little in a lap, so its breadths must add up to this.
+LEAST_WAY = 0.5
+LEAST_BREADTH = 100.0  # times the tolerance; less is jitter around an equilibrium
+# An orbit that converges comes closest to its first point soon, and spirals inward. One that
+# wanders mostly comes closer in the last half of a survey than in its first eighth, and also
+# reaches beyond all its earlier returns there.
 SURVEY_RETURNS, EARLY_RETURNS = 512, 64
 SURVEYS_PASSED = 2
 FIRST_SURVEY_STEP = 4096  # most orbits have settled by then
 
 
+class Ruler(NamedTuple):
+    """Measures distances in units of each state's size during the lap."""
+
+    weight: Array  # (states, lanes)
+    breadth: Array  # of the lap
+
+    def distance(self, a: Array, b: Array) -> Array:
+        return stored(largest(jnp.abs(a - b) * self.weight))
+
+
 class Laps(NamedTuple):
-    anchor: Array  # (states, lanes) where the lap began
-    gap: Array  # of the last lap; zero if there was none
-    period: Array
-    steady: Array  # whether the last lap closed
+    anchor: Array  # (states, lanes) where this lap began
+    first: Array  # (states, lanes) where the repeating laps began
+    since: Array  # the step at which they did
+    count: Array
+    period: Array  # of the first of them
 
 
 class Survey(NamedTuple):
     returns: Array
-    early: Array  # the least distance from the section's origin in the early returns
-    middle: Array
+    closest: Array  # the least distance from the section's origin, over the breadth
+    early: Array
     late: Array
+    low: Array  # (states, lanes) the box around the returns
+    high: Array
+    spreads: Array  # whether a late return has widened it
     passed: Array
+
+
+def make_ruler(laps: Laps, tally: Tally, orbit: Orbit, s: Settings) -> Ruler:
+    size = greater(tally.high, -tally.low)
+    extinct = (size < EXTINCT * s.scale) & (jnp.abs(orbit.x) <= jnp.abs(laps.anchor))
+    weight = stored(jnp.where(extinct, 0.0, 1 / (size + orbit.floor)))
+    return Ruler(weight, stored(largest((tally.high - tally.low) * weight)))
 
 
 def first_laps(orbit: Orbit) -> Laps:
     zero = jnp.zeros_like(orbit.t)
-    return Laps(orbit.x, zero, zero, zero > 0)
+    return Laps(orbit.x, orbit.x, orbit.steps, zero, zero)
 
 
-def end_lap(
-    laps: Laps, tally: Tally, orbit: Orbit, crosses: Array, wanders: Array | bool, s: Settings
-) -> tuple[Laps, Array, Array]:
-    """The laps after a return; whether it ends one; and whether the cycle has closed."""
-    gap, breadth = _distance(laps.anchor, tally, orbit, s)
-    near = stored(crosses & (gap < jnp.where(wanders, NEAR_WHEN_WANDERING, NEAR) * breadth))
-    # Gaps that shrink by the ratio r add up to gap / (1 - r).
-    allowed = lesser(CLOSED * s.tolerance, CLOSED_SHARE * breadth)
-    converged = gap * laps.gap < allowed * (laps.gap - gap)
-    steady = converged | (gap < JITTER * s.tolerance * breadth)
+def is_near(laps: Laps, ruler: Ruler, orbit: Orbit, wanders: Array | bool) -> Array:
+    near = jnp.where(wanders, NEAR_WHEN_WANDERING, NEAR) * ruler.breadth
+    return ruler.distance(orbit.x, laps.anchor) < near
+
+
+def add_lap(laps: Laps, ruler: Ruler, tally: Tally, orbit: Orbit, s: Settings) -> Laps:
     period = orbit.t - tally.since
-    regular = jnp.abs(period - laps.period) < SAME_PERIOD * s.tolerance * period
+    first_period = jnp.where(laps.count == 0, period, laps.period)
+    regular = jnp.abs(period - first_period) * ruler.breadth < SAME_PERIOD * s.tolerance * period
+    allowed = (JITTER + SAME_END * ruler.breadth) * s.tolerance
+    repeats = stored(regular & (ruler.distance(orbit.x, laps.first) < allowed))
+    repeated = laps._replace(anchor=orbit.x, count=laps.count + 1, period=first_period)
+    return choose(repeats, repeated, first_laps(orbit))
+
+
+def has_closed(
+    laps: Laps, ruler: Ruler, tally: Tally, orbit: Orbit, forced: bool, s: Settings
+) -> Array:
+    long = (laps.count >= LEAST_LAPS) & (orbit.steps - laps.since >= STILL_SHARE * orbit.steps)
+    no_spiral = forced | (laps.count * ruler.breadth >= LEAST_WAY)
     # A state that came back from underflow came back too soon.
     dipped = (tally.low == SMALLEST) | (tally.high == -SMALLEST)
     exact = every(~dipped | (tally.high - tally.low < EXTINCT * s.scale))
-    moving = breadth > CLOSED * s.tolerance
-    closed = near & steady & laps.steady & regular & exact & moving
-    return choose(near, Laps(orbit.x, gap, period, steady), laps), near, stored(closed)
+    return long & no_spiral & exact & (ruler.breadth > LEAST_BREADTH * s.tolerance)
 
 
-def new_survey(passed: Array) -> Survey:
-    far = jnp.full_like(passed, jnp.inf)
-    return Survey(jnp.zeros_like(passed), far, far, far, passed)
+def new_survey(orbit: Orbit, passed: Array) -> Survey:
+    zero, far = jnp.zeros_like(passed), jnp.full_like(passed, jnp.inf)
+    return Survey(zero, far, far, far, orbit.x, orbit.x, zero > 0, passed)
 
 
-def add_return(
-    survey: Survey, origin: Array, tally: Tally, orbit: Orbit, crosses: Array, s: Settings
-) -> Survey:
-    """Count a return. At a survey's last, `passed` grows if the orbit is recurrent and no cycle."""
-    gap, breadth = _distance(origin, tally, orbit, s)
-    gap = stored(gap / breadth)
-    returns = survey.returns + 1
-    early = jnp.where(returns <= EARLY_RETURNS, lesser(gap, survey.early), survey.early)
-    late = jnp.where(returns > SURVEY_RETURNS / 2, lesser(gap, survey.late), survey.late)
-    middle = lesser(gap, survey.middle)
-    passes = (returns == SURVEY_RETURNS) & (late < early) & (middle > NEAR_WHEN_WANDERING)
-    return choose(crosses, Survey(returns, early, middle, late, survey.passed + passes), survey)
-
-
-def _distance(point: Array, tally: Tally, orbit: Orbit, s: Settings) -> tuple[Array, Array]:
-    """The orbit's distance from `point`, and its breadth, in units of each state's size."""
-    size = greater(tally.high, -tally.low)
-    extinct = (size < EXTINCT * s.scale) & (jnp.abs(orbit.x) <= jnp.abs(point))
-    weight = stored(jnp.where(extinct, 0.0, 1 / (size + orbit.floor)))
-    gap = largest(jnp.abs(orbit.x - point) * weight)
-    return stored((gap, largest((tally.high - tally.low) * weight)))
+def add_return(survey: Survey, ruler: Ruler, origin: Array, orbit: Orbit, s: Settings) -> Survey:
+    """Count a return. At a survey's last, `passed` grows if the orbit wanders and is no cycle."""
+    gap = ruler.distance(orbit.x, origin) / ruler.breadth
+    returns, closest = survey.returns + 1, lesser(gap, survey.closest)
+    is_late = returns > SURVEY_RETURNS / 2
+    early = jnp.where(returns <= EARLY_RETURNS, closest, survey.early)
+    late = jnp.where(is_late, lesser(gap, survey.late), survey.late)
+    outside = largest(greater(survey.low - orbit.x, orbit.x - survey.high) * ruler.weight)
+    spreads = survey.spreads | (is_late & (outside > JITTER * s.tolerance))
+    wanders = spreads & (late < early) & (closest > NEAR_WHEN_WANDERING)
+    low, high = lesser(orbit.x, survey.low), greater(orbit.x, survey.high)
+    passed = survey.passed + (wanders & (returns == SURVEY_RETURNS))
+    return Survey(returns, closest, early, late, low, high, spreads, passed)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.batch.field import forcing_period
-from contfil.flow.batch.lanes import choose, greater, lesser, stored, total
+from contfil.flow.batch.lanes import choose, greater, stored, total
 from contfil.flow.batch.polynomial import derivative, falling_root, value
 from contfil.flow.batch.step import Orbit, Settings, Trial
 from contfil.model.equations import Equations
@@ -61,7 +61,7 @@ def follow(
     equations: Equations, section: Section, orbit: Orbit, trial: Trial, stop: Stop, s: Settings
 ) -> Section:
     """The section after the `orbit` has moved to the `stop`."""
-    deadline = orbit.steps + greater(PATIENCE * orbit.steps, LEAST_STEPS)
+    deadline = _deadline(orbit)
     met = stop.crosses | stop.renews
     if equations.period is not None:
         strobe = section.strobe + jnp.where(met, forcing_period(equations, orbit.p), 0.0)
@@ -76,10 +76,12 @@ def follow(
 
 def kept(section: Section, orbit: Orbit, keep: Array) -> Section:
     """Give the section time for one more return, in the lanes of `keep`."""
-    deadline = orbit.steps + greater(PATIENCE * orbit.steps, LEAST_STEPS)
-    return section._replace(deadline=jnp.where(keep, deadline, section.deadline))
+    return section._replace(deadline=jnp.where(keep, _deadline(orbit), section.deadline))
 
 
 def given_up(section: Section, orbit: Orbit, drop: Array) -> Section:
-    deadline = lesser(orbit.steps, section.deadline)
-    return section._replace(deadline=jnp.where(drop, deadline, section.deadline))
+    return section._replace(deadline=jnp.where(drop, orbit.steps, section.deadline))
+
+
+def _deadline(orbit: Orbit) -> Array:
+    return orbit.steps + greater(PATIENCE * orbit.steps, LEAST_STEPS)

@@ -9,13 +9,14 @@ from jax import Array
 
 from contfil.flow.batch import rest, returns, section
 from contfil.flow.batch.lanes import choose, greater, largest, stored
+from contfil.flow.batch.polynomial import turning_point, value
 from contfil.flow.batch.step import Orbit, Settings, advance, attempt, begin
 from contfil.flow.batch.tally import Tally, add_step, new_tally
 from contfil.model.equations import Equations
 
-# An orbit this many widths of the bounds away is unbounded. So is one that is STALLED_AWAY when
-# its step vanishes, as it does in a blow-up.
-FAR_AWAY, STALLED_AWAY = 1e8, 3.0
+# An orbit this many widths of the bounds away is unbounded. A steady drift gets only as far as
+# the second before its steps run out, and a blow-up as far as the third before its step vanishes.
+FAR_AWAY, DRIFTED_AWAY, STALLED_AWAY = 1e8, 1e3, 3.0
 
 
 class End(IntEnum):
@@ -58,9 +59,13 @@ class Settle:
     equations: Equations
 
     @property
+    def _forced(self) -> bool:
+        return self.equations.period is not None
+
+    @property
     def _may_wander(self) -> bool:
         """Chaos and tori need three dimensions, of which the forcing can be one."""
-        return len(self.equations.states) + (self.equations.period is not None) > 2
+        return len(self.equations.states) + self._forced > 2
 
     def begin(self, x: Array, p: Array, t: Array, s: Settings) -> Lanes:
         orbit, escaping = begin(self.equations, x, p, t, s)
@@ -73,7 +78,7 @@ class Settle:
             rest.new_chatter(orbit),
             section.first_section(self.equations, orbit),
             returns.first_laps(orbit),
-            returns.new_survey(jnp.zeros_like(t)),
+            returns.new_survey(orbit, jnp.zeros_like(t)),
         )
 
     def step(self, lanes: Lanes, s: Settings) -> Lanes:
@@ -82,38 +87,45 @@ class Settle:
         trial = attempt(self.equations, old, active, s)
         stop = stored(section.find_stop(self.equations, lanes.section, old, trial))
         new = stored(advance(self.equations, old, trial, stop.fraction, active, s))
+        extreme = stored(value(trial.dense, turning_point(trial.dense, 0.0, stop.fraction)))
         moved = lanes._replace(
             orbit=new,
-            tally=stored(add_step(lanes.tally, old, new, trial, stop.fraction)),
-            rest=rest.watch_rest(lanes.rest, old, new, s),
+            tally=stored(add_step(lanes.tally, old, new, trial, stop.fraction, extreme)),
+            rest=rest.watch_rest(lanes.rest, old, new, extreme, s),
             chatter=rest.note_switch(lanes.chatter, old, new),
             section=section.follow(self.equations, lanes.section, new, trial, stop, s),
         )
         return self._judge_return(moved, stop, s)
 
     def _judge_return(self, lanes: Lanes, stop: section.Stop, s: Settings) -> Lanes:
-        orbit, tally, survey = lanes.orbit, lanes.tally, lanes.survey
-        wanders = self._may_wander and survey.passed > 0
-        laps, lapped, closed = returns.end_lap(lanes.laps, tally, orbit, stop.crosses, wanders, s)
-        cut = section.kept(lanes.section, orbit, lapped)
-        end = jnp.where(closed & s.settles, End.CYCLE, lanes.end)
-        if self._may_wander:
-            surveys = stop.crosses & (orbit.steps > returns.FIRST_SURVEY_STEP)
-            survey = returns.add_return(survey, cut.origin, tally, orbit, surveys, s)
-            survey = choose(stop.renews, returns.new_survey(survey.passed), survey)
-            cut = section.kept(cut, orbit, surveys)
-            cut = section.given_up(cut, orbit, survey.returns >= returns.SURVEY_RETURNS)
-            end = jnp.where(
-                (survey.passed >= returns.SURVEYS_PASSED) & s.settles, End.APERIODIC, end
-            )
-        restarts = stored((lapped | stop.renews) & (end == End.RUNNING))
-        return lanes._replace(
-            end=end,
-            tally=choose(restarts, new_tally(orbit), tally),
+        orbit, tally, laps = lanes.orbit, lanes.tally, lanes.laps
+        ruler = returns.make_ruler(laps, tally, orbit, s)
+        wanders = self._may_wander and lanes.survey.passed > 0
+        lapped = stored(stop.crosses & returns.is_near(laps, ruler, orbit, wanders))
+        laps = stored(choose(lapped, returns.add_lap(laps, ruler, tally, orbit, s), laps))
+        closed = returns.has_closed(laps, ruler, tally, orbit, self._forced, s)
+        lanes = lanes._replace(
+            end=jnp.where(lapped & closed & s.settles, End.CYCLE, lanes.end),
             peak=greater(tally.high, lanes.peak),
-            section=cut,
+            section=section.kept(lanes.section, orbit, lapped),
             laps=choose(stop.renews, returns.first_laps(orbit), laps),
-            survey=survey,
+        )
+        if self._may_wander:
+            lanes = self._survey(lanes, ruler, stop, s)
+        restarts = stored((lapped | stop.renews) & (lanes.end == End.RUNNING))
+        return lanes._replace(tally=choose(restarts, new_tally(orbit), tally))
+
+    def _survey(self, lanes: Lanes, ruler: returns.Ruler, stop: section.Stop, s: Settings) -> Lanes:
+        orbit, survey = lanes.orbit, lanes.survey
+        counts = stop.crosses & (orbit.steps > returns.FIRST_SURVEY_STEP)
+        counted = returns.add_return(survey, ruler, lanes.section.origin, orbit, s)
+        survey = stored(choose(counts, counted, survey))
+        over = counts & (survey.returns >= returns.SURVEY_RETURNS) & (lanes.laps.count == 0)
+        wanders = counts & (survey.passed >= returns.SURVEYS_PASSED) & s.settles
+        return lanes._replace(
+            end=jnp.where(wanders, End.APERIODIC, lanes.end),
+            section=section.given_up(section.kept(lanes.section, orbit, counts), orbit, over),
+            survey=choose(stop.renews, returns.new_survey(orbit, survey.passed), survey),
         )
 
     def review(self, lanes: Lanes, s: Settings) -> Lanes:
@@ -121,11 +133,13 @@ class Settle:
         orbit, chatter = lanes.orbit, lanes.chatter
         away = largest(jnp.abs(orbit.x - s.centre) / s.scale)
         stalled = ~(orbit.t + orbit.h > orbit.t)
+        spent = orbit.steps >= s.steps
+        too_far = jnp.where(stalled, STALLED_AWAY, jnp.where(spent, DRIFTED_AWAY, FAR_AWAY))
         tests = {
-            End.STEPS: orbit.steps >= s.steps,
+            End.STEPS: spent,
             End.STALLED: stalled,
             End.TIME: orbit.t >= s.until,
-            End.UNBOUNDED: away > jnp.where(stalled, STALLED_AWAY, FAR_AWAY),
+            End.UNBOUNDED: away > too_far,
             End.REST: s.settles & rest.at_rest(self.equations, lanes.rest, orbit),
         }
         if self.equations.switch is not None:

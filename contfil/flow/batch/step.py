@@ -1,11 +1,10 @@
 """One step of every lane: try it, find where its mode ends, and move to any point up to there."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from contfil.flow.batch.field import (
@@ -18,7 +17,8 @@ from contfil.flow.batch.field import (
 )
 from contfil.flow.batch.lanes import greater, largest, lesser, stored, total
 from contfil.flow.batch.polynomial import Polynomial, derivative, first_fall, value
-from contfil.flow.dop853 import RESULT_WEIGHTS, STAGE_WEIGHTS, STAGES, step_factor
+from contfil.flow.batch.stages import Sums, stage_sums
+from contfil.flow.dop853 import step_factor
 from contfil.model.equations import Equations
 from contfil.model.sliding import Sides
 
@@ -38,12 +38,13 @@ GUARD_SLACK, LEAST_MOVE = 100.0, 1e-3
 GUARD_DEPTH = 1e-10
 # Newton's correction toward the threshold is trusted up to this share of the step.
 MOST_CORRECTION = 1e-4
+# Steps aim at this much less error than one orbit's controller would, since a rejected step costs
+# a lane as much as an accepted one.
+CAUTION = 8.0
 FIRST_MOVE = 1e-2  # of each state's size, in the first step
 STEPS_PER_PERIOD = 4  # at least, so that no step skips over the forcing
 # Where a whole segment is under this share of the step, the next step is cut to follow it.
 SHORT_SEGMENT = 0.25
-
-NODES = STAGE_WEIGHTS.sum(axis=1)
 
 
 class Settings(NamedTuple):
@@ -94,49 +95,34 @@ def attempt(
     equations: Equations, orbit: Orbit, active: Array, s: Settings, tangent: Array | None = None
 ) -> Trial:
     """Try a step in the `active` lanes, along with the linearised flow of a scaled `tangent`."""
-    count, switched = len(orbit.x), equations.switch is not None
+    count = len(orbit.x)
     h = lesser(orbit.h, s.until - orbit.t)
     if equations.period is not None:
         h = lesser(h, forcing_period(equations, orbit.p) * (1 / STEPS_PER_PERIOD))
     h = stored(h)
-
-    def field(x: Array, t: Array) -> tuple[list[Array], list[Array]]:
-        sides = sides_at(equations, x, orbit.p, t)
-        return mode_rates(equations, sides, orbit.mode), [guard(sides, orbit.mode)] * switched
-
-    def rates(y: Array, t: Array) -> list[Array]:
-        if tangent is None:
-            slopes, guards = field(y, t)
-            return slopes + guards
-        slopes, changes, guards = jax.jvp(
-            lambda x: field(x, t), (y[:count],), (y[count:] * s.scale,), has_aux=True
-        )
-        return slopes + list(jnp.stack(changes) / s.scale) + guards
-
     y = orbit.x if tangent is None else jnp.concatenate([orbit.x, tangent])
-    first, sums = _stages(rates, y, orbit.t, h, len(y) + switched)
-    # The guard rides along as the rate of one more state, whose slope is its dense output.
-    guards = derivative([first[-1], first[-1], *sums[3:, -1]])
-    size = stored(jnp.abs(guards[0]) + jnp.abs(guards[1]) + jnp.abs(sums[0, -1]))
-    allowed = [*_allowed_error(orbit, h * first[:count], h * sums[0, :count], s)]
-    allowed += [s.tolerance + 0 * h] * (len(y) - count)
-    if switched:
-        move = _move(equations, orbit, h, first[:count], sums[0, :count], s)
-        allowed.append(jnp.where(move > LEAST_MOVE, GUARD_SLACK * s.tolerance * h * size, jnp.inf))
-    error = _error(h * sums[1], h * sums[2], jnp.stack(allowed))
-    accepted = stored(active & (error <= 1) & jnp.isfinite(total(sums[-1])))
+    sums = stage_sums(partial(_rates, equations, orbit, s), y, orbit.t, h)
 
-    powers = [jnp.where(accepted, h * row[: len(y)], 0.0) for row in (first, *sums[3:])]
-    dense = stored([y, *powers])
+    allowed = [*_allowed_error(orbit, h * sums.first[:count], h * sums.rest[:count], s)]
+    allowed += [s.tolerance] * (len(y) - count)
+    if equations.switch is not None:
+        # The guard rides along as the rate of one more state, whose slope is its dense output.
+        guards = derivative([jnp.zeros_like(h), *(row[-1] for row in sums.powers)])
+        size = stored(jnp.abs(guards[0]) + jnp.abs(sums.rest[-1]))
+        moves = _move(equations, orbit, h, sums, s) > LEAST_MOVE
+        allowed.append(jnp.where(moves & (size > 0), GUARD_SLACK * s.tolerance * h * size, jnp.inf))
+    error = _error(sums, h, allowed)
+    accepted = stored(active & (error <= 1))
+
+    dense = stored([y, *(jnp.where(accepted, h * row[: len(y)], 0.0) for row in sums.powers)])
     ends, reach = jnp.zeros_like(accepted), jnp.ones_like(h)
-    if switched:
+    if equations.switch is not None:
         raised = greater(guards[0], 0.0) + GUARD_DEPTH * size
         ends, reach = first_fall(stored([raised, *guards[1:]]), accepted)
-    next_h = h * step_factor(jnp.where(accepted | (error > 1), error, jnp.inf))
     return Trial(
         accepted,
         h,
-        jnp.where(active, next_h, orbit.h),
+        jnp.where(active, h * step_factor(CAUTION * error), orbit.h),
         [row[:count] for row in dense],
         [row[count:] for row in dense],
         ends,
@@ -187,45 +173,46 @@ def _onto_threshold(orbit: Orbit, trial: Trial, sides: Sides, event: Array) -> O
     )
 
 
-def _stages(
-    rates: Callable[[Array, Array], list[Array]], y: Array, t: Array, h: Array, rows: int
-) -> tuple[Array, Array]:
-    """The first slope, and `RESULT_WEIGHTS` summed over the others' differences from it."""
+def _rates(equations: Equations, orbit: Orbit, s: Settings, y: Array, t: Array) -> list[Array]:
+    """Of the states and of any tangent vector after them; and last, any guard."""
+    count = len(orbit.x)
 
-    def stage(index: Array, slopes: Array) -> Array:
-        weights = jnp.asarray(STAGE_WEIGHTS)[index]
-        mixed = total(weights[j] * slopes[j, : len(y)] for j in range(STAGES - 1))
-        slope = rates(stored(y + h * mixed), t + h * jnp.asarray(NODES)[index])
-        for row, rate in enumerate(slope):
-            slopes = jax.lax.dynamic_update_slice(slopes, rate[None, None], (index, row, 0))
-        return slopes
+    def field(x: Array) -> tuple[list[Array], list[Array]]:
+        sides = sides_at(equations, x, orbit.p, t)
+        guards = [] if equations.switch is None else [guard(sides, orbit.mode)]
+        return mode_rates(equations, sides, orbit.mode), guards
 
-    slopes = jax.lax.fori_loop(0, STAGES, stage, jnp.zeros((STAGES, rows, len(h))))
-    weights = np.delete(RESULT_WEIGHTS, 3, axis=0)
-    used = [j for j in range(1, STAGES) if weights[:, j].any()]
-    sums = total(weights[:, j, None, None] * (slopes[j] - slopes[0]) for j in used)
-    return slopes[0], stored(sums)
+    if len(y) == count:
+        slopes, guards = field(y)
+        return slopes + guards
+    slopes, changes, guards = jax.jvp(field, (y[:count],), (y[count:] * s.scale,), has_aux=True)
+    return slopes + [rate / scale for rate, scale in zip(changes, s.scale, strict=True)] + guards
 
 
 def _allowed_error(orbit: Orbit, euler: Array, beyond_euler: Array, s: Settings) -> Array:
     size = greater(jnp.abs(orbit.x), jnp.abs(orbit.x + euler + beyond_euler))
     floor = jnp.where(orbit.x == 0, FLOOR * s.scale, orbit.floor)
     slight = jnp.abs(euler) + jnp.abs(beyond_euler) < SLIGHT * size
-    return s.tolerance * (size + floor) + jnp.where(slight, ROUNDING * s.scale, 0.0)
+    return stored(s.tolerance * (size + floor) + jnp.where(slight, ROUNDING * s.scale, 0.0))
 
 
-def _move(
-    equations: Equations, orbit: Orbit, h: Array, first: Array, rest: Array, s: Settings
-) -> Array:
+def _move(equations: Equations, orbit: Orbit, h: Array, sums: Sums, s: Settings) -> Array:
     """How far a step goes, as a share of the bounds or of the forcing's period."""
-    move = h * largest((jnp.abs(first) + jnp.abs(rest)) * (1 / s.scale))
+    speeds = (jnp.abs(sums.first) + jnp.abs(sums.rest))[: len(orbit.x)]
+    move = h * largest(speeds * (1 / s.scale))
     if equations.period is None:
         return move
     return greater(move, h / forcing_period(equations, orbit.p))
 
 
-def _error(fifth: Array, third: Array, allowed: Array) -> Array:
-    """DOP853's blend of its two estimates. NaN where the field was not finite."""
-    weight = 1 / (allowed + SMALLEST)
-    fifth, third = total((fifth * weight) ** 2), total((third * weight) ** 2)
-    return stored(fifth / jnp.sqrt(fifth + 0.01 * third + SMALLEST))
+def _error(sums: Sums, h: Array, allowed: list[Array]) -> Array:
+    """DOP853's blend of its two estimates; infinite where the field was not finite."""
+    weights = stored([h / bound for bound in allowed])
+    fifth, third = (
+        total((part * weight) ** 2 for part, weight in zip(estimate, weights, strict=True))
+        for estimate in (sums.fifth, sums.third)
+    )
+    error = fifth / jnp.sqrt(fifth + 0.01 * third + SMALLEST)
+    # The estimates leave out the stages of the dense output.
+    finite = jnp.abs(error + total(sums.powers[-1])) < jnp.inf
+    return stored(jnp.where(finite, error, jnp.inf))

@@ -24,7 +24,8 @@ ACCELERATOR_LANES = 16384
 QUEUED_PER_LANE = 32
 # A call ends after this many rounds, about a tenth of a second, so that a sweep can be stopped.
 ROUNDS = 2048
-CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# At a higher level LLVM unrolls the short loops over the lanes, and then leaves them scalar.
+CPU_OPTIONS: Any = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
 KEPT_KERNELS = 32
 BATCH_TICKETS = 2**24  # a ticket is the batch's number times this, plus the row
 
@@ -112,7 +113,7 @@ def _compile(task: pool.Task, device: Any) -> Kernel:
     width, states = CPU_LANES if on_cpu else ACCELERATOR_LANES, len(task.equations.states)
     queue = np.zeros((QUEUED_PER_LANE * width, 2 + states + len(task.equations.parameters)))
     column, number = np.zeros((states, 1)), np.float64(0)
-    settings = Settings(column, column, number, number, number, np.True_)
+    settings = Settings._make([column, column, number, number, number, np.True_])
 
     def run(lanes: pool.Pool, queue: Any, offered: Any, drains: Any, s: Settings) -> pool.Run:
         # The marks of `as_one_kernel` would pass to every `jnp.where`, and stop all fusion.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.flow.batch.lanes import greater, lesser, stored
-from contfil.flow.batch.polynomial import integral, turning_point, value
+from contfil.flow.batch.lanes import greater, lesser
+from contfil.flow.batch.polynomial import integral
 from contfil.flow.batch.step import Orbit, Trial
 from contfil.results.sweep import WORD_LETTERS
 
@@ -29,8 +29,10 @@ def new_tally(orbit: Orbit) -> Tally:
     return Tally(orbit.t, orbit.x, orbit.x, jnp.zeros_like(orbit.x), zero, zero, zero, zero)
 
 
-def add_step(tally: Tally, old: Orbit, new: Orbit, trial: Trial, fraction: Array) -> Tally:
-    extreme = stored(value(trial.dense, turning_point(trial.dense, 0.0, fraction)))
+def add_step(
+    tally: Tally, old: Orbit, new: Orbit, trial: Trial, fraction: Array, extreme: Array
+) -> Tally:
+    """`extreme` holds each state's turning point inside the step, or else any value in it."""
     elapsed, change = new.t - old.t, new.mode - old.mode
     up = (change == 1) | (change == -2)
     spelled = (change != 0) & (tally.switches < WORD_LETTERS)
