@@ -18,6 +18,7 @@ from contfil.results.portrait import (
     TangentPoint,
     ThresholdPart,
 )
+from contfil.results.sweep import QUANTITIES, Sweep
 
 # Markup for every consumer: Matplotlib, HTML, a script element, rich and a spreadsheet.
 TITLE = "=Cost $\\frac$ <b>β</b> </script><img src=x onerror=alert(1)> [bold]&amp;"
@@ -27,7 +28,7 @@ FLAGS = (("hopf", 1.0), ("grazing", 2.0), ("buckling", 2.001), ("homoclinic", 2.
 
 def model(states=("x", "β"), **parameters):
     bounds = dict.fromkeys(states, (-3.0, 3.0))
-    values = {"p": 1.5, "q": 0.5} | parameters
+    values = {"p": 1.5, "q": 0.5, "r": 1.0} | parameters
     return Description(TITLE, states, values, bounds, f"# {TITLE}\n", True, False)
 
 
@@ -169,6 +170,18 @@ def curves():
         ),
         region_map=np.repeat([[0], [1]], 4, axis=1),
     )
+
+
+def sweep(order=("p", "q")):
+    """In the plane of `curves`: an equilibrium below q = 1/2, and a pseudo-equilibrium above."""
+    axes = {name: np.linspace(0, {"p": 4, "q": 1}[name], 10) for name in order}
+    above = np.meshgrid(*axes.values(), indexing="ij")[order.index("q")] > 0.5
+    columns = {
+        name: np.full(above.shape + (2,) * quantity.by_state, quantity.blank, quantity.dtype)
+        for name, quantity in QUANTITIES.items()
+    }
+    columns["kind"][:] = columns["attractor"][:] = columns["above"][:] = above
+    return Sweep(model=model(), axes=axes, start={}, until=None, job="", levels={}, columns=columns)
 
 
 KINDS = {"orbit": orbit, "portrait": portrait, "diagram": diagram, "curves": curves}

@@ -13,6 +13,11 @@ from contfil.cli import main
 from contfil.cli.cache import enable_cache
 
 CACHE = "JAX_COMPILATION_CACHE_DIR"
+REPELLING = """
+equations = {x = "2*on - 1"}
+switch = {on = "x > 0"}
+bounds = {x = [-3, 3]}
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -144,6 +149,31 @@ assert "jax" not in sys.modules
     assert done.returncode == 0, done.stderr
     assert rb"\u03b2" in done.stdout
     assert {"d.png", "d.html", "d-branches.csv"} <= set(os.listdir())
+
+
+def test_a_whole_process_prints_one_json_object_and_fills_the_cache():
+    line = "-m contfil simulate holling-ipm --from x=2,y=1 --until 7 --json"
+    done = subprocess.run([sys.executable, *line.split()], capture_output=True, env=os.environ)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert [part["mode"] for part in json.loads(done.stdout)["segments"]] == list("-+0-")
+    assert {"orbit.h5", "orbit.png"} <= set(os.listdir())
+    assert any(Path("home").rglob("contfil/*-cache"))
+
+
+def test_an_escaping_start_exits_3_until_a_side_is_chosen(run):
+    Path("repel.toml").write_text(REPELLING)
+    line = "simulate repel.toml --from x=0 --until 2 --format none --json"
+    status, _, err = run(line)
+    assert status == 3 and "escap" in err
+    status, out, _ = run(f"{line} --escape -")
+    assert (status, json.loads(out)["state"]) == (0, {"x": pytest.approx(-2)})
+
+
+def test_portrait_prints_the_cycle(run):
+    status, out, _ = run("portrait holling-ipm --set ET=2.5 --json")
+    (cycle,) = json.loads(out)["cycles"]
+    assert (status, cycle["word"]) == (0, "-+") and Path("portrait.png").exists()
+    assert cycle["multipliers"] == [[pytest.approx(0.44606, abs=1e-5), 0]]
 
 
 def test_the_cache_respects_the_users_choice_and_survives_an_unwritable_home():

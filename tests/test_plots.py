@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from contfil import InputError
 from contfil.plots import save_picture
 from contfil.plots.flags import distinct_texts, spread
+from contfil.plots.grids import interpolate
 from contfil.plots.planar import flow_arrows, nullclines
 from contfil.plots.section import section_points
 
@@ -128,6 +129,20 @@ def test_a_section_lies_where_it_should(section, angle, count):
     assert points == pytest.approx(np.tile([np.cos(angle), np.sin(angle)], (count, 1)), abs=1e-3)
 
 
+def test_a_one_state_portrait_ends_when_its_orbits_have_settled():
+    t = np.append(np.linspace(0, 20, 201), 1e50)
+    decay = replace(made_up.circle(), t=t, x=np.exp(-t)[:, None])
+    ax = replace(made_up.portrait(("x",)), cycles=(), aperiodic=(), orbits=(decay,)).plot()
+    assert 5 < ax.get_xlim()[1] < 6
+
+
+def test_interpolation_is_exact_for_cubics_and_undefined_outside():
+    rows, columns = np.linspace(0, 1, 6), np.linspace(-2, 2, 9)
+    y, x = np.array([0.03, 0.5, 1, 1.1]), np.array([-2, 0.3, 1.9, 0])
+    found = interpolate(rows, columns, np.outer(rows**3, columns**2), y, x)
+    assert found == pytest.approx([*(y**3 * x**2)[:3], np.nan], nan_ok=True)
+
+
 def test_shading_covers_the_times_of_control():
     orbit = made_up.orbit()
     shades = orbit.plot()[0].collections[0].get_paths()
@@ -149,6 +164,20 @@ def test_labels_of_curves_points_and_regions_do_not_overlap():
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
+@pytest.mark.parametrize("order", [("p", "q"), ("q", "p")])
+def test_curves_lie_over_a_sweep_whatever_the_order_of_its_axes(order):
+    ax = made_up.curves().plot(over=made_up.sweep(order))
+    ax.figure.canvas.draw()
+    image = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+
+    def colour(p, q):
+        across, up = ax.transData.transform((p, q)).astype(int)
+        return tuple(image[up, across])
+
+    assert colour(1, 0.1) == colour(3.5, 0.3) != colour(2, 0.9)
+    assert "pseudo-equilibrium" in legend(ax)
+
+
 def test_an_empty_unfinished_diagram_says_so():
     diagram = replace(made_up.diagram(), branches=(), bifurcations=(), problems=("interrupted",))
     assert diagram.plot(title="Mine")[0].figure.get_suptitle() == "Mine (unfinished)"
@@ -161,6 +190,8 @@ def test_an_empty_unfinished_diagram_says_so():
         ("diagram", {"states": ["X"]}, "Did you mean 'x'"),
         ("diagram", {"zoom": {"p": (2, 1)}}, "empty"),
         ("diagram", {"compare": []}, "no option 'compare'"),
+        ("curves", {"over": made_up.orbit()}, "sweep in p and q"),
+        ("curves", {"over": replace(made_up.sweep(), model=made_up.model(r=2.0))}, "r = 2"),
         ("orbit", {"compare": [made_up.portrait()]}, "same states"),
         ("orbit", {"names": ["a", "b"]}, "2 names"),
         ("orbit", {"section": {"t": 0}}, "too short"),

@@ -6,6 +6,7 @@ import made_up
 import numpy as np
 import pytest
 
+import contfil
 from contfil.plots.report import write_report
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -104,7 +105,26 @@ def test_names_with_markup_stay_text_in_the_figures(open_report, result, figures
     assert "<b>x</b>" in page.locator("#figures .ytitle").all_text_contents()
 
 
-def test_hovering_over_a_region_names_its_attractors(open_report):
-    page = open_report(made_up.curves())
+@pytest.mark.parametrize(
+    ("result", "name"),
+    [(made_up.curves(), "sliding cycle"), (made_up.sweep(), "pseudo-equilibrium")],
+    ids=["curves", "sweep"],
+)
+def test_hovering_over_a_map_names_the_attractors(open_report, result, name):
+    page = open_report(result)
     page.hover("#figures .nsewdrag", position={"x": 500, "y": 40}, force=True)
-    assert "sliding cycle" in page.text_content("#figures .hovertext")
+    assert name in page.text_content("#figures .hovertext")
+
+
+def test_the_headline_report_is_small_and_its_cycles_touch_the_threshold(open_report, tmp_path):
+    diagram = contfil.diagram(contfil.load("holling-ipm"))
+    page = open_report(diagram)
+    assert (tmp_path / "report.html").stat().st_size < 10e6
+    page.click("button:has-text('grazing 8.408')")
+    ((x, _),) = drawn(page, "stable standard cycle")
+    assert x.max() == pytest.approx(8.408447629, rel=1e-3)
+    for value, cycles in ((7.777, 1), (1.8994, 2)):
+        page.fill("#value", str(value))
+        page.press("#value", "Enter")
+        touches = [np.abs(x - value).min() for x, _ in drawn(page, "stable sliding cycle")]
+        assert touches == pytest.approx([0] * cycles, abs=1e-5)

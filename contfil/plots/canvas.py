@@ -55,6 +55,8 @@ class Canvas:
             self.axes = list(grid.ravel())
             for ax in self.axes:
                 ax.tick_params(labelsize=SMALL_TEXT_SIZE)
+                if solid:
+                    _tidy_solid(ax, is_alone=len(self.axes) == 1)
         self.axes = self.axes[: rows * columns]
         if any((ax.name == "3d") != solid for ax in self.axes):
             raise InputError("three states need axes with projection='3d', and fewer plain ones.")
@@ -106,6 +108,16 @@ class Canvas:
             fontsize=SMALL_TEXT_SIZE,
             handlelength=2.6,
         )
+
+
+def _tidy_solid(ax: Any, is_alone: bool) -> None:
+    """The layout does not see the labels of 3-D axes, so they are drawn in to fit."""
+    ax.set_box_aspect(None, zoom=0.92 if is_alone else 0.8)
+    ax.locator_params(nbins=5 if is_alone else 3)
+    ax.tick_params(pad=0 if is_alone else -3)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.labelpad = 0 if is_alone else -9
+        axis.set_pane_color("none")
 
 
 def literal(text: str) -> str:

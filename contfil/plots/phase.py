@@ -15,6 +15,7 @@ from contfil.plots.style import (
     MODE_COLOURS,
     MODE_NAMES,
     ORANGE,
+    SKY,
     SLIDING,
     Style,
     Trace,
@@ -26,7 +27,7 @@ from contfil.plots.style import (
 from contfil.results.base import LETTERS, Array, Description, Path
 from contfil.results.portrait import Equilibrium, Portrait
 
-ORBIT = Style("orbit", GREY, 0.5, opacity=0.6, layer=1.2)
+ORBIT = Style("orbit", SKY, 0.6, layer=1.2)
 APERIODIC = Style("aperiodic attractor", ORANGE, 0.4, layer=2.5)
 PARTS = {
     "sliding": SLIDING,
@@ -38,6 +39,8 @@ SEPARATRICES = {
     False: Style("unstable separatrix", BLACK, 0.6, opacity=0.6, layer=2.6),
 }
 CYCLE_BARB_SIZE = 2.5
+# An orbit looks settled within this share of its extent.
+SETTLED = 0.005
 # Flow arrows along the side of a panel.
 ARROWS_ACROSS = 20
 
@@ -75,10 +78,10 @@ def portrait_traces(portrait: Portrait, projection: Projection) -> list[Trace]:
         for cycle in portrait.cycles
     ]
     traces += [Trace(APERIODIC, projection.path(found.path)) for found in portrait.aperiodic]
-    if portrait.grid is None or projection.has_time:
-        traces += [Trace(ORBIT, projection.path(path)) for path in portrait.orbits]
     if projection.has_time:
         return _against_time(portrait, projection, traces)
+    if portrait.grid is None:
+        traces += [Trace(ORBIT, projection.path(path)) for path in portrait.orbits]
     for point in sorted(portrait.equilibria, key=lambda point: not point.admissible):
         style = point_style(_kind(point), point.stable, point.admissible, "saddle" in point.type)
         traces.append(Trace(style, projection.state(point.state)))
@@ -139,9 +142,11 @@ def _kind(point: Equilibrium) -> str:
     return "pseudo-equilibrium" if point.mode == "0" else "equilibrium"
 
 
-def _against_time(portrait: Portrait, projection: Projection, paths: list[Trace]) -> list[Trace]:
-    """The `paths`, and each equilibrium as a level line for as long as they run."""
-    end = max((trace.points[-1, 0] for trace in paths if len(trace.points)), default=0) or 1
+def _against_time(portrait: Portrait, projection: Projection, sets: list[Trace]) -> list[Trace]:
+    """The `sets`, the orbits until they have settled, and each equilibrium as a level line."""
+    orbits = [projection.path(path) for path in portrait.orbits]
+    ends = [*(trace.points[-1, 0] for trace in sets), *map(_settling_time, orbits)]
+    end = max(ends, default=0) or 1
     levels = [
         Trace(
             set_style(_kind(point), point.stable, point.admissible),
@@ -149,7 +154,18 @@ def _against_time(portrait: Portrait, projection: Projection, paths: list[Trace]
         )
         for point in portrait.equilibria
     ]
-    return levels + paths
+    return [*levels, *sets, *(Trace(ORBIT, _until(points, end)) for points in orbits)]
+
+
+def _settling_time(points: Array) -> float:
+    """An orbit at rest takes ever longer steps, and may end at any time at all."""
+    t, x = points.T
+    return t[np.abs(x - x[-1]) > SETTLED * np.ptp(x)].max(initial=0)
+
+
+def _until(points: Array, end: float) -> Array:
+    t, x = points.T
+    return points if t[-1] <= end else np.vstack([points[t < end], (end, np.interp(end, t, x))])
 
 
 def _arrowhead(points: Array, style: Style, window: list[Range]) -> Trace:

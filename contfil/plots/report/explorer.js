@@ -47,10 +47,14 @@ function junctions(mode) {
 // Blends two neighbouring orbits segment by segment, so that the corners stay on the threshold.
 // Where their segments differ, the nearer orbit stands in.
 function orbitAt({ t, x, mode, isConnection }, i, share) {
-  const [near, far, weight] = share <= 0.5 ? [i, i + 1, share] : [i + 1, i, 1 - share];
-  const [own, other] = [near, weight ? far : near].map((point) => junctions(mode[point]));
+  // A cycle that has shrunk to a point has any word.
+  const isPoint = (point) => x[point].every((values) => values.every((value) => value === values[0]));
+  const isFirst = share === 0 || isPoint(i + 1) || (share <= 0.5 && !isPoint(i));
+  const [near, far, weight] = isFirst ? [i, i + 1, share] : [i + 1, i, 1 - share];
+  const model = weight > 0 && !isPoint(far) ? far : near;
+  const [own, other] = [near, model].map((point) => junctions(mode[point]));
   const word = (point, starts) => starts.slice(0, -1).map((k) => mode[point][k]).join();
-  const canBlend = weight > 0 && word(near, own) === word(far, other);
+  const canBlend = weight > 0 && word(near, own) === word(model, other);
   const partners = Array.from(mode[near].keys(), (k) => {
     const [segment, part] = locate(own, k);
     return other[segment] + part * (other[segment + 1] - other[segment]);
@@ -87,9 +91,14 @@ function thresholdAt({ threshold }, value) {
 }
 
 // The whole threshold of a planar model, and on it the parts where both fields push in or out.
-function thresholdTraces(diagram, value) {
+// In other models it is a level of one state, and shows only where that state is `drawn`.
+function thresholdTraces(diagram, value, drawn) {
   const { level, below, above } = thresholdAt(diagram, value);
-  const { position, state } = diagram.threshold;
+  const { position, state, along } = diagram.threshold;
+  if (!along) {
+    const x = diagram.states.map((name, i) => (name === state ? [level[0], level[0]] : diagram.windows[i]));
+    return drawn.includes(diagram.states.indexOf(state)) ? [{ look: diagram.looks.threshold, x }] : [];
+  }
   const trace = (kind, a, b) => ({ look: diagram.looks[kind], x: state === diagram.states[0] ? [a, b] : [b, a] });
   const parts = [["sliding", 1], ["escaping", -1]].map(([kind, sign]) => {
     const [levels, positions] = [[], []];
@@ -270,7 +279,7 @@ class Explorer {
   drawPortrait(sets, background) {
     const { diagram, value } = this;
     const [across, up] = ["across", "up"].map((id) => Number(element(id).value));
-    const threshold = diagram.threshold?.along ? thresholdTraces(diagram, value) : [];
+    const threshold = diagram.threshold ? thresholdTraces(diagram, value, [across, up]) : [];
     const traces = [...sets, ...threshold].map(({ look, x }) => ({ ...look, x: x[across], y: x[up] }));
     draw(element("portrait"), [...traces, ...(background ? fieldTraces(diagram, background, value) : [])], {
       xaxis: axis(diagram.states[across], diagram.windows[across]),

@@ -16,7 +16,7 @@ from contfil.plots.phase import (
     tangent_style,
 )
 from contfil.plots.report.traces import Json, look, plotly_traces
-from contfil.plots.style import BIFURCATION, Style, control_shade, set_style
+from contfil.plots.style import BIFURCATION, THRESHOLD, Style, control_shade, set_style
 from contfil.results.base import Array
 from contfil.results.diagram import Branch, Diagram
 from contfil.results.portrait import Portrait
@@ -64,6 +64,7 @@ def _window(diagram: Diagram, state: str) -> tuple[float, float]:
         for extreme in (branch.low, branch.high)
     ]
     values += [band.x[:, index] for band in diagram.aperiodic]
+    values += [found.path.x[:, index] for p in diagram.portraits for found in p.aperiodic]
     return padded_range(values, diagram.model.bounds[state], margin=0.1)
 
 
@@ -147,6 +148,7 @@ def _looks() -> Json:
     return {
         "bifurcation": look(replace(BIFURCATION, size=7)),
         "aperiodic": look(APERIODIC),
+        "threshold": look(THRESHOLD),
         "modes": {0: look(control_shade("0")), 1: look(control_shade("+"))},
         **{kind: look(style) for kind, style in PARTS.items()},
     }

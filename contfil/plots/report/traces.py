@@ -50,13 +50,13 @@ def look(style: Style) -> Json:
 
 
 def plotly_traces(traces: Iterable[Trace], precision: Any = np.float64) -> list[Json]:
-    """One plotly trace for each style."""
-    pieces: dict[Style, list[Array]] = {}
-    for trace in traces:
+    """One plotly trace for each style; but one for each area, as overlaps would cancel."""
+    pieces: dict[tuple[Style, int], list[Array]] = {}
+    for number, trace in enumerate(traces):
         if len(trace.points):
-            pieces.setdefault(trace.style, []).append(trace.points)
+            pieces.setdefault((trace.style, number * trace.style.area), []).append(trace.points)
     merged = []
-    for style, parts in pieces.items():
+    for (style, _), parts in pieces.items():
         x, y = joined(parts).astype(precision).T
         merged.append(look(style) | {"x": x, "y": y})
     return merged
