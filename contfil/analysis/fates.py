@@ -9,11 +9,11 @@ from contfil.continuation.newton import solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.kernels import ROWS
 from contfil.flow.orbit import Flight
-from contfil.flow.system import RTOL, Cursor, System
+from contfil.flow.system import Cursor, System
 from contfil.flow.trace import Trace
 from contfil.results.base import Array
 from contfil.sets.base import BOUNDS
-from contfil.sets.chain import spans_of
+from contfil.sets.chain import cut_pieces, spans_of, work_at
 from contfil.sets.connection import find_rest
 from contfil.sets.cycle import Cycle, spell
 
@@ -162,8 +162,8 @@ class Watch:
 
     def _solve_cycle(self, flight: Flight, tail: Trace, loop: Return) -> tuple[str, Point | None]:
         system, closed = flight.system, bool(loop.gap < 100 * flight.rtol)
-        density = (flight.rtol / RTOL) ** (1 / 8)
-        cycle = Cycle.along(system, tail, spans_of(tail, loop.start, loop.end), self.q, density)
+        spans = spans_of(tail, loop.start, loop.end)
+        cycle = Cycle(system, cut_pieces(tail, spans, work_at(flight.rtol)), self.q)
         point = solve_in_place(cycle, cycle.guess, rough=True)
         if point is not None and (single := cycle.primitive(point)) is not None:
             point = solve_in_place(single, single.guess, rough=True)

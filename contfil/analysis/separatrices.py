@@ -10,10 +10,11 @@ from contfil.analysis.atlas import Atlas, Track
 from contfil.analysis.census import is_saddle, separatrix_starts
 from contfil.analysis.fates import SEARCH_RTOL, Watch, launch
 from contfil.continuation.problem import Point
-from contfil.flow.system import RTOL, System
+from contfil.flow.system import System
 from contfil.flow.trace import Trace
 from contfil.results.base import Array
 from contfil.sets.base import Event
+from contfil.sets.chain import work_at
 from contfil.sets.connection import Saddle, connection_along, find_rest, solve_connection
 
 SPACING = 0.05  # of the range, between the values that are compared
@@ -122,7 +123,7 @@ def _close_in(system: System, a: Passage, b: Passage) -> Point | None:
             tried = max(a.distance, b.distance)
             ends = best.source.point, best.target.point
             guess = connection_along(
-                system, best.trace, 0.0, best.time, *ends, (SEARCH_RTOL / RTOL) ** (1 / 8)
+                system, best.trace, 0.0, best.time, *ends, work_at(SEARCH_RTOL)
             )
             point = solve_connection(guess)
             if point is not None and bracket[0] - 1e-6 <= point.q[0] <= bracket[1] + 1e-6:

@@ -10,14 +10,15 @@ import numpy as np
 
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
-from contfil.flow.system import Shot, System
+from contfil.flow.system import RTOL, Shot, System
 from contfil.flow.trace import CELLS, Trace
 from contfil.results.base import Array
 from contfil.sets.base import Followed
 
 PIECE_STEPS = 16  # error control allows a growth of about e^4 in this many steps
-MOST_PIECES = 120  # beyond this pieces grow longer, to bound the linear algebra
-LONGEST_PIECE = 120  # steps
+PIECE_GROWTH = 3.0  # the logarithm of the growth in one piece, where it has been measured
+FEW_PIECES = 12  # beyond this number, pieces with little growth are made longer
+LONGEST_PIECE = 140  # steps
 DURATION_WEIGHT = 0.25  # of a relative change of the period, in arclength
 TINY = 0.02  # of its greatest value: a population below this is held as its logarithm
 LOG_WEIGHT = 0.02
@@ -47,26 +48,27 @@ def spans_of(trace: Trace, start: float, end: float) -> list[Span]:
     return [(mode, a, b) for mode, (a, b) in zip(modes, pairwise(times.tolist()), strict=True)]
 
 
-def piece_steps(total: float) -> float:
-    return min(max(PIECE_STEPS, total / MOST_PIECES), LONGEST_PIECE)
-
-
-def cut_pieces(trace: Trace, spans: Sequence[Span], density: float = 1.0) -> Pieces:
-    """Cut spans of a trace into pieces of equal work, and so of similar growth.
-
-    `density` is how many steps shooting takes for one step of this trace.
-    """
-    counts = trace.step_count(np.array([span[1:] for span in spans]))
-    each = piece_steps(density * np.sum(counts[:, 1] - counts[:, 0])) / density
+def cut_pieces(
+    trace: Trace, spans: Sequence[Span], work: Array | float = 1 / PIECE_STEPS
+) -> Pieces:
+    """Cut spans of a trace into pieces of at most one unit of `work`, which is given per step."""
+    edges = np.append(trace.start, trace.end)
+    done = np.append(0.0, np.cumsum(np.broadcast_to(work, len(trace))))
     starts, modes, durations = [], [], []
-    for (mode, start, end), (first, last) in zip(spans, counts, strict=True):
-        number = max(1, int(np.ceil((last - first) / each)))
-        times = trace.time_of(np.linspace(first, last, number + 1))
+    for mode, start, end in spans:
+        first, last = np.interp([start, end], edges, done)
+        number = max(1, int(np.ceil(last - first)))
+        times = np.interp(np.linspace(first, last, number + 1), done, edges)
         times[[0, -1]] = start, end
         starts.append(times[:-1])
         modes += [mode] * number
         durations.append(np.diff(times))
     return Pieces(trace.at(np.concatenate(starts)), np.array(modes), np.concatenate(durations))
+
+
+def work_at(rtol: float) -> float:
+    """The work of one step of an orbit that was integrated to another tolerance than shooting's."""
+    return (rtol / RTOL) ** (1 / 8) / PIECE_STEPS
 
 
 @dataclass(frozen=True)
@@ -249,13 +251,22 @@ class Chain(Followed):
         rates = point.tangent[self.durations]
         return np.where(rates < 0, -point.u[self.durations] / rates, np.inf)
 
+    def work(self, point: Point) -> Array:
+        """For each step, the share of a piece that it should take."""
+        piece, count = point.data.shot.piece, len(self.modes)
+        if len(piece) <= FEW_PIECES * PIECE_STEPS:
+            return np.full(len(piece), 1 / PIECE_STEPS)
+        blocks = np.abs(point.jacobian[: self.nodes, : self.nodes]).reshape(count, -1)
+        growth = np.log(blocks.max(axis=1)) / (PIECE_GROWTH * np.bincount(piece))
+        least = max(FEW_PIECES / len(piece), 1 / LONGEST_PIECE)
+        return np.clip(growth, least, 1 / PIECE_STEPS)[piece]
+
     def needs_new_mesh(self, point: Point) -> bool:
         links = point.data
-        steps = np.bincount(links.shot.piece)
-        aim = piece_steps(steps.sum())
+        loads = np.bincount(links.shot.piece, self.work(point))
         return bool(
-            steps.max() > 1.8 * aim
-            or len(steps) > 2 * (steps.sum() / aim + len(self.letters))
+            loads.max() > 1.8
+            or len(loads) > 2 * (loads.sum() + len(self.letters))
             or not 0.6 < point.u[self.durations].sum() / DURATION_WEIGHT < 1.7
             or np.any(self._tiny(links.z, TINY / 10) & ~self.logs)
             or np.any(self.logs & ~self._tiny(links.z, 20 * TINY))

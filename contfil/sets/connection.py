@@ -16,9 +16,8 @@ from contfil.sets.chain import Chain, Pieces, cut_pieces, spans_of
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 
-# How near to its saddles the orbit is cut, as a share of its size. The linear end conditions
-# then err by less than the square of this.
-NEARNESS = 2e-5
+TRUNCATION = 1e-13  # the error that the linear end conditions may make, relative to the orbit
+FARTHEST_CUT = 3e-3  # of the orbit's size, from a saddle
 MOST_ADDED = 30  # pieces at one end
 
 
@@ -63,6 +62,16 @@ class Saddle:
         basis, matrix = self._linear
         form, vectors, count = schur(matrix, sort="rhp" if unstable else "lhp")
         return basis @ vectors[:, :count], form[:count, :count], basis @ vectors[:, count:]
+
+    def nearness(self, unstable: bool) -> float:
+        """How near the saddle an orbit may be cut off, as a share of the orbit's size.
+
+        A cut at d errs by d^2 across the manifold, and the flow shrinks that by d^ratio on the way.
+        """
+        rates = np.linalg.eigvals(self._linear[1]).real * (1 if unstable else -1)
+        own, across = rates[rates > 0], -rates[rates < 0]
+        ratio = across.min() / own.max() if own.size and across.size else 1.0
+        return min(TRUNCATION ** (1 / (2 + ratio)), FARTHEST_CUT)
 
     def approach(self, z: Array, distance: float, unstable: bool) -> Pieces:
         """Pieces of the linear flow between `z` and a point within `distance` of the saddle."""
@@ -204,12 +213,13 @@ class Connection(Chain):
         """How far each end is from its saddle, in units of the aim."""
         links, (source, target) = point.data, self.saddles(point)
         gaps = np.linalg.norm([links.z[0] - source.z, links.shot.ends[-1] - target.z], axis=1)
-        return gaps / (NEARNESS * self.station(point).size)
+        return gaps / self.station(point).size / [source.nearness(True), target.nearness(False)]
 
     def remeshed(self, point: Point) -> "Connection":
         source, target = self.saddles(point)
         trace = point.data.trace
-        return connection_along(self.system, trace, 0.0, trace.end, source.point, target.point)
+        ends = source.point, target.point
+        return connection_along(self.system, trace, 0.0, trace.end, *ends, self.work(point))
 
     def adapt(self, point: Point) -> Point:
         links = point.data
@@ -236,23 +246,25 @@ def connection_along(
     end: float,
     source: Point,
     target: Point,
-    density: float = 1.0,
+    work: Array | float,
 ) -> Connection:
     """The problem whose guess follows a trace between two times, carried on to both saddles."""
     leaving, arriving = Saddle(source, system.sense), Saddle(target, system.sense)
     times, states = trace.samples()
     inside = (times >= start) & (times <= end)
     times, states = times[inside], states[inside]
-    near = NEARNESS * np.ptp(states, axis=0).max()
-    away = [np.linalg.norm(states - saddle.z, axis=1) > near for saddle in (leaving, arriving)]
+    near = np.ptp(states, axis=0).max() * np.array(
+        [leaving.nearness(True), arriving.nearness(False)]
+    )
+    away = np.linalg.norm(states - [[leaving.z], [arriving.z]], axis=2) > near[:, None]
     first, last = np.argmax(away[0]) - 1, len(times) - np.argmax(away[1][::-1])
     start = start if leaving.repels or first < 0 else times[first]
     end = times[last] if last < len(times) else end
-    pieces = cut_pieces(trace, spans_of(trace, start, end), density)
+    pieces = cut_pieces(trace, spans_of(trace, start, end), work)
     arrival = trace.at(end)
     if not leaving.repels:
-        pieces = leaving.approach(pieces.z[0], near, unstable=True).then(pieces)
-    pieces = pieces.then(arriving.approach(arrival, near, unstable=False))
+        pieces = leaving.approach(pieces.z[0], near[0], unstable=True).then(pieces)
+    pieces = pieces.then(arriving.approach(arrival, near[1], unstable=False))
     if pieces.mode[-1] != arriving.mode:  # it lands on a pseudo-saddle, and slides no further
         pause = 0.5 / np.abs(target.problem.eigenvalues(target)).max()
         pieces = pieces.then(Pieces(arriving.z[None], np.array([arriving.mode]), np.array([pause])))

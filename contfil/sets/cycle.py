@@ -9,7 +9,6 @@ from contfil.continuation.march import BRANCH_POINT
 from contfil.continuation.newton import EXACT, correct_along, solve_in_place
 from contfil.continuation.problem import Evaluation, Key, Point
 from contfil.flow.system import System
-from contfil.flow.trace import Trace
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import BOUNDS, SINGULAR, Event, Seed, Station, signed_least, switch_branches
 from contfil.sets.chain import Chain, Pieces, Span, cut_pieces, spans_of
@@ -55,12 +54,9 @@ class Cycle(Chain):
             rates = system.local(self.anchor, q).rates(self.letters[0])
             self.across = rates / np.linalg.norm(rates)
 
-    @classmethod
-    def along(
-        cls, system: System, trace: Trace, spans: Sequence[Span], q: Array, density: float = 1.0
-    ) -> "Cycle":
-        """The problem whose guess follows spans of a trace that nearly close."""
-        return cls(system, cut_pieces(trace, spans, density), q)
+    def recut(self, point: Point, spans: Sequence[Span]) -> "Cycle":
+        """The problem whose guess follows these spans of a solution's orbit."""
+        return Cycle(self.system, cut_pieces(point.data.trace, spans, self.work(point)), point.q)
 
     def evaluate(self, u: Array) -> Evaluation | None:
         links = self.integrate(u)
@@ -192,7 +188,7 @@ class Cycle(Chain):
         if node:
             time, (mode, _, end) = links.durations[:node].sum(), spans[0]
             spans = [(mode, time, end), (mode, 0.0, time)]
-        cycle = Cycle.along(self.system, links.trace, spans, point.q)
+        cycle = self.recut(point, spans)
         direction = self.carry_direction(point, cycle, node, len(cycle.guess))
         return correct_along(cycle, cycle.guess, direction) or point
 
@@ -205,7 +201,7 @@ class Cycle(Chain):
         """The same cycle in the reversed system."""
         trace = point.data.trace.mirrored()
         spans = [(mode, -end, -start) for mode, start, end in self.spans(point)[::-1]]
-        cycle = Cycle.along(self.system.reversed, trace, spans, point.q)
+        cycle = Cycle(self.system.reversed, cut_pieces(trace, spans), point.q)
         return solve_in_place(cycle, cycle.guess, tolerance=EXACT)
 
     def primitive(self, point: Point) -> "Cycle | None":
@@ -219,7 +215,7 @@ class Cycle(Chain):
             gap = trace.at(time) - trace.points[0] - shift
             if np.abs(gap).max() < 1e-5 * station.size + 1e-10:
                 spans = self.spans(point)[: len(self.letters) // turns] or spans_of(trace, 0, time)
-                return Cycle.along(self.system, trace, spans, point.q)
+                return self.recut(point, spans)
         return None
 
     def event(self, point: Point, key: Key) -> Event | None:

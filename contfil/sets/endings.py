@@ -80,7 +80,11 @@ def connections(point: Point) -> list[Ending]:
         end += trace.end * (end <= start)
         if np.ptp(twice.at(np.linspace(start, end, 200)), axis=0).max() < 10 * NEAR * station.size:
             continue  # two slow points of one passage
-        found = solve_connection(connection_along(cycle.system, twice, start, end, source, target))
+        found = solve_connection(
+            connection_along(
+                cycle.system, twice, start, end, source, target, np.tile(cycle.work(point), 2)
+            )
+        )
         if found is not None and abs(found.q[0] - point.q[0]) < CONVERGED:
             last = replace(station, q=found.q, period=np.inf)
             endings.append(Ending(found.problem.event(found), last))
@@ -94,16 +98,17 @@ def bottleneck(point: Point, events: Sequence[Event]) -> Ending | None:
     station, states = cycle.station(point), trace.samples()[1]
     growth = point.tangent[cycle.durations].sum() / point.u[cycle.durations].sum()
     for event in events:
-        ahead = event.q[0] - point.q[0]
+        ahead = (event.q[0] - point.q[0]) * np.sign(point.tangent[-1])
         if not (event.admissible and event.kind.startswith(BOTTLENECKS)) or abs(ahead) > CONVERGED:
             continue
-        # The period grows no faster than as 1 / distance, which bounds the way still to go.
-        on_course = (
-            -1e-10
-            < ahead * np.sign(point.tangent[-1])
-            < 1e-10 + 1.2 * abs(point.tangent[-1]) / growth
-        )
-        if on_course and np.abs(states - event.z).max(axis=1).min() < NEAR * station.size:
+        distance = np.abs(states - event.z).max(axis=1).min() / station.size
+        if event.kind.endswith("saddle-node"):  # the period grows as 1 / sqrt(way still to go)
+            arrives = 0.4 < ahead * growth / abs(point.tangent[-1]) < 0.55 and distance < NEAR
+        elif event.kind == "branch-point":  # a cycle that merely passes near it survives it
+            arrives = ahead > 0 and distance < 1e-7
+        else:  # the period grows as a logarithm, so the parameter is soon all but there
+            arrives = abs(ahead) < 1e-7 and distance < NEAR
+        if arrives:
             return Ending(event, replace(station, q=event.q, period=np.inf))
     return None
 

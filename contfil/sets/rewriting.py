@@ -123,7 +123,7 @@ def _grow(point: Point, insertions: list[Insertion], length: float) -> Point | N
     cycle, station = point.problem, point.problem.station(point)
     for each in length * np.array([1, 0.1, 10, 0.01]):
         spans = _insert(cycle.spans(point), insertions, each)
-        longer = Cycle.along(cycle.system, point.data.trace, spans, point.q)
+        longer = cycle.recut(point, spans)
         first = longer.start_growing(int(np.argmin(np.abs(longer.lengths(longer.guess) - each))))
         if first is None or not longer.is_valid(first):
             continue
@@ -175,7 +175,7 @@ def shorten(point: Point) -> Cycle | None:
     for k in np.flatnonzero(gone).tolist():
         heir = k - 1 if not cycle.letters[k] else (k + 1) % len(spans)
         spans[k] = (cycle.letters[heir], *spans[k][1:])
-    return Cycle.along(cycle.system, point.data.trace, spans, point.q)
+    return cycle.recut(point, spans)
 
 
 def drop_segment(point: Point) -> Event | None:
