@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import contfil
 from contfil.cli import main
 from contfil.cli.cache import enable_cache
+from contfil.cli.interrupt import interrupts_delivered
 
 CACHE = "JAX_COMPILATION_CACHE_DIR"
 REPELLING = """
@@ -174,6 +176,17 @@ def test_portrait_prints_the_cycle(run):
     (cycle,) = json.loads(out)["cycles"]
     assert (status, cycle["word"]) == (0, "-+") and Path("portrait.png").exists()
     assert cycle["multipliers"] == [[pytest.approx(0.44606, abs=1e-5), 0]]
+
+
+def test_an_interrupt_that_lands_in_a_callback_is_sent_again():
+    class Swallower:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with interrupts_delivered(), pytest.raises(KeyboardInterrupt):
+        Swallower()
+        for _ in range(1000):
+            time.sleep(0.01)
 
 
 def test_the_cache_respects_the_users_choice_and_survives_an_unwritable_home():

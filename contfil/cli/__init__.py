@@ -8,6 +8,7 @@ import typer
 
 from contfil.cli import analyses, cases, saved, sweep
 from contfil.cli.console import say, tolerate_encodings
+from contfil.cli.interrupt import interrupts_delivered
 from contfil.cli.options import BAD_INPUT
 from contfil.errors import InputError
 from contfil.version import __version__
@@ -59,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
     tolerate_encodings()
     try:
-        app(arguments, prog_name="contfil")
+        with interrupts_delivered():
+            app(arguments, prog_name="contfil")
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(BAD_INPUT)

@@ -15,6 +15,7 @@ import typer
 
 from contfil.cli.cache import enable_cache
 from contfil.cli.console import print_result, say
+from contfil.cli.interrupt import import_jax
 from contfil.errors import InputError
 from contfil.results.base import Result
 
@@ -117,9 +118,11 @@ def load_model(case: str, settings: list[str] | None, bounds: list[str] | None) 
     for note in model._notes:
         say(f"Note: {note}")
     try:
-        return model.with_parameters(values)
+        model = model.with_parameters(values)
     except InputError as error:
         raise InputError(f"--set: {error}") from error
+    import_jax()
+    return model
 
 
 def check_folder(folder: Path) -> None:
