@@ -30,8 +30,10 @@ class Track:
     def is_like(self, problem: Followed) -> bool:
         return (self.problem.kind, self.problem.word) == (problem.kind, problem.word)
 
-    def touches(self, event: Event) -> bool:
-        return bool(self.marks) and event in (self.marks[0][1], self.marks[-1][1])
+    def ends_at(self, event: Event, period: float) -> bool:
+        """Whether it has an end at an event, with about this period if it is a cycle."""
+        ends = self.marks[0], self.marks[-1]
+        return any(e is event and not abs(np.log(s.period / period)) > 0.1 for s, e in ends)
 
     def points_at(self, q: float) -> Iterator[Point]:
         for a, b in self.steps:

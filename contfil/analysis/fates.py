@@ -21,6 +21,7 @@ SEARCH_RTOL = 1e-8
 REACH = 20.0  # widths of the bounds: an orbit that gets this far has left
 FIRST_CHUNKS = (64, 64, 128)  # steps; most orbits have settled by then
 PLANAR_CHUNKS, SPATIAL_CHUNKS = 8, 36  # the plane has no chaos to tell from slow convergence
+RETRIES = (4, 8, SPATIAL_CHUNKS)  # chunks at which a return is solved even if it is no closer
 WINDOW = 8  # chunks that are searched for a return
 CLOSE_RETURN = 0.03  # of a loop's size
 ARRIVED = 1e-4  # of the bounds' width
@@ -102,8 +103,8 @@ class Watch:
                 point = loop and self._known_cycle(system, tail, loop)
                 if point is not None:
                     kind = "set"
-                elif loop is not None and (loop.gap < tried / 5 or count % 4 == 0):
-                    tried = loop.gap
+                elif loop is not None and (loop.gap < tried / 5 or count in RETRIES):
+                    tried = min(tried, loop.gap)
                     kind, point = self._solve_cycle(flight, tail, loop)
             if kind:
                 return Fate(kind, Trace.join(chunks), point)

@@ -88,7 +88,12 @@ class Follower:
         event = self._event(stop)
         if event is None:
             return None
-        known = self._mark(event, problem.station(point), stop)
+        station = problem.station(point)
+        known = self._mark(
+            event,
+            station if event.point.problem is problem else station.moved_to(event.station),
+            stop,
+        )
         # All branches through a branch point were seeded when it was first found.
         ends = event.ends_branch or (key == BRANCH_POINT and known is not event)
         return known.kind if ends else None
@@ -161,16 +166,18 @@ class Follower:
 def follow(atlas: Atlas, seed: Seed, depth: int) -> Follower | None:
     """Add the branch through a seed to the atlas, unless it is there already."""
     point, origin, problem = seed.point, seed.origin, seed.point.problem
+    station = problem.station(point)
     forks = origin is not None and origin.key == BRANCH_POINT
     if origin is None:
         if atlas.holds(point):
             return None
     elif not 0 <= point.u[-1] <= 1 or (
-        not forks and any(t.is_like(problem) and t.touches(origin) for t in atlas.tracks)
+        not forks
+        and any(t.is_like(problem) and t.ends_at(origin, station.period) for t in atlas.tracks)
     ):
         return None
     track = Track(problem, depth)
-    follower, station = Follower(atlas, track), problem.station(point)
+    follower = Follower(atlas, track)
     track.marks.append((station, None))
     atlas.tracks.append(track)
     if origin is None:

@@ -45,6 +45,8 @@ def screen(point: Point, problems: dict[str, str], notes: dict[str, str]) -> boo
     problem = point.problem
     if not problem.is_valid(point):
         return False
+    if problem.word == "0" and point.data.pace() < 1e-9 * problem.system.rate:
+        return False  # an equilibrium of both fields, which is followed as theirs
     smooth = problem.is_smooth_at(point.u)
     if smooth and is_isolated(point):
         return True

@@ -44,7 +44,9 @@ class Station:
 
     def moved_to(self, other: "Station") -> "Station":
         """This branch's limit at a station of another branch."""
-        period = other.period if other.trace is not None else self.period
+        period = self.period
+        if other.trace is not None:  # this branch may run round the other's cycle several times
+            period = other.period * max(1, round(self.period / other.period))
         return replace(other, spectrum=self.spectrum, escaping=self.escaping, period=period)
 
 

@@ -1,7 +1,6 @@
 """Cycles: standard, sliding and crossing, stable or not."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -260,7 +259,6 @@ def _doubled(event: Event) -> Iterable[Seed]:
         for step in cycle.nudge * np.array([1, 0.1, 10, 0.01]) * min(1.0, 3 * event.station.size):
             first = correct_along(double, double.guess + step * direction, hint, rough=True)
             if first is not None and double.is_valid(first):
-                start = double.station(first).moved_to(event.station)
-                return (Seed(first, event, replace(start, period=2 * start.period)),)
+                return (Seed(first, event),)
     event.unborn = "its doubled cycle"
     return ()

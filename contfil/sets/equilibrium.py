@@ -16,6 +16,8 @@ from contfil.sets.hopf import HOPF, hopf_event
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 from contfil.sets.rest import PointSet, hopf_test, linear_type, stability
 
+DOUBLE_ROOT = 1e-8  # Newton's method gets only this near one, such as a point on an invariant axis
+
 
 class Equilibrium(PointSet):
     """Unknowns: z and q. Equations: f(z, q) = 0 for the field of `mode`."""
@@ -62,6 +64,9 @@ class Equilibrium(PointSet):
 
     def station(self, point: Point) -> Station:
         z, eigenvalues = self.z(point), self.eigenvalues(point)
+        if np.abs(eigenvalues).min() < DOUBLE_ROOT * self.system.rate:
+            on_axis = self.system.keeps_sign(np.array(self.mode)) & (np.abs(z) < DOUBLE_ROOT)
+            z = np.where(on_axis, 0.0, z)
         return Station(point.q, z, z, eigenvalues, stability(eigenvalues), self._is_real(point))
 
     def _is_real(self, point: Point) -> bool:

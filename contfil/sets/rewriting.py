@@ -3,7 +3,7 @@
 Each is located on the shorter word, where its defining equation is regular.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,7 @@ def sliding_event(point: Point, key: Key) -> Event:
     z = carrier.data.trace.at(insertions[0].time)
     details: dict[str, str | float] = {"word": cycle.word, "longer": longer}
     event = Event(kind, point, key, z, f"{cycle.word} becomes {longer}", details, ends_branch=True)
+    event.probe = kind == "grazing" and cycle.system.size > 2
     if cycle.free != 1:
         return event
     grown = _grow(carrier, insertions, length)
@@ -181,15 +182,26 @@ def shorten(point: Point) -> Cycle | None:
 def drop_segment(point: Point) -> Event | None:
     """The bifurcation just ahead at which a segment of the cycle vanishes, if there is one."""
     shorter = shorten(point)
-    start = None if shorter is None else solve_nearest(shorter, shorter.guess, tolerance=EXACT)
-    if shorter is None or start is None:
+    if shorter is None:
         return None
-    limits = {key: value for key, value in shorter.limits(start).items() if isinstance(key, tuple)}
     reach = 100 * point.problem.steps_to_vanish(point).min() + 1e-4
+    for found, key in _limits_near(shorter, reach):
+        # A cycle of several turns can be born straight from the grazing of a single one.
+        if (single := shorter.primitive(found)) is not None:
+            return next((sliding_event(*limit) for limit in _limits_near(single, reach)), None)
+        event = sliding_event(found, key)
+        if event.details.get("longer") == point.problem.word:
+            return event
+    return None
+
+
+def _limits_near(cycle: Cycle, reach: float) -> Iterator[tuple[Point, Key]]:
+    """The points within `reach` of a cycle's guess at which one of its limits is zero."""
+    start = solve_nearest(cycle, cycle.guess, tolerance=EXACT)
+    if start is None:
+        return
+    limits = {key: value for key, value in cycle.limits(start).items() if isinstance(key, tuple)}
     for key in sorted(limits, key=lambda key: abs(limits[key]))[:3]:
         found = hunt(start, key, reach)
-        if found is not None and shorter.is_valid(found, TOUCHING):
-            event = sliding_event(found, key)
-            if event.details.get("longer") == point.problem.word:
-                return event
-    return None
+        if found is not None and cycle.is_valid(found, TOUCHING):
+            yield found, key
