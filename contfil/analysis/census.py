@@ -57,11 +57,14 @@ def separatrix_starts(saddle: Saddle) -> list[tuple[Array, int]]:
         planar = saddle.point.problem.system.planar
         return [(saddle.z, side) for side in (-1, 1) if planar]
     span = saddle.manifold(unstable=True)[0]
-    return [
-        (saddle.z + sign * OFFSET * span[:, 0], saddle.mode)
-        for sign in (1, -1)
-        if span.shape[1] == 1
-    ]
+    signs = (1, -1) if span.shape[1] == 1 else ()
+    return [(_beside(saddle, sign * OFFSET * span[:, 0]), saddle.mode) for sign in signs]
+
+
+def _beside(saddle: Saddle, offset: Array) -> Array:
+    """A state near a rest point. Rounding must not lift it off an invariant plane."""
+    z = saddle.z + offset
+    return np.where(np.abs(z) < 1e-15, 0.0, z)
 
 
 @dataclass
@@ -135,7 +138,7 @@ class Census(Watch):
         if saddle.repels or point.problem.type(point).endswith("degenerate"):
             return
         span = saddle.manifold(unstable=True)[0]
-        z = saddle.z + 100 * OFFSET * span.sum(axis=1)
+        z = _beside(saddle, 100 * OFFSET * span.sum(axis=1))
         if span.shape[1] > 1 and self.system.margin(z) > 0:
             self._follow(launch(self.system, z, self.q))
 

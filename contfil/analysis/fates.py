@@ -179,11 +179,12 @@ class Watch:
         inside = limits.pop(BOUNDS) > 0
         if min(limits.values(), default=1.0) <= 0:
             return "", None
-        settles = attracts(point, system.sense) and (closed or _follows(point, loop, 0.1))
+        # An orbit within an invariant plane can close on a cycle that repels across that plane.
+        settles = closed or (attracts(point, system.sense) and _follows(point, loop, 0.1))
         if not inside:
             return "outside" * settles, None
         # Beyond the plane a chaotic orbit passes near countless unstable cycles.
-        if system.size == 2 or station.stable:
+        if system.size == 2 or station.stable or closed:
             point = self.add(point)
         return ("set", point) if settles else ("", None)
 

@@ -23,11 +23,12 @@ def portrait(model: Model) -> result.Portrait:
     """Find the equilibria, pseudo-equilibria and cycles at the model's parameter values."""
     with double_precision():
         system = System(model)
-        system.kernels.prepare("orbit", "shoot")
         census = Census(system, np.zeros(0), [])
-        problems, notes = {}, {}
+        problems: dict[str, str] = {}
+        notes: dict[str, str] = {}
         try:
-            problems, notes = _find_points(census)
+            system.kernels.prepare("orbit", "shoot")
+            find_points(census, NEWTON_STARTS, problems, notes)
             census.take(ORBIT_STARTS, RADII)
         except KeyboardInterrupt:
             problems["interrupted"] = "{}the search was interrupted."
@@ -61,10 +62,12 @@ def screen(point: Point, problems: dict[str, str], notes: dict[str, str]) -> boo
     return False
 
 
-def _find_points(census: Census) -> tuple[dict[str, str], dict[str, str]]:
-    system, problems, notes = census.system, {}, {}
-    z = search_states(system, NEWTON_STARTS)
-    z = np.vstack([z, *(system.scaled(start) for start in system.model.starts)])
+def find_points(
+    census: Census, starts: int, problems: dict[str, str], notes: dict[str, str]
+) -> None:
+    """Add every point set to a census of a system with no free parameter."""
+    system = census.system
+    z = np.vstack([search_states(system, starts), *map(system.scaled, system.model.starts)])
     for problem in point_sets(system):
         solutions = problem.search(z, np.zeros((len(z), 0)), np.zeros(len(z), bool))
         _, distinct = np.unique(np.round(solutions, 7) + 0.0, axis=0, return_index=True)
@@ -72,7 +75,6 @@ def _find_points(census: Census) -> tuple[dict[str, str], dict[str, str]]:
             point = solve_in_place(problem, u, tolerance=EXACT) or problem.point_at(u)
             if point is not None and screen(point, problems, notes):
                 census.add(point)
-    return problems, notes
 
 
 def draw_up(

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfil.analysis.atlas import Atlas, Track
 from contfil.analysis.census import is_saddle, separatrix_starts
-from contfil.analysis.fates import SEARCH_RTOL, Watch, launch
+from contfil.analysis.fates import SEARCH_RTOL, launch
 from contfil.continuation.problem import Point
 from contfil.flow.system import System
 from contfil.flow.trace import Trace
@@ -17,12 +17,13 @@ from contfil.sets.base import Event
 from contfil.sets.chain import work_at
 from contfil.sets.connection import Saddle, connection_along, find_rest, solve_connection
 
-SPACING = 0.05  # of the range, between the values that are compared
 INSET = 1e-3  # of an interval, from the bifurcations at its ends
 STEPS = 100  # of a separatrix: about three turns
 BISECTIONS = 30
 NEAR = 0.03  # of the separatrix's size: near enough to a saddle to solve for the connection
-FREE_FLIGHTS = 2  # a connection with more is listed only where it parts two basins
+# A separatrix that winds across the threshold can hit a saddle after any number of turns, so
+# connections are sought with this many flights off the threshold: one more for a loop.
+FLIGHTS = 2
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,13 @@ class Passage:
     offset: Array  # from the target, along its unstable direction
 
 
-def find_connections(atlas: Atlas, cuts: list[float]) -> Iterator[Event]:
+def find_connections(atlas: Atlas, cuts: list[float], spacing: float) -> Iterator[Event]:
     """The connections within the intervals between `cuts`, in each of which the saddles persist."""
     system = atlas.system
     escapes = any(station.escaping for track in atlas.tracks for station, _ in track.marks)
     for low, high in pairwise(cuts):
         values = np.linspace(
-            low + INSET * (high - low), high - INSET * (high - low), 3 + int((high - low) / SPACING)
+            low + INSET * (high - low), high - INSET * (high - low), 3 + int((high - low) / spacing)
         )
         rows = [_saddles(atlas, q) for q in values]
         for sense in (1, -1) if escapes else (1,):
@@ -54,7 +55,7 @@ def find_connections(atlas: Atlas, cuts: list[float]) -> Iterator[Event]:
                     for a, b in product(firsts, after.get((source, target), ())):
                         if a.heading @ b.heading > 0 > a.offset @ b.offset:
                             point = _close_in(system.facing(sense), a, b)
-                            if point is not None and _matters(atlas, point):
+                            if point is not None:
                                 yield point.problem.event(point)
 
 
@@ -95,6 +96,10 @@ def _branches(system: System, source: Saddle) -> Iterator[tuple[Array, Trace]]:
 def _pass(source: Saddle, heading: Array, trace: Trace, target: Saddle) -> Passage | None:
     if target.repels:
         return None
+    begins = np.append(0, trace.switches())
+    flights = begins[trace.mode[begins] != 0]
+    allowed = FLIGHTS + bool(np.abs(source.z - target.z).max() < 1e-9)
+    trace = trace[: flights[allowed]] if len(flights) > allowed else trace
     times, states = trace.samples()
     distances = np.linalg.norm(states - target.z, axis=1)
     modes = np.repeat(trace.mode, len(times) // len(trace))
@@ -149,14 +154,3 @@ def _between(system: System, a: Passage, b: Passage) -> Passage | None:
         if heading @ a.heading > 0:
             return _pass(ends[0], heading, trace, ends[1])
     return None
-
-
-def _matters(atlas: Atlas, point: Point) -> bool:
-    """A separatrix that winds across the threshold can hit a saddle over and over, to no effect."""
-    connection = point.problem
-    if connection.kind != "heteroclinic" or np.count_nonzero(connection.letters) <= FREE_FLIGHTS:
-        return True
-    watch = Watch(atlas.system, point.q, atlas.members(point.q[0]))
-    starts = separatrix_starts(connection.saddles(point)[1])
-    first, second = (watch.fate(launch(connection.system, z, point.q, mode)) for z, mode in starts)
-    return first.point is None or first.point is not second.point

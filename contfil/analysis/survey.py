@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +14,27 @@ from contfil.analysis.follow import follow
 from contfil.analysis.portrait import screen, sentences
 from contfil.analysis.separatrices import find_connections
 from contfil.continuation.newton import solve_nearest
-from contfil.continuation.problem import Point
+from contfil.continuation.problem import Point, Problem
 from contfil.flow.system import scatter
 from contfil.flow.trace import Trace
 from contfil.sets.base import Event, Seed
 from contfil.sets.cycle import DOUBLING, Cycle
 
-NEWTON_STARTS = 256  # half with the parameter free, half held at five values
 HELD_VALUES = (1e-4, 0.2713, 0.5171, 0.7639, 1 - 1e-4)  # none is round, as bifurcations often are
 ORBIT_STARTS, RADII = 6, 6  # at each audited value; they differ from one value to the next
-WIDEST_GAP = 0.1  # of the range, between audited values
 NARROWEST_INTERVAL = 1e-8  # between bifurcations, below which they count as simultaneous
 NARROWEST_IN_CHAOS = 2e-3  # periodic windows are endless, so narrower ones are not sought
 PROBE_OFFSET = 1e-4  # of the range
 MOST_BRANCHES, MOST_AUDITS = 250, 400
+
+
+class Effort(NamedTuple):
+    """How closely a range is searched. The defaults are those of a diagram."""
+
+    stride: float = Problem.stride
+    newton_starts: int = 256  # half with the parameter free, half held at five values
+    audit_gap: float = 0.1  # the widest between audited values, as a share of the range
+    separatrix_gap: float = 0.05
 
 
 @dataclass
@@ -34,6 +42,7 @@ class Survey:
     atlas: Atlas
     doublings: int
     progress: Callable[[str], None] = lambda text: None
+    effort: Effort = field(default_factory=Effort)
     audits: dict[float, Census] = field(default_factory=dict)
     problems: dict[object, str] = field(default_factory=dict)
     notes: dict[object, str] = field(default_factory=dict)
@@ -42,13 +51,14 @@ class Survey:
     _probes: list[Event] = field(default_factory=list)
 
     def run(self) -> None:
+        self.atlas.system.stride = self.effort.stride
         self.find_points()
         self.follow_cycles()
         self._audit_all()
         if self.atlas.system.planar:
             self.progress("separatrices")
             cuts = self._cuts(e for e in self.atlas.events if e.station.trace is None)
-            for event in find_connections(self.atlas, cuts):
+            for event in find_connections(self.atlas, cuts, self.effort.separatrix_gap):
                 event.probe = event.kind != "heteroclinic"
                 if self.atlas.register(event) is event:
                     self._welcome([event], 0)
@@ -58,8 +68,8 @@ class Survey:
         """Follow every point set first, so that a cycle knows the bifurcations it may end at."""
         system = self.atlas.system
         given = [system.scaled(start) for start in system.model.starts for _ in HELD_VALUES]
-        z = np.vstack([*given, search_states(system, NEWTON_STARTS)])
-        moving = np.arange(len(z)) >= len(z) - NEWTON_STARTS // 2
+        z = np.vstack([*given, search_states(system, self.effort.newton_starts)])
+        moving = np.arange(len(z)) >= len(z) - self.effort.newton_starts // 2
         q = np.where(moving, scatter(len(z), 1, 101)[:, 0], np.resize(HELD_VALUES, len(z)))
         for problem in point_sets(system):
             solutions = problem.search(z, q[:, None], moving)
@@ -160,16 +170,15 @@ class Survey:
         return values[np.append(np.diff(values) > NARROWEST_INTERVAL, True)].tolist()
 
     def _unaudited(self) -> float | None:
-        chaotic = any(census.aperiodic for census in self.audits.values())
+        """A value in an interval that has none yet, or in too wide a gap. None is round."""
+        chaotic, widest = any(c.aperiodic for c in self.audits.values()), self.effort.audit_gap
         for low, high in pairwise(self._cuts(self.atlas.events)):
             inside = sorted(q for q in self.audits if low < q < high)
             if not inside and not (chaotic and high - low < NARROWEST_IN_CHAOS):
-                return low + (
-                    0.48 if high - low < 2 * WIDEST_GAP else 0.31 * WIDEST_GAP / (high - low)
-                ) * (high - low)
+                return low + 0.481 * min(high - low, 1.97 * widest)
             for a, b in pairwise([low, *inside, high]):
-                if b - a > WIDEST_GAP:
-                    return a + (b - a) / np.ceil((b - a) / WIDEST_GAP) * 0.987
+                if b - a > widest:
+                    return a + 0.987 * (b - a) / np.ceil((b - a) / widest)
         return None
 
     def _audit_all(self) -> None:

@@ -1,5 +1,7 @@
 """Branch points: where two curves of solutions cross."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contfil.continuation.newton import EXACT, NO_TANGENT, correct
@@ -28,10 +30,6 @@ class BranchPoints(Problem):
     def pack(self, u: Array, jacobian: Array) -> Array:
         return np.concatenate([null_space(self._reduce(jacobian).T, 1)[0], [0.0], u])
 
-    def inner(self, point: Point) -> Point:
-        found, cut = point.data, self.rows + 1
-        return Point(self.base, point.u[cut:], found.jacobian, found.data, point.tangent[cut:])
-
     def imperfection(self, point: Point) -> float:
         return abs(float(point.u[self.rows]))
 
@@ -45,7 +43,7 @@ class BranchPoints(Problem):
         if found is None:
             return None
         reduced = self._reduce(found.jacobian)
-        if self._curvature is None or np.abs(self._curvature[0] - v).max() > 1e-4:
+        if self._curvature is None or np.abs(self._curvature[0] - v).max() > DIFFERENCE:
             shifted = [self.base.evaluate(u + DIFFERENCE * unit) for unit in np.eye(len(u))]
             columns = [w @ (self._reduce(e.jacobian) - reduced) for e in shifted if e is not None]
             if len(columns) < len(u):
@@ -59,7 +57,8 @@ class BranchPoints(Problem):
             ]
         )
         residual = [found.residual + imperfection * w, w @ reduced, [(w @ w - 1) / 2]]
-        return Evaluation(np.concatenate(residual), jacobian, found)
+        inner = Point(self.base, u, found.jacobian, found.data, NO_TANGENT)
+        return Evaluation(np.concatenate(residual), jacobian, inner)
 
 
 def locate_branch_point(a: Point, b: Point) -> Point | None:
@@ -75,7 +74,7 @@ def locate_branch_point(a: Point, b: Point) -> Point | None:
     point = correct(moore, start, np.zeros((0, len(start))), tolerance=EXACT, rough=True)
     if point is None or moore.imperfection(point) > PERFECT:
         return None
-    inner, chord = moore.inner(point), b.u - a.u
+    inner, chord = replace(point.data, u=point.u[moore.rows + 1 :]), b.u - a.u
     if np.linalg.norm(inner.u - guess) > np.linalg.norm(chord):
         return None
     directions = branch_directions(inner)
@@ -84,7 +83,7 @@ def locate_branch_point(a: Point, b: Point) -> Point | None:
     # The curve under way is the one that stays nearest to the cubic through its two points.
     course = interpolate(a, b, fraction + 1e-3) - guess
     tangent = max(directions, key=lambda direction: abs(direction @ course))
-    return Point(a.problem, inner.u, inner.jacobian, inner.data, tangent * np.sign(tangent @ chord))
+    return replace(inner, tangent=tangent * np.sign(tangent @ chord))
 
 
 def branch_directions(point: Point) -> tuple[Array, Array] | None:
@@ -111,4 +110,4 @@ def leave_branch_point(point: Point, direction: Array, other: Array, step: float
     found = correct(point.problem, point.u + step * direction, normal[None], rough=True)
     if found is None or np.linalg.norm(found.u - point.u) > 30 * step:
         return None
-    return Point(found.problem, found.u, found.jacobian, found.data, NO_TANGENT).heading(normal)
+    return found.heading(normal)

@@ -13,7 +13,6 @@ from contfil.results.base import Array
 
 FIRST_STEP = 0.01
 LONGEST_STEP = 0.08
-LONGEST_IN_PARAMETER = 0.03  # keeps the drawn curve smooth, and two zeros of a test apart
 SHORTEST_STEP = 1e-10
 FINE_STEP = 1e-6  # below this, a suspicion that a step hides something is let go
 TURN, GREATEST_TURN = 0.15, 0.4  # radians a step: the aim and the limit
@@ -45,7 +44,7 @@ def march(point: Point, step: float = FIRST_STEP) -> Iterator[Stop]:
     before: Point | None = None
     for _ in range(MOST_STEPS):
         slope = np.abs(point.tangent[-point.problem.free :]).max()
-        limits = LONGEST_STEP, LONGEST_IN_PARAMETER / (slope + 1e-300)
+        limits = max(LONGEST_STEP, point.problem.stride), point.problem.stride / (slope + 1e-300)
         step = min(step, *limits, point.problem.longest_step(point))
         while (taken := _take_step(before, point, step)) is None:
             step /= 2.5
@@ -127,8 +126,10 @@ def _find_zeros(a: Point, b: Point, careful: bool) -> list[tuple[Key, Point]] | 
             zeros.append((key, zeros[0][1]))
         elif (found := locate(a, b, key)) is not None:
             zeros.append((key, found))
-        else:
+        elif careful:
             return None
+        else:  # the corrector is singular here too, and the step is as short as the precision
+            zeros.append((key, b))
     # A test with another sign at one of these zeros than at both ends has two zeros of its own.
     for _, found in zeros if careful else ():
         if set(_changed(a, found)).intersection(_changed(found, b)) - set(keys):

@@ -28,6 +28,7 @@ class Problem(ABC):
     """
 
     free: int
+    stride = 0.03  # the longest step in a parameter: keeps a drawn curve smooth, and zeros apart
     branching = True  # whether to look for branch points
 
     @abstractmethod

@@ -15,7 +15,7 @@ class _Lost(Exception):
     """The corrector failed inside a step."""
 
 
-def interpolate(a: Point, b: Point, fraction: float) -> Array:
+def interpolate(a: Point, b: Point, fraction: float | Array) -> Array:
     """The cubic through two neighbouring points of a curve and their tangents."""
     chord = b.u - a.u
     length = np.sqrt(chord @ chord)

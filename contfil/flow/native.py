@@ -17,8 +17,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     inner = jax.jit(function)
 
     def whole(*arguments: Any) -> Any:
-        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-            return inner(*arguments)
+        return set_xla_metadata(inner(*arguments), xla_cpu_small_call="true", inlineable="false")
 
     def marked(*arguments: Any) -> Any:
         return jax.lax.platform_dependent(*arguments, cpu=whole, default=inner)

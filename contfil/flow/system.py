@@ -82,6 +82,7 @@ class System:
         self.planar = self.size == 2 and not self.forced
         self.sides = (-1, 1) if self.switched else (-1,)
         self.sense = 1
+        self.stride: float | None = None  # the longest step in q, where it is not the usual one
         box = np.array([*model.bounds.values(), *[(0.0, 1.0)] * self.forced])
         self.scale = box[:, 1] - box[:, 0]
         self.low, self.high = box.T / self.scale

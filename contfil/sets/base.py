@@ -99,6 +99,7 @@ class Followed(Problem):
 
     def __init__(self, system: System) -> None:
         self.system, self.free = system, system.free
+        self.stride = system.stride or self.stride
 
     def on(self, system: System) -> Self:
         """The same equations with other free parameters."""

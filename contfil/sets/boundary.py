@@ -5,8 +5,8 @@ import numpy as np
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
 from contfil.results.base import LETTERS, Array
-from contfil.sets.base import Event
-from contfil.sets.rest import linear_type, pseudo_type, sliding_linearisation, stability
+from contfil.sets.base import Event, signed_least
+from contfil.sets.rest import linear_type, pairs, pseudo_type, sliding_linearisation, stability
 
 BOUNDARY = "boundary"
 
@@ -39,6 +39,19 @@ def boundary_event(point: Point, key: Key, side: int) -> Event:
             f"{details['above']} above, {details['below']} below"
         )
     return Event(kind, point, key, point.problem.z(point), summary, details, probe=True)
+
+
+def boundary_tests(local: Local, side: int, rate: float) -> dict[Key, float]:
+    """Tests for the changes of a boundary equilibrium's subtype, along a curve of them."""
+    matrix, other = local.jacobian(side) / rate, local.rates(-side) / rate
+    bordered = np.block([[matrix, other[:, None]], [local.normal, 0.0]])
+    values = np.linalg.eigvals(matrix)
+    first, second = pairs(len(values))
+    return {
+        "push": float(np.linalg.det(bordered)),  # persistence turns into a non-smooth fold
+        "turn": signed_least((values[first] - values[second]) ** 2),  # a node into a focus
+        "two-fold": float(local.speed(-side)[0]) / rate,
+    }
 
 
 def _seen_from(normal: Array, matrix: Array) -> Array:

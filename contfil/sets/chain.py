@@ -1,5 +1,6 @@
 """Multiple shooting along a word: what cycles and connections have in common."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
 from contfil.flow.system import RTOL, Shot, System
@@ -96,6 +98,7 @@ class Chain(Followed):
     """
 
     closed: bool
+    guess: Array
 
     def __init__(self, system: System, pieces: Pieces, linear: bool = False) -> None:
         super().__init__(system)
@@ -242,14 +245,38 @@ class Chain(Followed):
                 tests["held", k] = after * speed[-after][k]
         return tests
 
+    def shrinkage(self, point: Point) -> tuple[float, float]:
+        """The spread of the nodes, and its rate of change along the branch."""
+        links = point.data
+        motion = point.tangent[: self.nodes].reshape(links.z.shape) * links.stretch
+        offsets = links.z - links.z.mean(axis=0)
+        spread = np.sqrt(np.mean(np.vecdot(offsets, offsets)))
+        return float(spread), float(np.mean(np.vecdot(offsets, motion)) / spread)
+
     def longest_step(self, point: Point) -> float:
-        """A duration stays positive, for at zero the word's equations have a false solution."""
-        return 0.9 * float(self.steps_to_vanish(point).min())
+        """A duration stays positive, for at zero the word's equations have a false solution.
+
+        Nor may a step carry the orbit through size zero, or outgrow a small orbit's detail.
+        """
+        longest = 0.9 * float(self.steps_to_vanish(point).min())
+        if self.system.forced:
+            return longest
+        spread, rate = self.shrinkage(point)
+        return min(longest, (0.75 if rate < 0 else 3.0) * spread / (abs(rate) + 1e-300))
 
     def steps_to_vanish(self, point: Point) -> Array:
         """For each segment, the arclength at which its duration is on course to reach zero."""
         rates = point.tangent[self.durations]
         return np.where(rates < 0, -point.u[self.durations] / rates, np.inf)
+
+    @abstractmethod
+    def remesh(self, point: Point) -> "tuple[Chain, Array] | None":
+        """A better discretisation of a solution, if it needs one, and the way of travel in it."""
+
+    def adapt(self, point: Point) -> Point:
+        if (better := self.remesh(point)) is None:
+            return point
+        return correct_along(better[0], better[0].guess, better[1]) or point
 
     def work(self, point: Point) -> Array:
         """For each step, the share of a piece that it should take."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm, schur
 
-from contfil.continuation.newton import EXACT, NO_TANGENT, correct, correct_along, solve_in_place
+from contfil.continuation.newton import EXACT, NO_TANGENT, correct, solve_in_place
 from contfil.continuation.problem import Evaluation, Key, Point, null_space
 from contfil.flow.system import System
 from contfil.flow.trace import Trace
@@ -221,7 +221,7 @@ class Connection(Chain):
         ends = source.point, target.point
         return connection_along(self.system, trace, 0.0, trace.end, *ends, self.work(point))
 
-    def adapt(self, point: Point) -> Point:
+    def remesh(self, point: Point) -> tuple[Chain, Array] | None:
         links = point.data
         askew = len(self.letters) == 1 and (
             links.rates[self.pin] @ self.across < 0.9 * np.linalg.norm(links.rates[self.pin])
@@ -229,14 +229,11 @@ class Connection(Chain):
         gaps = self._gaps(point)
         wasteful = not self.direct and gaps[0] < 1e-4
         if not (askew or wasteful or gaps.max() > 4 or self.needs_new_mesh(point)):
-            return point
+            return None
         new = self.remeshed(point)
         direction = np.zeros(len(new.guess))
         direction[new.places[0].start :] = point.tangent[self.places[0].start :]
-        return (
-            correct_along(new, new.guess, direction / np.linalg.norm(direction), rough=True)
-            or point
-        )
+        return new, direction / np.linalg.norm(direction)
 
 
 def connection_along(

@@ -157,30 +157,14 @@ class Cycle(Chain):
             )
         return point.memo["station"]
 
-    def shrinkage(self, point: Point) -> tuple[float, float]:
-        """The spread of the nodes, and its rate of change along the branch."""
-        links = point.data
-        motion = point.tangent[: self.nodes].reshape(links.z.shape) * links.stretch
-        offsets = links.z - links.z.mean(axis=0)
-        spread = np.sqrt(np.mean(np.vecdot(offsets, offsets)))
-        return float(spread), float(np.mean(np.vecdot(offsets, motion)) / spread)
-
-    def longest_step(self, point: Point) -> float:
-        """A step must not carry a cycle through size zero, nor outgrow a small cycle's detail."""
-        longest = super().longest_step(point)
-        if self.system.forced:
-            return longest
-        spread, rate = self.shrinkage(point)
-        return min(longest, (0.75 if rate < 0 else 3.0) * spread / (abs(rate) + 1e-300))
-
-    def adapt(self, point: Point) -> Point:
+    def remesh(self, point: Point) -> tuple[Chain, Array] | None:
         links, smooth = point.data, len(self.letters) == 1 and not self.system.forced
         speeds = np.sqrt(np.vecdot(links.rates, links.rates))
         askew = smooth and (
             links.rates[0] @ self.across < 0.9 * speeds[0] or speeds[0] < 0.2 * speeds.max()
         )
         if not (askew or self.needs_new_mesh(point)):
-            return point
+            return None
         # The fastest node fixes the phase best.
         node = int(np.argmax(speeds)) if smooth else 0
         spans = self.spans(point)
@@ -188,8 +172,7 @@ class Cycle(Chain):
             time, (mode, _, end) = links.durations[:node].sum(), spans[0]
             spans = [(mode, time, end), (mode, 0.0, time)]
         cycle = self.recut(point, spans)
-        direction = self.carry_direction(point, cycle, node, len(cycle.guess))
-        return correct_along(cycle, cycle.guess, direction) or point
+        return cycle, self.carry_direction(point, cycle, node, len(cycle.guess))
 
     def start_growing(self, segment: int) -> Point | None:
         """Solve from the guess with one segment's duration held, heading to where it grows."""

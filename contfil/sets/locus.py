@@ -1,0 +1,180 @@
+"""A bifurcation followed in two parameters: its set's equations, plus its own test function."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from contfil.continuation.augmented import Augmented
+from contfil.continuation.branching import BranchPoints
+from contfil.continuation.march import BRANCH_POINT
+from contfil.continuation.newton import EXACT, correct, correct_along
+from contfil.continuation.problem import Evaluation, Key, Point, Problem, null_space
+from contfil.flow.system import System
+from contfil.results.base import Array
+from contfil.sets.base import SINGULAR, Event
+from contfil.sets.chain import NO_CONTACT, Chain
+from contfil.sets.codimension_two import extra_tests, kind_at
+from contfil.sets.connection import Connection
+from contfil.sets.equilibrium import Equilibrium
+from contfil.sets.hopf import HOPF
+from contfil.sets.boundary import BOUNDARY
+from contfil.sets.tangency import TWO_FOLD, Tangency
+
+TWIN = 1e-8  # a test that vanishes with the defining one is its mirror image, or says the same
+POINT_STEP, CHAIN_STEP = 1e-5, 1e-6  # for central and for one-sided differences
+CUSP = "cusp"
+
+
+class Locus(Problem):
+    """`base` has two free parameters, and `key` names the test that is held at zero."""
+
+    branching, free = False, 2
+
+    def __init__(self, base: Any, key: Key, near: Point, twins: frozenset[Key] = frozenset()):
+        """`near` is a solution of `base`, or of the same set in another discretisation."""
+        self.base, self.key, self.twins = base, key, twins
+        self.place = self._contact(near)[1] if self._is_contact else None
+        self.null = np.zeros(0)
+        self.defining: Problem = base
+        if key == BRANCH_POINT:
+            across = near.tangent[:-3:-1] * [1, -1]
+            rows = len(
+                base.point_at(base.guess).jacobian if near.problem is not base else near.jacobian
+            )
+            self.defining = BranchPoints(base, rows, across / np.linalg.norm(across))
+        elif isinstance(base, Chain) and key is not None:
+            size = 1.0 if base.system.forced else near.problem.station(near).size
+            self.defining = Augmented(base, self._own_test, CHAIN_STEP * min(1, 30 * size), False)
+        elif key is not None:
+            self.defining = Augmented(base, self._own_test, POINT_STEP, True)
+
+    @property
+    def _is_contact(self) -> bool:
+        return isinstance(self.key, tuple) and self.key[0] == "contact"
+
+    def _contact(self, point: Point) -> tuple[float, Array | None, float]:
+        """The height and the state of the contact that is followed, and the least of the others."""
+        assert isinstance(self.key, tuple)
+        segment, _, times, values = point.problem.contacts(point)
+        times, values = times[segment == self.key[1]], values[segment == self.key[1]]
+        if not values.size:
+            return np.nan, None, NO_CONTACT
+        states = point.data.trace.at(times)[:, : point.problem.system.count]
+        place = getattr(self, "place", None)
+        own = np.argmin(np.abs(values) if place is None else np.abs(states - place).max(axis=1))
+        others = values[np.abs(values - values[own]) > TWIN / 100]
+        return values[own], states[own], others.min(initial=NO_CONTACT)
+
+    def _own_test(self, point: Point) -> float:
+        if self._is_contact:
+            return self._contact(point)[0]
+        limits = self.base.limits(point) if isinstance(self.key, tuple) else point.tests
+        return limits.get(self.key, np.nan)
+
+    def evaluate(self, u: Array) -> Evaluation | None:
+        return self.defining.evaluate(u)
+
+    def inner(self, point: Point) -> Point:
+        """A point of the curve as a solution of the set's own equations."""
+        if self.defining is self.base:
+            return replace(point, problem=self.base)
+        count = len(point.data.u)
+        return replace(point.data, u=point.u[-count:], tangent=point.tangent[-count:])
+
+    def tests(self, point: Point) -> dict[Key, float]:
+        inner = self.inner(point)
+        tests = inner.tests | extra_tests(inner, self.key)
+        if self._is_contact:
+            tests[self.key] = self._contact(inner)[2]
+        else:
+            tests.pop(self.key, None)
+        if self.key == SINGULAR:
+            tests[CUSP] = self._fold_coefficient(inner)
+        return {key: value for key, value in tests.items() if key not in self.twins}
+
+    def _fold_coefficient(self, point: Point) -> float:
+        """The quadratic coefficient of a fold, with the adjugate's sign for its left vector."""
+        rows = len(point.jacobian)
+        left, _, right = np.linalg.svd(point.jacobian[:, :rows])
+        if not self.null.size:
+            self.null = right[-1]
+        sign = np.sign(np.linalg.det(left) * np.linalg.det(right) * (right[-1] @ self.null))
+        offset = np.append(POINT_STEP * right[-1], [0, 0])
+        ahead, behind = (self.base.evaluate(point.u + way * offset) for way in (1, -1))
+        if ahead is None or behind is None:
+            return np.nan
+        return sign * left[:, -1] @ (ahead.jacobian - behind.jacobian) @ offset / POINT_STEP**2
+
+    def noise(self, key: Key) -> float:
+        return 1e-7 if isinstance(self.base, Chain) or key == CUSP else 1e-9
+
+    def longest_step(self, point: Point) -> float:
+        inner = self.inner(point)
+        if self.key != HOPF:
+            return self.base.longest_step(inner)
+        # The Lyapunov coefficient ends where the frequency does, so that end is neared slowly.
+        ahead = self.base.point_at(inner.u + POINT_STEP * inner.tangent)
+        change = 0.0 if ahead is None else ahead.tests[SINGULAR] / inner.tests[SINGULAR] - 1
+        return max(1e-4, -0.8 * POINT_STEP / change) if change < 0 else np.inf
+
+    def adapt(self, point: Point) -> Point:
+        inner = self.inner(point)
+        better = self.base.remesh(inner) if isinstance(self.base, Chain) else None
+        if better is None and not self._has_drifted(point, inner):
+            return point
+        base, direction = better or (self.base, inner.tangent)
+        locus = Locus(base, self.key, inner, self.twins)
+        u = base.guess if better else inner.u
+        return correct_along(locus, *locus.pack(u, direction)) or point
+
+    def _has_drifted(self, point: Point, inner: Point) -> bool:
+        """Whether what identifies the test has moved far from where it was noted."""
+        if isinstance(self.defining, BranchPoints):
+            heading = point.tangent[-2:]
+            return bool(abs(self.defining.column @ heading) > 0.5 * np.linalg.norm(heading))
+        if self.place is not None:
+            self.place = self._contact(inner)[1]
+        if self.null.size:
+            null = null_space(inner.jacobian[:, : len(inner.jacobian)], 1)[0]
+            self.null = null * np.sign(null @ self.null)
+        return False
+
+    def pack(self, u: Array, direction: Array) -> tuple[Array, Array]:
+        """The unknowns of the curve, and a direction in them, from those of the set."""
+        if isinstance(self.defining, BranchPoints):
+            packed = self.defining.pack(u, self.base.point_at(u).jacobian)
+            return packed, np.append(np.zeros(len(packed) - len(u)), direction)
+        return u, direction
+
+    def kind(self, point: Point, first: str) -> str:
+        """The kind of bifurcation at a point of a curve that started as `first`."""
+        return kind_at(self.inner(point), self.key, first)
+
+
+def start_locus(event: Event, plane: System, q: Array, held: int) -> Point | None:
+    """The curve's point for a bifurcation that was found at `q`, on a line that holds `q[held]`."""
+    problem, key = event.point.problem, event.key
+    base, y = problem.on(plane), event.point.u[:-1]
+    # Each bifurcation is followed on the set whose equations stay regular all along it.
+    if isinstance(key, tuple) and key[0] == BOUNDARY:
+        base, key, y = Equilibrium(plane, key[1]), BOUNDARY, event.z
+    elif key == TWO_FOLD and plane.planar:
+        base, y = Tangency(plane, -1), event.z
+    elif isinstance(problem, Connection):
+        key = None
+    u = np.append(y, q)
+    direction = np.eye(1, len(u), len(u) - 2 + held)[0]
+    if (near := base.point_at(u)) is None:
+        return None
+    locus = Locus(base, key, replace(near, tangent=direction))
+    u, direction = locus.pack(u, direction)
+    point = correct(locus, u, direction[None], tolerance=10 * EXACT, rough=True)
+    if point is None:
+        return None
+    locus.twins = frozenset(
+        key
+        for key, value in point.heading(direction).tests.items()
+        if abs(value) < TWIN and key != "bounds"
+    )
+    return point.heading(direction)
