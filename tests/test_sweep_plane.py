@@ -1,7 +1,5 @@
 """Sweeps of planar systems with known answers."""
 
-from types import SimpleNamespace
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -215,7 +213,8 @@ def test_deep_dips_keep_their_period():
     result = ZOO.sweep("prey", {"a": np.array([0.03])}, (0.5, 0.5))
 
     def logarithmic(t, z):
-        return np.array(strong_prey(*np.exp(z), SimpleNamespace(a=0.03), 0)) / np.exp(z)
+        x, y = np.exp(np.minimum(z, 5))
+        return 1 - x - y / (0.03 + x), x / (0.03 + x) - 0.2
 
     def rising(t, z):
         return z[0] + 1

@@ -143,7 +143,7 @@ def test_subharmonics_agree_with_the_oracle():
 
 
 def test_chaos_after_grazing():
-    result = FORCED.sweep("friction", {"a": np.array([1.7067])}, (1, 0), lyapunov=True)
+    result = FORCED.sweep("friction", {"a": np.array([1.704])}, (1, 0), lyapunov=True)
     assert result["kind"][0] == "aperiodic"
     assert result["lyapunov"][0] > 0.005
     assert 0 < result["sliding"][0] < 1

@@ -11,9 +11,9 @@ from contfil.flow.batch.stream import stream
 from contfil.results.sweep import STEPS
 
 
-def prepare(device="cpu"):
+def prepare():
     model = contfil.load("holling-ipm")
-    task, first = Settle(model._equations), find_devices(device)[0]
+    task, first = Settle(model._equations), find_devices("cpu")[0]
 
     def solve(thresholds, tolerance):
         rows = np.tile([0.0, *START, *model.parameters.values()], (len(thresholds), 1))

@@ -1,5 +1,7 @@
 """`diffeqsolve` to each event in a `while_loop` over the segments, under `vmap` and `jit`."""
 
+from functools import partial
+
 import diffrax
 import jax
 import jax.numpy as jnp
@@ -12,8 +14,10 @@ jax.config.update("jax_enable_x64", True)
 
 # diffrax sees an event by a change of sign over a step, so a segment has to start clear of zero.
 CLEARANCE = 1e-12
-MOST_SEGMENTS = 200
+MOST_SEGMENTS, MOST_STEPS = 60, 1000  # more than any orbit needs; they end one that goes astray
 BATCH = 256
+# Newton's method is the faster, but in the long steps of Dopri8 it leaves the step.
+ROOT_FINDERS = {"Tsit5": optimistix.Newton, "Dopri8": partial(optimistix.Bisection, flip=True)}
 
 
 def rates(t, z, arguments):
@@ -31,13 +35,13 @@ def guard(t, y, args, **_):
 
 def follow(solver, threshold, tolerance):
     controller = diffrax.PIDController(rtol=tolerance, atol=ABSOLUTE_SHARE * tolerance)
-    finder = optimistix.Newton(rtol=tolerance, atol=tolerance)
+    finder = ROOT_FINDERS[solver](rtol=tolerance / END, atol=tolerance)
 
     def segment(carry):
         t, z, mode, count = carry
         run = diffrax.diffeqsolve(
             diffrax.ODETerm(rates),
-            solver,
+            getattr(diffrax, solver)(),
             t,
             END,
             None,
@@ -46,6 +50,7 @@ def follow(solver, threshold, tolerance):
             stepsize_controller=controller,
             event=diffrax.Event(guard, finder, direction=False),
             adjoint=diffrax.ForwardMode(),  # a plain loop, without checkpoints for gradients
+            max_steps=MOST_STEPS,
             throw=False,
         )
         z, share = run.ys[-1], sliding_share(*run.ys[-1])
@@ -62,9 +67,8 @@ def follow(solver, threshold, tolerance):
 
 
 def prepare(solver):
-    solver = getattr(diffrax, solver)()
     batch = jax.jit(jax.vmap(lambda et, tolerance: follow(solver, et, tolerance), (0, None)))
-    batch(np.full(BATCH, 6.0), 1e-3)
+    batch(np.full(BATCH, 6.0), 1e-6)
     return lambda thresholds, tolerance: np.vstack(
         [batch(part, tolerance) for part in thresholds.reshape(-1, BATCH)]
     )

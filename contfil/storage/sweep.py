@@ -6,6 +6,7 @@ once its other columns are on the disk, so a point with a kind is whole.
 """
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -149,8 +150,11 @@ def _created(sweep: Sweep, path: FilePath, names: Iterable[str]) -> Iterator[h5p
                 _blank_column(file, sweep, name, [file[label] for label in axes])
             yield file
             file.flush()
-        except RuntimeError as error:  # h5py's word for some failures of the disk
-            raise OSError(str(error).splitlines()[0]) from error
+        except (RuntimeError, ValueError) as error:
+            # h5py raises these for a failure of the disk while it lays out a dataset.
+            if number := re.search(r"errno = (\d+)", str(error)):
+                raise OSError(int(number[1]), str(error)) from error
+            raise
         finally:
             with suppress(OSError, RuntimeError):  # after a failure, closing fails too
                 file.close()

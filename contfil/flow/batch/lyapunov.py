@@ -10,7 +10,7 @@ from jax import Array
 from contfil.flow.batch.field import sides_at
 from contfil.flow.batch.lanes import stored, total
 from contfil.flow.batch.polynomial import value
-from contfil.flow.batch.step import Orbit, Settings, advance, attempt, begin
+from contfil.flow.batch.step import Orbit, Settings, advance, attempt, begin, is_stalled
 from contfil.model.equations import Equations
 
 ALIGNING_SHARE = 0.1  # of the steps, in which the vector turns to the fastest direction
@@ -69,7 +69,7 @@ class Lyapunov:
 
     def review(self, lanes: Lanes, s: Settings) -> Lanes:
         orbit, collapsed = lanes.orbit, lanes.stretch == 0
-        stalled = ~(orbit.t + orbit.h > orbit.t)
+        stalled = is_stalled(orbit)
         ended = collapsed | stalled | (orbit.steps >= s.steps) | (orbit.t >= s.until)
         aligning = (orbit.steps < ALIGNING_SHARE * s.steps) & ~ended
         growth = jnp.where(stalled, jnp.nan, lanes.growth + jnp.log(lanes.stretch))

@@ -50,7 +50,7 @@ def begin(task: Task, rows: Array, s: Settings) -> Pool:
 
 
 def run(
-    task: Task, pool: Pool, queue: Array, count: Array, drain: Array, rounds: int, s: Settings
+    task: Task, rounds: int, pool: Pool, queue: Array, count: Array, drain: Array, s: Settings
 ) -> Run:
     """Work until `count` rows of the queue are taken, or for at most `rounds`.
 

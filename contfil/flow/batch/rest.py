@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.batch.field import forcing_period, sides_at
-from contfil.flow.batch.lanes import choose, every, greater, largest, stored, total
-from contfil.flow.batch.step import Orbit, Settings
+from contfil.flow.batch.lanes import choose, every, greater, largest, lesser, stored, total
+from contfil.flow.batch.step import Orbit, Settings, is_stalled
 from contfil.model.equations import Equations
 
 # Near an equilibrium the steps jitter by about the tolerance. This many times it is no movement.
@@ -20,7 +20,10 @@ STILL_SHARE, STILL_STEPS = 0.2, 8
 # Switching is chatter where one switch is within this share of the bounds from the last. Toward
 # a fused focus, n switches shrink that hop only to about 1/n.
 CHATTER = 1e-3
-SHRINKING_HOPS = 8
+# It must be seen this often, and shrink the hop to this share, which a tiny cycle does not.
+LEAST_LOOKS, SHRUNK = 8, 0.75
+# Of the forcing's period. Slower switching follows the forcing, and is no chatter.
+BRIEF = 0.05
 # Midway between two such switches the fields cancel to about the square of the hop.
 BALANCED = 10 * CHATTER**2
 
@@ -34,9 +37,10 @@ class Rest(NamedTuple):
 class Chatter(NamedTuple):
     last: Array  # (states, lanes) the latest switch
     before: Array
-    hop: Array  # between those two, when last looked at
-    shrunk: Array  # how often in a row the hop has shrunk
-    since: Array
+    reviewed: Array  # the time of the last look
+    since: Array  # the time at which the chatter began
+    first_hop: Array
+    looks: Array  # that have found a new switch since then
 
 
 def new_rest(orbit: Orbit) -> Rest:
@@ -62,7 +66,7 @@ def at_rest(equations: Equations, rest: Rest, orbit: Orbit) -> Array:
 
 def new_chatter(orbit: Orbit) -> Chatter:
     nowhere, zero = jnp.full_like(orbit.x, jnp.nan), jnp.zeros_like(orbit.t)
-    return Chatter(nowhere, nowhere, zero, zero, orbit.t)
+    return Chatter(nowhere, nowhere, orbit.t, orbit.t, zero, zero)
 
 
 def note_switch(chatter: Chatter, old: Orbit, new: Orbit) -> Chatter:
@@ -75,20 +79,30 @@ def in_two_fold(
     """Whether the switches close in on a point at which the two fields cancel."""
     hop = stored(largest(jnp.abs(chatter.last - chatter.before) / s.scale))
     near = largest(jnp.abs(chatter.last - orbit.x) / s.scale) < CHATTER
-    holds = near & (hop < CHATTER) & ((hop <= chatter.hop) | (hop < JITTER * s.tolerance))
-    shrunk = jnp.where(holds, chatter.shrunk + (hop != chatter.hop), 0.0)
-    since = jnp.where(holds, chatter.since, orbit.t)
-
-    sides = sides_at(equations, two_fold(chatter), orbit.p, orbit.t)
-    below, above = jnp.stack(sides.below) / s.scale, jnp.stack(sides.above) / s.scale
-    jump = total((above - below) ** 2)
-    share = jnp.clip(total(below * (below - above)) / jump, 0.0, 1.0)
-    balanced = total((below + share * (above - below)) ** 2) < BALANCED**2 * jump
-
-    closed = (shrunk >= SHRINKING_HOPS) | (holds & (hop < JITTER * s.tolerance))
-    lasted = orbit.t - since >= forcing_period(equations, orbit.p)
-    return chatter._replace(hop=hop, shrunk=shrunk, since=since), closed & balanced & lasted
+    vanished, period = hop < JITTER * s.tolerance, forcing_period(equations, orbit.p)
+    holds = near & (hop < CHATTER) & (vanished | (hop <= chatter.first_hop))
+    if equations.period is not None:
+        holds &= orbit.t - lesser(orbit.entered, chatter.reviewed) < BRIEF * period
+    chatter = chatter._replace(
+        reviewed=orbit.t,
+        since=jnp.where(holds, chatter.since, orbit.t),
+        first_hop=jnp.where(holds, chatter.first_hop, hop),
+        looks=jnp.where(holds, chatter.looks + (orbit.entered > chatter.reviewed), 0.0),
+    )
+    endless = (chatter.looks >= LEAST_LOOKS) | is_stalled(orbit)
+    closes = endless & (vanished | (hop < SHRUNK * chatter.first_hop))
+    lasts = holds & (orbit.t - chatter.since >= period)
+    return chatter, closes & lasts & _balanced(equations, two_fold(chatter), orbit, s)
 
 
 def two_fold(chatter: Chatter) -> Array:
     return 0.5 * (chatter.last + chatter.before)
+
+
+def _balanced(equations: Equations, x: Array, orbit: Orbit, s: Settings) -> Array:
+    """Whether some convex combination of the two fields vanishes at `x`."""
+    sides = sides_at(equations, x, orbit.p, orbit.t)
+    below, above = stored((jnp.stack(sides.below) / s.scale, jnp.stack(sides.above) / s.scale))
+    jump = total((above - below) ** 2)
+    share = jnp.clip(total(below * (below - above)) / jump, 0.0, 1.0)
+    return total((below + share * (above - below)) ** 2) < BALANCED**2 * jump

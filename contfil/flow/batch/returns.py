@@ -12,7 +12,10 @@ from contfil.flow.batch.tally import Tally
 
 # A return within this share of the orbit's breadth ends a lap. It is far above the gap that
 # closes a cycle, so that an approach from alternate sides is not taken for a doubled period.
-NEAR, NEAR_WHEN_WANDERING = 1e-3, 1e-5
+NEAR = 1e-3
+# Times the tolerance. An orbit that seems to wander ends a lap only this near, so that its tally
+# spans the whole survey.
+NEAR_WHEN_WANDERING = 150.0
 # Laps repeat if they end this many times the tolerance apart, for each unit of breadth, and
 # take the same time. Like a point at rest, they must do so for a share of all the steps.
 SAME_END, SAME_PERIOD = 40.0, 1000.0
@@ -22,8 +25,9 @@ LEAST_WAY = 0.5
 LEAST_BREADTH = 100.0  # times the tolerance; less is jitter around an equilibrium
 # An orbit that converges comes closest to its first point soon, and spirals inward. One that
 # wanders mostly comes closer in the last half of a survey than in its first eighth, and also
-# reaches beyond all its earlier returns there.
+# reaches the edge of its earlier returns there, to within EDGE of their width.
 SURVEY_RETURNS, EARLY_RETURNS = 512, 64
+EDGE = 2e-4
 SURVEYS_PASSED = 2
 FIRST_SURVEY_STEP = 4096  # most orbits have settled by then
 
@@ -53,7 +57,7 @@ class Survey(NamedTuple):
     late: Array
     low: Array  # (states, lanes) the box around the returns
     high: Array
-    spreads: Array  # whether a late return has widened it
+    spreads: Array  # whether a late return has reached its edge
     passed: Array
 
 
@@ -69,8 +73,8 @@ def first_laps(orbit: Orbit) -> Laps:
     return Laps(orbit.x, orbit.x, orbit.steps, zero, zero)
 
 
-def is_near(laps: Laps, ruler: Ruler, orbit: Orbit, wanders: Array | bool) -> Array:
-    near = jnp.where(wanders, NEAR_WHEN_WANDERING, NEAR) * ruler.breadth
+def is_near(laps: Laps, ruler: Ruler, orbit: Orbit, wanders: Array | bool, s: Settings) -> Array:
+    near = jnp.where(wanders, NEAR_WHEN_WANDERING * s.tolerance, NEAR) * ruler.breadth
     return ruler.distance(orbit.x, laps.anchor) < near
 
 
@@ -107,9 +111,11 @@ def add_return(survey: Survey, ruler: Ruler, origin: Array, orbit: Orbit, s: Set
     is_late = returns > SURVEY_RETURNS / 2
     early = jnp.where(returns <= EARLY_RETURNS, closest, survey.early)
     late = jnp.where(is_late, lesser(gap, survey.late), survey.late)
-    outside = largest(greater(survey.low - orbit.x, orbit.x - survey.high) * ruler.weight)
-    spreads = survey.spreads | (is_late & (outside > JITTER * s.tolerance))
-    wanders = spreads & (late < early) & (closest > NEAR_WHEN_WANDERING)
+    width = survey.high - survey.low
+    at_edge = lesser(orbit.x - survey.low, survey.high - orbit.x) < EDGE * width
+    varies = width * ruler.weight > LEAST_BREADTH * s.tolerance
+    spreads = survey.spreads | (is_late & ~every(~(at_edge & varies)))
+    wanders = spreads & (late < early) & (closest > NEAR_WHEN_WANDERING * s.tolerance)
     low, high = lesser(orbit.x, survey.low), greater(orbit.x, survey.high)
     passed = survey.passed + (wanders & (returns == SURVEY_RETURNS))
     return Survey(returns, closest, early, late, low, high, spreads, passed)

@@ -10,7 +10,7 @@ from jax import Array
 from contfil.flow.batch import rest, returns, section
 from contfil.flow.batch.lanes import choose, greater, largest, stored
 from contfil.flow.batch.polynomial import turning_point, value
-from contfil.flow.batch.step import Orbit, Settings, advance, attempt, begin
+from contfil.flow.batch.step import Orbit, Settings, advance, attempt, begin, is_stalled
 from contfil.flow.batch.tally import Tally, add_step, new_tally
 from contfil.model.equations import Equations
 
@@ -101,7 +101,7 @@ class Settle:
         orbit, tally, laps = lanes.orbit, lanes.tally, lanes.laps
         ruler = returns.make_ruler(laps, tally, orbit, s)
         wanders = self._may_wander and lanes.survey.passed > 0
-        lapped = stored(stop.crosses & returns.is_near(laps, ruler, orbit, wanders))
+        lapped = stored(stop.crosses & returns.is_near(laps, ruler, orbit, wanders, s))
         laps = stored(choose(lapped, returns.add_lap(laps, ruler, tally, orbit, s), laps))
         closed = returns.has_closed(laps, ruler, tally, orbit, self._forced, s)
         lanes = lanes._replace(
@@ -132,7 +132,7 @@ class Settle:
         """The tests that can wait a few steps. Of those that hold, the last one counts."""
         orbit, chatter = lanes.orbit, lanes.chatter
         away = largest(jnp.abs(orbit.x - s.centre) / s.scale)
-        stalled = ~(orbit.t + orbit.h > orbit.t)
+        stalled = is_stalled(orbit)
         spent = orbit.steps >= s.steps
         too_far = jnp.where(stalled, STALLED_AWAY, jnp.where(spent, DRIFTED_AWAY, FAR_AWAY))
         tests = {

@@ -26,8 +26,9 @@ from contfil.model.sliding import Sides
 # changed sign is held to absolute error below this share of its bounds.
 FLOOR = 1e-3
 # A tiny state's rate may be all rounding error. A step that changes it by less than SLIGHT is
-# accurate anyway, and may err by ROUNDING of the bounds.
-SLIGHT, ROUNDING = 0.1, 1e-14
+# accurate anyway, and may err by ROUNDING of the bounds. So may a step of an INSTANT of the time
+# so far, or that noise would keep the state from ever reaching zero.
+SLIGHT, ROUNDING, INSTANT = 0.1, 1e-14, 1e-12
 # A decaying state stops here and not at zero, from where it could never recover.
 SMALLEST = 1e-280
 # The guard is resolved to this many times the tolerance, except in a step that moves less than
@@ -147,6 +148,10 @@ def advance(
     return moved._replace(x=x, floor=jnp.where(turned, FLOOR * s.scale, orbit.floor))
 
 
+def is_stalled(orbit: Orbit) -> Array:
+    return ~(orbit.t + orbit.h > orbit.t)
+
+
 def _onto_threshold(orbit: Orbit, trial: Trial, sides: Sides, event: Array) -> Orbit:
     """Take one Newton step to the threshold, and change the mode at an `event`.
 
@@ -193,6 +198,7 @@ def _allowed_error(orbit: Orbit, euler: Array, beyond_euler: Array, s: Settings)
     size = greater(jnp.abs(orbit.x), jnp.abs(orbit.x + euler + beyond_euler))
     floor = jnp.where(orbit.x == 0, FLOOR * s.scale, orbit.floor)
     slight = jnp.abs(euler) + jnp.abs(beyond_euler) < SLIGHT * size
+    slight |= orbit.h < INSTANT * orbit.t
     return stored(s.tolerance * (size + floor) + jnp.where(slight, ROUNDING * s.scale, 0.0))
 
 

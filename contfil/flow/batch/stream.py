@@ -115,10 +115,12 @@ def _compile(task: pool.Task, device: Any) -> Kernel:
     column, number = np.zeros((states, 1)), np.float64(0)
     settings = Settings._make([column, column, number, number, number, np.True_])
 
-    def run(lanes: pool.Pool, queue: Any, offered: Any, drains: Any, s: Settings) -> pool.Run:
+    traced_once = jax.jit(partial(pool.run, task, ROUNDS))
+
+    def run(*arguments: Any) -> pool.Run:
         # The marks of `as_one_kernel` would pass to every `jnp.where`, and stop all fusion.
         with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
-            return pool.run(task, lanes, queue, offered, drains, ROUNDS, s)
+            return traced_once(*arguments)
 
     with jax.enable_x64(True):
         shapes = jax.eval_shape(partial(pool.begin, task), queue[:width], settings)
