@@ -14,12 +14,13 @@ from contfil.analysis.polylines import curves_of
 from contfil.analysis.regions import CELLS, attractors_at, inner_points, label_regions, region_of
 from contfil.analysis.survey import Effort, Survey
 from contfil.flow.system import System, double_precision
-from contfil.model.model import Model
+from contfil.model.model import Model, check_progress
 from contfil.results.base import Array
 from contfil.results.curves import Curve, Curves, Region
 from contfil.results.diagram import Bifurcation
 from contfil.sets.base import Event
 from contfil.sets.chain import Chain
+from contfil.sets.cycle import Cycle
 
 LINES = (0.3419, 0.6733, 0.002, 0.998)  # in each direction; every open curve meets the last two
 BOX = 0.0123  # half the side of the square that is searched round a special point
@@ -58,7 +59,7 @@ def curves(
     ranges = choose_ranges(model, vary, 2)
     with double_precision():
         plane = System(model, ranges)
-        search = _Search(Chart(plane), progress or (lambda text: None))
+        search = _Search(Chart(plane), check_progress(progress))
         regions: list[Region] = []
         labels = np.full((CELLS, CELLS), -1, np.int32)
         try:
@@ -93,8 +94,10 @@ class _Search:
     def cross(self, lines: Sequence[Line], effort: Effort) -> None:
         """Follow the curves through all bifurcations on these lines."""
         found = [(event, line) for line in lines for event in self._survey(line, effort)]
-        # Point sets first, so that a curve of cycles knows the special points that it may end at.
-        found.sort(key=lambda pair: isinstance(pair[0].point.problem, Chain))
+        # Point sets first, then connections, so that a curve knows those that it may end on.
+        found.sort(
+            key=lambda pair: sum(isinstance(pair[0].point.problem, c) for c in (Chain, Cycle))
+        )
         for event, line in found:
             self.progress(f"{event.kind} curve")
             self.chart.follow(event, line.at(event.q[0]), line.held)

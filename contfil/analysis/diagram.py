@@ -12,7 +12,7 @@ from contfil.analysis.survey import Survey
 from contfil.analysis.threshold import threshold_sheet
 from contfil.errors import InputError
 from contfil.flow.system import System, double_precision
-from contfil.model.model import Model, Range, check_ranges
+from contfil.model.model import Model, Range, check_model, check_progress, check_ranges
 from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Branch, Diagram
 from contfil.sets.base import Event, Station
@@ -39,7 +39,7 @@ def diagram(
         raise InputError(f"doublings must be a whole number from 0 up, not {doublings!r}.")
     with double_precision():
         system = System(model, ranges)
-        survey = Survey(Atlas(system), doublings, progress or (lambda text: None))
+        survey = Survey(Atlas(system), doublings, check_progress(progress))
         try:
             system.kernels.prepare("orbit", "shoot")
             survey.run()
@@ -53,6 +53,7 @@ def choose_ranges(
     model: Model, vary: Mapping[str, Sequence[float]] | None, count: int
 ) -> dict[str, Range]:
     """The ranges asked for, filled up from the model's own."""
+    check_model(model)
     asked = check_ranges(model, vary or {})
     wanted = "one parameter" if count == 1 else "two parameters"
     if len(asked) > count:

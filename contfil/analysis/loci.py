@@ -15,7 +15,7 @@ from contfil.sets.base import BOUNDS, Event
 from contfil.sets.chain import Chain
 from contfil.sets.codimension_two import join_kinds, judge
 from contfil.sets.connection import Connection
-from contfil.sets.cycle import SMALL
+from contfil.sets.cycle import SMALL, Cycle
 from contfil.sets.locus import start_locus
 
 SAME_CURVE, SAME_POINT = 1e-6, 2e-5  # in the unit square of the parameters
@@ -59,12 +59,12 @@ class Route:
 
     def passes(self, point: Point, held: int) -> bool:
         """Whether a point of some curve, found with the parameter `held` fixed, lies on this one."""
-        if _family(point) != _family(self.start):
-            return False
+        return _family(point) == _family(self.start) and self.covers(point.q, held)
+
+    def covers(self, q: Array, held: int) -> bool:
         steps = (step for leg in self.legs for step in leg.steps)
-        return np.abs(self.start.q - point.q).max() < SAME_CURVE or any(
-            _step_passes(step, point.q, held) for step in steps
-        )
+        near_start = np.abs(self.start.q - q).max() < SAME_CURVE
+        return near_start or any(_step_passes(step, q, held) for step in steps)
 
 
 def _family(point: Point) -> tuple[object, ...]:
@@ -146,7 +146,7 @@ class Chart:
             for kind, q in _limit_ahead(inner, route.kind):
                 leg.last = self._register(kind, q, inner, route.kind, reach=ARRIVAL * 10)
                 return leg.last.kind
-            return None
+            return self._merges(inner)
         kind, ends = judge(inner, locus.key, key, route.kind)
         if kind is None:
             return None
@@ -154,6 +154,23 @@ class Chart:
         if leg.steps:
             leg.steps[-1].special = special
         return special.kind if ends else None
+
+    def _merges(self, point: Point) -> str | None:
+        """The kind of the connection whose curve a curve of cycles has become too close to tell from.
+
+        The two may run on together for a long way, while the period grows without bound.
+        """
+        if (
+            not isinstance(point.problem, Cycle)
+            or point.tangent[point.problem.durations].sum() <= 0
+        ):
+            return None
+        held = int(np.argmax(np.abs(point.tangent[-2:])))
+        speeds = np.linalg.norm(point.data.trace.velocities, axis=1)
+        for route in self.routes if speeds.min() < 0.01 * speeds.max() else ():
+            if isinstance(route.start.problem.base, Connection) and route.covers(point.q, held):
+                return route.kind
+        return None
 
     def _stall_reason(self, route: Route, leg: Leg, point: Point) -> str | None:
         inner = point.problem.inner(point)

@@ -9,7 +9,7 @@ from contfil.analysis.threshold import field_grid, threshold_parts
 from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.system import System, double_precision
-from contfil.model.model import Model
+from contfil.model.model import Model, check_model
 from contfil.results import portrait as result
 from contfil.results.base import Path
 from contfil.sets.cycle import Cycle
@@ -21,6 +21,7 @@ SHOWN_ORBITS, SHOWN_STEPS = 4, 150
 
 def portrait(model: Model) -> result.Portrait:
     """Find the equilibria, pseudo-equilibria and cycles at the model's parameter values."""
+    check_model(model)
     with double_precision():
         system = System(model)
         census = Census(system, np.zeros(0), [])

@@ -14,6 +14,8 @@ from contfil.sets.cycle import Cycle
 CHUNKS = (40, 80, 240)  # steps allowed for one turn
 INNERMOST = 1e-4  # of the ray's length
 BISECTIONS = 7
+TILT = 0.01  # off the threshold, along which an orbit may slide
+NEUTRAL = 1e-7  # a smaller drift in one turn is the error of the integration
 
 
 def scan_rings(watch: Watch, centre: Point, count: int, shift: float) -> None:
@@ -23,7 +25,7 @@ def scan_rings(watch: Watch, centre: Point, count: int, shift: float) -> None:
     ray = corner - z
     if centre.problem.mode == 0:  # crossing cycles cut the threshold on both sides of the point
         along = centre.data.normal[::-1] * [-1, 1]
-        ray = along * (along @ ray) / (along @ along)
+        ray = along * (along @ ray) / (along @ along) + TILT * ray
     # Denser near the centre, where cycles are small.
     radii = [INNERMOST, *((np.arange(count) + shift) / count) ** 1.5 + 2 * INNERMOST]
     inner = -1 if attracts(centre, 1) else 1 if attracts(centre, -1) else 0
@@ -69,35 +71,42 @@ def _drift(system: System, q: Array, centre: Array, ray: Array, radius: float) -
         for steps in CHUNKS:
             if flight.status is not None or not len(trace := flight.advance(steps)):
                 break
-            places = _along(np.vstack([trace.points, flight.at.z]), centre, ray)
+            times, places = _along(trace, centre, ray)
             angles = angle + np.cumsum(np.angle(places[1:] / places[:-1]))
             if (full := np.flatnonzero(np.abs(angles) >= 2 * np.pi)).size:
-                cuts = _cuts(trace[full[0] : full[0] + 1], centre, ray)
-                change = cuts[0] / radius - 1 if cuts else 0.0
-                return sense * int(np.sign(change)) if abs(change) * radius > 1e-7 else 0
+                change = _cut(trace, centre, ray, times[full[0] : full[0] + 2]) - radius
+                return sense * int(np.sign(change)) if abs(change) > NEUTRAL else 0
             if abs(places[-1] - places[len(places) * 3 // 4]) < 1e-5:
                 break  # it has come to rest
             angle = angles[-1]
     return 0
 
 
-def _along(z: Array, centre: Array, ray: Array) -> Array:
-    """Points as complex numbers, with the centre at 0 and the end of the ray at 1."""
-    return (z - centre) @ [1, 1j] / complex(*ray)
+def _along(trace: Trace, centre: Array, ray: Array) -> tuple[Array, Array]:
+    """Times, and states as complex numbers with the centre at 0 and the end of the ray at 1."""
+    times, states = trace.samples()
+    states = np.vstack([states, trace.dense[-1, :, :2].sum(axis=0)])
+    return np.append(times, trace.end), (states - centre) @ [1, 1j] / complex(*ray)
 
 
 def _cuts(trace: Trace, centre: Array, ray: Array) -> list[float]:
     """The radii at which a trace crosses the ray."""
-    terms = trace.dense[:, :, :2] @ [1, 1j] / complex(*ray)
-    terms[:, 0] = _along(trace.points, centre, ray)
-    starts, ends = terms[:, 0].imag, terms.sum(axis=1).imag
-    radii = []
-    for step in np.flatnonzero((starts < 0) != (ends < 0)):
-        at, row = starts[step] / (starts[step] - ends[step]), terms[step, ::-1].tolist()
-        for _ in range(4):
-            value = slope = 0j
-            for term in row:
-                value, slope = value * at + term, slope * at + value
-            at = min(max(at - value.imag / (slope.imag or np.inf), 0.0), 1.0)
-        radii += [value.real] * (value.real > 0)
-    return radii
+    times, places = _along(trace, centre, ray)
+    below = places.imag < 0
+    crossings = np.flatnonzero((below[1:] != below[:-1]) & (places.real[1:] > 0))
+    return [_cut(trace, centre, ray, times[index : index + 2]) for index in crossings]
+
+
+def _cut(trace: Trace, centre: Array, ray: Array, bracket: Array) -> float:
+    """The radius at which a trace crosses the ray between two neighbouring samples."""
+    step = trace.step_at(bracket.mean())
+    terms = (trace.dense[step, ::-1, :2] @ [1, 1j] / complex(*ray)).tolist()
+    terms[-1] -= complex(*centre) / complex(*ray)
+    low, high = ((bracket - trace.start[step]) / trace.length[step]).tolist()
+    at = (low + high) / 2
+    for _ in range(5):
+        value = slope = 0j
+        for term in terms:
+            value, slope = value * at + term, slope * at + value
+        at = min(max(at - value.imag / (slope.imag or np.inf), low), high)
+    return value.real

@@ -10,7 +10,7 @@ from contfil.errors import InputError
 from contfil.flow.orbit import Flight
 from contfil.flow.system import Cursor, System, double_precision
 from contfil.flow.trace import Trace
-from contfil.model.model import Model, check_number, check_state
+from contfil.model.model import Model, check_model, check_number, check_state
 from contfil.results.base import LETTERS, Path
 from contfil.results.orbit import Orbit, Segment
 
@@ -44,6 +44,7 @@ def simulate(
     On an escaping part of the threshold the future is not unique. The orbit stops there unless
     `escape` chooses: '-' or '+' to leave for that side, or '0' to stay for as long as it can.
     """
+    check_model(model)
     state = check_state(model, start)
     until = check_number(until, "the final time")
     if until <= 0:

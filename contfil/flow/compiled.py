@@ -10,7 +10,7 @@ import numpy as np
 
 from contfil.flow import kernels
 from contfil.flow.field import FREE, dimension
-from contfil.flow.native import as_one_kernel
+from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.model.equations import Equations
 
 KEPT_MODELS = 32
@@ -47,7 +47,7 @@ class Kernels:
             with jax.enable_x64(True):
                 lowered = jax.jit(as_one_kernel(function)).lower(*map(np.zeros, shapes))
             pool = ThreadPoolExecutor(1)
-            self._started[name] = pool.submit(_compile, lowered)
+            self._started[name] = pool.submit(compile_whole, lowered)
             pool.shutdown(wait=False)
 
     def _get(self, name: str) -> Callable[..., Any]:
@@ -58,11 +58,6 @@ class Kernels:
     shoot = cached_property(partial(_get, name="shoot"))
     orbit = cached_property(partial(_get, name="orbit"))
     curvature = cached_property(partial(_get, name="curvature"))
-
-
-def _compile(lowered: jax.stages.Lowered) -> Callable[..., Any]:
-    with jax.enable_x64(True):
-        return lowered.compile()
 
 
 @lru_cache(KEPT_MODELS)

@@ -23,3 +23,15 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.lax.platform_dependent(*arguments, cpu=whole, default=inner)
 
     return marked
+
+
+def compile_whole(lowered: jax.stages.Lowered, **options: Any) -> jax.stages.Compiled:
+    """Compile a function that holds a marked one, with any further options of XLA's."""
+    # XLA hands large sums to a library by default, which cannot be called from within one kernel.
+    with jax.enable_x64(True):
+        try:
+            return lowered.compile({"xla_cpu_experimental_ynn_fusion_type": "", **options})
+        except jax.errors.JaxRuntimeError as error:
+            if "ynn_fusion_type" not in str(error):
+                raise
+            return lowered.compile(options)  # a version of XLA without that option

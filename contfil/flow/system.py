@@ -9,6 +9,7 @@ from typing import Self
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from contfil.errors import InputError
 from contfil.flow.compiled import kernels_for
@@ -28,8 +29,12 @@ EDGE = 1e-9  # of the bounds' width: what is this near an edge is inside
 
 @contextmanager
 def double_precision() -> Iterator[None]:
-    """The setting for every use of a `System`. Overflow and NaN are answers here, not warnings."""
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    """The setting for every use of a `System`.
+
+    Overflow and NaN are answers here, not warnings. The matrices are too small for threads to
+    pay, and on a busy machine BLAS's waiting threads cost more than the work.
+    """
+    with jax.enable_x64(True), np.errstate(all="ignore"), threadpool_limits(1, "blas"):
         yield
 
 

@@ -42,6 +42,9 @@ class Model:
         from contfil.model.functions import wrap_functions
 
         parameters = parameters or {}
+        for name, table in (("bounds", bounds), ("parameters", parameters)):
+            if not isinstance(table, Mapping):
+                raise InputError(f"`{name}` must be a dict by name, not {table!r}.")
         equations = wrap_functions(field, switch, period, tuple(bounds), tuple(parameters))
         self._fill(equations, bounds, parameters, vary or {}, starts, title, "", ())
 
@@ -104,6 +107,19 @@ class Model:
         return f"<Model {self.title!r}: states {', '.join(self.states)}; {values}>"
 
 
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"{model!r} is no model. Make one with contfil.load or contfil.Model.")
+
+
+def check_progress(progress: Any) -> Callable[[str], None]:
+    if progress is not None and not callable(progress):
+        raise InputError(
+            f"progress must be a function of one text, such as print, not {progress!r}."
+        )
+    return progress or (lambda text: None)
+
+
 def check_number(value: Any, what: str) -> float:
     try:
         number = float(value)
@@ -154,6 +170,8 @@ def check_ranges(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str,
 def check_state(model: Model, state: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
     """A whole state, by name or in order, as a dict in the order of the states."""
     if not isinstance(state, Mapping):
+        if not hasattr(state, "__len__"):
+            raise InputError(f"a state is a dict by name, or a list of values, not {state!r}.")
         if len(state) != len(model.states):
             raise InputError(
                 f"a state needs {len(model.states)} values ({', '.join(model.states)}), "

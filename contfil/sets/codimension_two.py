@@ -15,7 +15,7 @@ from contfil.sets.cycle import DOUBLING, TORUS
 from contfil.sets.hopf import HOPF, critical_pair, lyapunov_coefficient
 from contfil.sets.tangency import AT_REST, TWO_FOLD, Tangency, two_fold_event
 
-BAUTIN = "bautin"
+BAUTIN, NEUTRAL_SADDLE = "bautin", "neutral-saddle"
 
 
 class Verdict(NamedTuple):
@@ -28,6 +28,10 @@ def extra_tests(point: Point, own: Key) -> dict[Key, float]:
     problem, local = point.problem, point.data
     if own == HOPF:
         return {BAUTIN: lyapunov_coefficient(point) * problem.system.scale.min() ** 2}
+    if isinstance(problem, Connection) and problem.kind == "homoclinic":
+        saddle = problem.saddles(point)[0].point
+        rates = saddle.problem.eigenvalues(saddle).real / problem.system.rate
+        return {NEUTRAL_SADDLE: float(rates[rates > 0].min() + rates[rates < 0].max())}
     if own == BOUNDARY:
         return boundary_tests(local, problem.mode, problem.system.rate)
     if own == TWO_FOLD and isinstance(problem, Tangency):
@@ -62,12 +66,13 @@ def judge(point: Point, own: Key, key: Key, kind: str) -> Verdict:
     pseudo = "pseudo-" * (problem.mode == 0)
     if key == BOUNDARY or isinstance(key, tuple):
         return Verdict(f"boundary-{kind}", ends_curve=True)
-    if key == TWO_FOLD:
+    if key == TWO_FOLD or (key == "push" and point.data.is_tangent(-problem.mode, 1e-6)):
         return Verdict(f"{kind}-two-fold" if own != BOUNDARY else "boundary-two-fold")
     if key == BAUTIN:
         return Verdict(f"{pseudo}bautin" if abs(point.tests[SINGULAR]) > 1e-7 else None)
-    if key == "cusp":
-        return Verdict(f"{pseudo}cusp")
+    if key == "cusp":  # its test also vanishes where the fold passes a branch point
+        forks = np.linalg.svd(point.jacobian, compute_uv=False)[-1] < 1e-5
+        return Verdict(f"{kind}-branch-point" if forks else f"{pseudo}cusp")
     if own == BOUNDARY:
         names = {
             SINGULAR: "saddle-node",
@@ -100,6 +105,8 @@ def _judge_tangency(point: Point, own: Key, key: Key) -> Verdict:
 def _judge_orbit(point: Point, key: Key, kind: str) -> Verdict:
     if key == "cusp":
         return Verdict("cycle-cusp")
+    if key == NEUTRAL_SADDLE:
+        return Verdict(f"{key}-{kind}")
     if not isinstance(key, tuple):
         event = point.problem.event(point, key)
         resonance = kind == TORUS and key in (SINGULAR, DOUBLING)

@@ -189,7 +189,7 @@ class Cycle(Chain):
     def primitive(self, point: Point) -> "Cycle | None":
         """The problem of a single turn, where this solution runs round one cycle several times."""
         trace, station = point.data.trace, self.station(point)
-        for turns in range(max(4, min(len(trace) // 8, 32)), 1, -1):
+        for turns in range(max(4, len(self.letters) // 2, min(len(trace) // 8, 64)), 1, -1):
             shift = self.shift / turns
             if shift[-1] % 1 or (len(self.letters) % turns and len(self.letters) > 1):
                 continue
