@@ -178,6 +178,11 @@ def test_curves_lie_over_a_sweep_whatever_the_order_of_its_axes(order):
     assert "pseudo-equilibrium" in legend(ax)
 
 
+def test_a_region_keeps_its_number_in_a_zoom_that_leaves_out_its_point():
+    ax = made_up.curves().plot(zoom={"p": (2.2, 4)})
+    assert {"1", "2"} <= {text.get_text() for text in labels(ax)}
+
+
 def test_an_empty_unfinished_diagram_says_so():
     diagram = replace(made_up.diagram(), branches=(), bifurcations=(), problems=("interrupted",))
     assert diagram.plot(title="Mine")[0].figure.get_suptitle() == "Mine (unfinished)"

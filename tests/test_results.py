@@ -65,6 +65,12 @@ def test_repr_keeps_virtual_bifurcations_apart_and_states_problems():
     assert text.endswith("Unfinished: a branch stalled")
 
 
+def test_regions_with_the_same_attractors_share_the_number_that_the_picture_shows():
+    curves = made_up.curves()
+    curves = replace(curves, regions=(curves.regions[0], *curves.regions))
+    assert [line[0] for line in repr(curves).splitlines()[-3:]] == ["1", "1", "2"]
+
+
 def test_a_long_table_is_shown_by_its_ends():
     segments = tuple(Segment("-", float(i), i + 1.0) for i in range(5000))
     text = repr(replace(made_up.orbit(), segments=segments))

@@ -9,7 +9,7 @@ from matplotlib.transforms import Affine2D
 from contfil.errors import InputError
 from contfil.plots.canvas import PAGE_WIDTH, SMALL_TEXT_SIZE, TEXT_SIZE, Canvas, literal, name_axes
 from contfil.plots.options import Options
-from contfil.plots.plane import curve_traces, point_traces, regimes, short_name
+from contfil.plots.plane import cell_centres, curve_traces, point_traces, regimes, short_name
 from contfil.plots.style import GREY, Trace
 from contfil.plots.sweep import paint_regimes
 from contfil.plots.sweep_plane import cut
@@ -26,6 +26,8 @@ REACHES = (0.6, 1.3, 2.2)
 DIRECTIONS = np.exp(2j * np.pi * np.arange(8) / 8)
 # Points along each curve that labels keep away from.
 OBSTACLES_PER_CURVE = 120
+# The cells of a region that its number tries, and the share of a label's room that it needs.
+MOST_PLACES, LEAST_ROOM = 200, 0.3
 # A curve shorter than this is left to the legend.
 SHORTEST_LABELLED = 0.03
 BACKING = {"boxstyle": "round,pad=0.12", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
@@ -69,13 +71,16 @@ def _draw_regions(ax: Any, canvas: Canvas, curves: Curves, labels: "_Labels") ->
     for style in styles:
         canvas.list_in_legend(style)
     if curves.region_map.size:
-        colours = [to_rgba(styles[index].colour, styles[index].opacity) for index in regime_of]
+        colours = [to_rgba(styles[index].colour) for index in regime_of]
         image = np.array([*colours, (1, 1, 1, 0)])[curves.region_map]
         extent = np.ravel(list(curves.ranges.values()))
         ax.imshow(image, extent=extent, origin="lower", aspect="auto", interpolation="nearest")
-    for region, index in zip(curves.regions, regime_of, strict=True):
-        place = np.array([[region.parameters[name] for name in curves.ranges]])
-        labels.within(str(index + 1), labels.visible(place))
+    cells = np.stack(np.meshgrid(*cell_centres(curves)), axis=-1)
+    for number, (region, index) in enumerate(zip(curves.regions, regime_of, strict=True)):
+        places = labels.visible(np.array([[region.parameters[name] for name in curves.ranges]]))
+        if not len(places):  # a zoom has left its point outside
+            places = labels.visible(cells[curves.region_map == number])
+        labels.within(str(index + 1), places[:: 1 + len(places) // MOST_PLACES])
 
 
 class _Labels:
@@ -93,12 +98,17 @@ class _Labels:
         return shares[(np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=1)]
 
     def within(self, text: str, anchors: Array) -> None:
-        """A region's number: on its point if there is room, or else beside it on a leader."""
-        if len(anchors) and _clearance(anchors, self.obstacles)[0] > 0.3:
-            inside = np.clip(anchors[0], LABEL_ROOM / 3, 1 - LABEL_ROOM / 3)
+        """A region's number: on its freest anchor if there is room, or else on a leader."""
+        if not len(anchors):
+            return
+        room = _clearance(anchors, self.obstacles)
+        from_edge = ((0.5 - np.abs(anchors - 0.5)) / LABEL_ROOM).min(axis=1)
+        best = np.argmax(np.minimum(room, from_edge))
+        if room[best] > LEAST_ROOM:
+            inside = np.clip(anchors[best], LABEL_ROOM / 3, 1 - LABEL_ROOM / 3)
             self._write(text, inside, inside, fontsize=TEXT_SIZE, fontweight="bold")
         else:
-            self.beside(text, anchors, "black", REACHES[1:], fontweight="bold")
+            self.beside(text, anchors[[best]], "black", REACHES[1:], fontweight="bold")
 
     def along(self, text: str, number: int, colour: str) -> None:
         """A curve's name: away from its ends, and if it can be, where no other curve is near."""
@@ -125,6 +135,7 @@ class _Labels:
         offsets = np.column_stack([steps.real, steps.imag]) * LABEL_ROOM
         places = (anchors[:, None] + offsets).reshape(-1, 2)
         from_middle = np.abs(np.linspace(-1, 1, len(anchors)))
+        # Staying in the panel counts most, then missing other labels, then missing the curves.
         score = (
             np.minimum(_clearance(places, self.obstacles), 0.55)
             + 3 * np.minimum(_clearance(places, self.taken), 1.1)

@@ -1,28 +1,18 @@
 """Bifurcation curves and the regions between them, as traces and styles."""
 
-from itertools import product
+from itertools import cycle, product
 from textwrap import fill
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 from contfil.plots.style import BLACK, DASHES, MODE_NAMES, PALETTE, Style, Trace
 from contfil.results.base import Array
 from contfil.results.curves import Curves
 
-# Where the initials are not the customary short name, or would stand for two kinds.
-SHORT_NAMES = {
-    "adding-sliding": "AS",
-    "bautin": "GH",
-    "boundary-saddle-node": "BSN",
-    "branch-point": "BP",
-    "buckling": "BU",
-    "crossing": "CR",
-    "cusp": "CP",
-    "grazing": "GR",
-    "heteroclinic": "Het",
-    "homoclinic": "Hom",
-    "pseudo-homoclinic": "PHom",
-}
+# A kind's short name is made of its words' initials, but for these kinds and words.
+SHORT_NAMES = {"bautin": "GH", "buckling": "BU", "crossing": "CR", "cusp": "CP", "grazing": "GR"}
+SHORT_WORDS = {"heteroclinic": "Het", "homoclinic": "Hom"}
 # Paul Tol's light scheme, paled: regions lie behind the curves, and their numbers identify them.
 REGION_COLOURS = (
     "#77AADD",
@@ -34,12 +24,14 @@ REGION_COLOURS = (
     "#BBCC33",
     "#AAAAAA",
 )
-REGION_OPACITY = 0.3
+REGION_OPACITIES = (0.3, 0.75)
+POINT_MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down")
 LEGEND_LINE_LENGTH = 48
 
 
 def short_name(kind: str) -> str:
-    return SHORT_NAMES.get(kind) or "".join(word[:1] for word in kind.split("-")).upper()
+    initials = (SHORT_WORDS.get(word, word[:1].upper()) for word in kind.split("-"))
+    return SHORT_NAMES.get(kind) or "".join(initials)
 
 
 def curve_traces(curves: Curves) -> list[Trace]:
@@ -55,29 +47,33 @@ def curve_traces(curves: Curves) -> list[Trace]:
 
 
 def point_traces(curves: Curves) -> list[Trace]:
+    kinds = dict.fromkeys(point.kind for point in curves.points)
+    styles = {
+        kind: Style(f"{short_name(kind)}  {kind}", BLACK, 4.5, marker=marker, hollow=True, layer=6)
+        for kind, marker in zip(kinds, cycle(POINT_MARKERS))
+    }
     return [
-        Trace(
-            Style(f"{short_name(point.kind)}  {point.kind}", BLACK, 5, marker="circle", layer=6),
-            np.array([[point.parameters[name] for name in curves.ranges]]),
-        )
+        Trace(styles[point.kind], np.array([[point.parameters[name] for name in curves.ranges]]))
         for point in curves.points
     ]
 
 
 def regimes(curves: Curves) -> tuple[list[Style], Array]:
     """A numbered style for each set of attractors, and the index of each region's set."""
-    sets = [tuple(sorted(region.attractors)) for region in curves.regions]
-    distinct = list(dict.fromkeys(sets))
-    styles = [
-        Style(
-            fill(f"{index + 1}  {attractors_text(attractors)}", LEGEND_LINE_LENGTH),
-            REGION_COLOURS[index % len(REGION_COLOURS)],
-            opacity=REGION_OPACITY,
-            area=True,
-        )
-        for index, attractors in enumerate(distinct)
-    ]
-    return styles, np.array([distinct.index(attractors) for attractors in sets], int)
+    distinct, regime_of = curves._regimes()
+    looks = cycle(product(REGION_OPACITIES, REGION_COLOURS))
+    styles = []
+    for number, (attractors, (opacity, colour)) in enumerate(zip(distinct, looks, strict=False), 1):
+        label = fill(f"{number}  {attractors_text(attractors)}", LEGEND_LINE_LENGTH)
+        red, green, blue = 1 - opacity * (1 - np.array(to_rgb(colour)))
+        styles.append(Style(label, to_hex((red, green, blue)), area=True))
+    return styles, regime_of
+
+
+def cell_centres(curves: Curves) -> list[Array]:
+    """The horizontal and the vertical positions of the cells of the region map."""
+    axes = zip(curves.ranges.values(), curves.region_map.shape[::-1], strict=True)
+    return [low + (high - low) * (np.arange(count) + 0.5) / count for (low, high), count in axes]
 
 
 def attractors_text(attractors: tuple[str, ...]) -> str:

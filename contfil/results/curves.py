@@ -46,6 +46,12 @@ class Curves(Result):
     regions: tuple[Region, ...]
     region_map: Array  # (rows, columns) index into `regions` or -1; columns follow the first range
 
+    def _regimes(self) -> tuple[list[tuple[str, ...]], Array]:
+        """The distinct sets of attractors, and each region's index among them."""
+        sets = [tuple(sorted(region.attractors)) for region in self.regions]
+        distinct = list(dict.fromkeys(sets))
+        return distinct, np.array([distinct.index(attractors) for attractors in sets], int)
+
     def _headline(self) -> str:
         plane = " and ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in self.ranges.items())
         curves, points = counted(len(self.curves), "curve"), counted(len(self.points), "point")
@@ -69,7 +75,7 @@ class Curves(Result):
             curves.append((side, [curve.ends[end] for curve in self.curves]))
         points = bifurcation_columns(self.points, self.ranges, self.model.states)
         regions = [
-            ("region", range(1, len(self.regions) + 1)),
+            ("number", self._regimes()[1] + 1),
             *key_columns([region.parameters for region in self.regions], self.ranges),
             *field_columns(self.regions, "share"),
             ("attractors", [", ".join(region.attractors) for region in self.regions]),
@@ -77,7 +83,7 @@ class Curves(Result):
         return [
             Table("curves", curves, "Curves"),
             Table("points", points, "Points of codimension two"),
-            Table("regions", regions, "Regions"),
+            Table("regions", regions, "Regions, numbered by their attractors"),
         ]
 
     def _samples(self) -> list[Table]:

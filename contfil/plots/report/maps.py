@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from contfil.plots import sweep_plane
-from contfil.plots.plane import attractors_text, curve_traces, point_traces, regimes
+from contfil.plots.plane import attractors_text, cell_centres, curve_traces, point_traces, regimes
 from contfil.plots.report.traces import Json, figure, legend_entry, plotly_traces, text
 from contfil.plots.style import Trace
 from contfil.results.base import Array
@@ -22,11 +22,11 @@ def curves_figure(curves: Curves) -> Json:
     traces = plotly_traces([*curve_traces(curves), *point_traces(curves)])
     if curves.regions and curves.region_map.size:
         styles, regime_of = regimes(curves)
-        x, y = map(_centres, curves.ranges.values(), curves.region_map.shape[::-1])
+        x, y = cell_centres(curves)
         colours = [styles[index].colour for index in regime_of]
         names = [attractors_text(region.attractors) for region in curves.regions]
         regions = _category_map(x, y, curves.region_map, colours, names)
-        traces += [regions | {"opacity": styles[0].opacity}, *map(legend_entry, styles)]
+        traces += [regions, *map(legend_entry, styles)]
     return figure(traces, list(curves.ranges), list(curves.ranges.values())) | {"wide": True}
 
 
@@ -97,7 +97,3 @@ def _category_map(x: Array, y: Array, index: Array, colours: list[str], names: l
         "hoverinfo": "x+y+text",
         "categories": [text(name) for name in names],
     }
-
-
-def _centres(ends: tuple[float, float], count: int) -> Array:
-    return ends[0] + (ends[1] - ends[0]) * (np.arange(count) + 0.5) / count
