@@ -26,7 +26,7 @@ def cpu_time():
 
 
 def timed(function, repeats=1, patience=np.inf):
-    """The result, and the least times of `repeats` calls, or of those begun in `patience` seconds."""
+    """The result and the least times of `repeats` calls, or fewer after `patience` seconds."""
     timings = []
     while len(timings) < repeats and sum(timing.wall for timing in timings) < patience:
         wall, cpu = time.perf_counter(), cpu_time()
