@@ -47,6 +47,7 @@ ZOO = Zoo(
         lambda x, y, p, on: (1 - jnp.exp(x) + (y + 1) - y - 1, 1e-2 * (1 - y)),
         lambda x, y, p: y - 9,
     ),
+    dying=(lambda x, y, p, on: (x * (1 - x), -p.a * y), lambda x, y, p: y - 9),
     prey=(strong_prey, lambda x, y, p: y - 9),
     ratio=(
         lambda x, y, p, on: (x * (1 - x) - 0.5 * x * y / (x + y), y * (x / (x + y) - 0.5)),
@@ -207,6 +208,12 @@ def test_an_undefined_field_fails_and_spoils_no_other_point():
 def test_a_rate_that_is_all_rounding_error_does_not_stall():
     result = ZOO.sweep("noisy", {"x": (0.1, 1, 8)}, {"y": 0.3}, steps=50_000)
     assert result.counts["equilibrium"] == 8
+
+
+def test_slow_extinction_beside_a_fast_state_settles():
+    result = ZOO.sweep("dying", {"a": (0.01, 0.2, 96)}, (0.4, 1), steps=5000)
+    assert result.counts["equilibrium"] == 96
+    assert len(result.attractors) == 1
 
 
 def test_deep_dips_keep_their_period():

@@ -212,13 +212,17 @@ def _move(equations: Equations, orbit: Orbit, h: Array, sums: Sums, s: Settings)
 
 
 def _error(sums: Sums, h: Array, allowed: list[Array]) -> Array:
-    """DOP853's blend of its two estimates; infinite where the field was not finite."""
-    weights = stored([h / bound for bound in allowed])
-    fifth, third = (
-        total((part * weight) ** 2 for part, weight in zip(estimate, weights, strict=True))
-        for estimate in (sums.fifth, sums.third)
-    )
-    error = fifth / jnp.sqrt(fifth + 0.01 * third + SMALLEST)
+    """DOP853's blend of its two estimates; infinite where the field was not finite.
+
+    Each state is blended alone. Blended together, a slowly dying population would hide the error
+    of a stiff state, which would then never keep still.
+    """
+    squares = []
+    for fifth, third, bound in zip(sums.fifth, sums.third, allowed, strict=True):
+        weight = stored(h / bound)
+        fifth, third = (fifth * weight) ** 2, (third * weight) ** 2
+        squares.append(fifth * (fifth / (fifth + 0.01 * third + SMALLEST)))
+    error = jnp.sqrt(total(squares))
     # The estimates leave out the stages of the dense output.
     finite = jnp.abs(error + total(sums.powers[-1])) < jnp.inf
     return stored(jnp.where(finite, error, jnp.inf))

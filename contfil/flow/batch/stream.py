@@ -1,6 +1,7 @@
 """Feed batches of orbits through the compiled loop of one device, and hand back their outcomes."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import count
@@ -126,6 +127,11 @@ def _compile(task: pool.Task, device: Any) -> Kernel:
         shapes = jax.eval_shape(partial(pool.begin, task), queue[:width], settings)
         lanes = jax.tree.map(lambda leaf: np.full(leaf.shape, np.nan).astype(leaf.dtype), shapes)
         idle = jax.device_put(lanes._replace(tickets=np.full(width, pool.IDLE)), device)
-        lowered = jax.jit(as_one_kernel(run)).lower(idle, queue, np.int64(0), np.True_, settings)
-        compiled = lowered.compile(CPU_OPTIONS if on_cpu else None)
+        arguments = idle, queue, np.int64(0), np.True_, settings
+        compiled = None
+        if on_cpu:
+            # A user's function may scatter or call LAPACK, which one CPU kernel cannot hold.
+            with suppress(jax.errors.JaxRuntimeError):
+                compiled = jax.jit(as_one_kernel(run)).lower(*arguments).compile(CPU_OPTIONS)
+        compiled = compiled or traced_once.lower(*arguments).compile()
         return Kernel(compiled, idle, jax.eval_shape(task.outcome, shapes.lanes), queue.shape)
