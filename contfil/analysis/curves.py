@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from contfil.analysis.atlas import Atlas
-from contfil.analysis.describe import TOLERANCES, describe
+from contfil.analysis.describe import TOLERANCES, describe, parameters_at
 from contfil.analysis.diagram import choose_ranges
 from contfil.analysis.loci import Chart, Route, Special
 from contfil.analysis.polylines import curves_of
-from contfil.analysis.regions import CELLS, attractors_at, inner_points, label_regions, region_of
+from contfil.analysis.regions import CELLS, attractors_at, inner_points, label_regions
 from contfil.analysis.survey import Effort, Survey
 from contfil.flow.system import System, double_precision
 from contfil.model.model import Model, check_progress
@@ -157,7 +157,9 @@ class _Search:
         for index in range(labels.max() + 1):
             centre, *others = inner_points(labels == index, CHECKS if audit else 1)
             attractors = attractors_at(plane, centre)
-            regions.append(region_of(plane, labels == index, centre, attractors))
+            regions.append(
+                Region(parameters_at(plane, centre), attractors, float(np.mean(labels == index)))
+            )
             for q in others:
                 if attractors_at(plane, q) != attractors:
                     lines += [Line(1, q[1]), Line(0, q[0]), Line(1, centre[1]), Line(0, centre[0])]
@@ -168,10 +170,9 @@ class _Search:
 
 
 def _point(plane: System, special: Special) -> Bifurcation:
-    values = plane.parameters(special.q)
     return Bifurcation(
         kind=special.kind,
-        parameters={name: values[name] for name in plane.ranges},
+        parameters=parameters_at(plane, special.q),
         state=plane.state(special.z),
         period=special.period if np.isfinite(special.period) else None,
         admissible=True,

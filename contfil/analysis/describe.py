@@ -52,11 +52,20 @@ def section_of(system: System, trace: Trace) -> Array:
     return system.unscaled(trace.at(times))
 
 
+def parameters_at(system: System, q: Array) -> dict[str, float]:
+    """The free parameters. Rounding is not reported as a value such as -1e-16."""
+    values = system.parameters(q)
+    return {
+        name: values[name] if abs(values[name]) > 1e-14 * (high - low) else 0.0
+        for name, (low, high) in system.ranges.items()
+    }
+
+
 def bifurcation_of(system: System, event: Event) -> Bifurcation:
     period = event.station.period
     return Bifurcation(
         kind=event.kind,
-        parameters={name: system.parameters(event.q)[name] for name in system.ranges},
+        parameters=parameters_at(system, event.q),
         state=system.state(event.z),
         period=period if np.isfinite(period) else None,
         admissible=bool(event.admissible),

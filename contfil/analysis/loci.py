@@ -21,6 +21,9 @@ from contfil.sets.locus import start_locus
 SAME_CURVE, SAME_POINT = 1e-6, 2e-5  # in the unit square of the parameters
 AT_EDGE = 1e-4
 ARRIVAL = 1e-4  # an end that is only approached is extrapolated from this near
+FOLDING = 2e-6  # a saddle can come very near its node and part from it again
+DUPLICATE = "duplicate"
+RECHECK = 8  # steps between two looks for a curve that is being retraced
 HOPS = (1e-4, 1e-3)  # over a point at which the curve's equations are singular
 
 
@@ -113,6 +116,9 @@ class Chart:
         for leg, point in zip(route.legs, (start.turned(), start), strict=True):
             closed = route.legs[0].end == "closed"
             leg.end = "closed" if closed else self._run(route, leg, point, held)
+            if leg.end == DUPLICATE:
+                self.routes.remove(route)
+                return
 
     def _run(self, route: Route, leg: Leg, start: Point, held: int) -> str:
         point = start
@@ -127,6 +133,8 @@ class Chart:
                         return "closed"
                     if stop.key in (RANGE, BOUNDS):
                         return str(stop.key)
+                    if len(leg.steps) % RECHECK == 0 and self._retraces(route, leg):
+                        return DUPLICATE
                     if end := self._meet(route, leg, point, stop.key):
                         return end
             except Stalled as stall:
@@ -138,6 +146,16 @@ class Chart:
                     return "failure"
                 leg.steps.append(Step(point, beyond))
                 point = beyond
+
+    def _retraces(self, route: Route, leg: Leg) -> bool:
+        """Whether a curve has run onto a finished one, which a seed at a hard place can hide."""
+        points = [step.b for step in leg.steps[-RECHECK :: RECHECK - 1]]
+        return bool(points) and any(
+            other is not route
+            and all(end.end != "failure" for end in other.legs)
+            and all(other.passes(p, int(np.argmax(np.abs(p.tangent[-2:])))) for p in points)
+            for other in self.routes
+        )
 
     def _meet(self, route: Route, leg: Leg, point: Point, key: object) -> str | None:
         """Note what is special at a point. Returns the reason if the curve ends there."""
@@ -251,5 +269,5 @@ def _saddle_ends(point: Point, kind: str) -> Iterator[tuple[str, Array]]:
         change = (
             0.0 if ahead is None else rest.determinant(ahead) / rest.determinant(saddle.point) - 1
         )
-        if change < 0 and np.abs(motion).max() * 1e-7 / -change < 10 * ARRIVAL:
-            yield f"saddle-node-{kind}", point.q + point.tangent[-2:] * 0.5e-7 / -change
+        if change < 0 and np.abs(motion).max() * 1e-7 / -change < FOLDING:
+            yield f"saddle-node-{kind}", point.q + point.tangent[-2:] * 1e-7 / -change

@@ -10,7 +10,7 @@ from contfil.analysis.fates import attracts
 from contfil.analysis.portrait import find_points
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.results.curves import Curve, Region
+from contfil.results.curves import Curve
 
 CELLS = 400  # a side
 LEAST_CELLS = 12  # a smaller patch is a crumb between curves that run close together
@@ -54,8 +54,3 @@ def attractors_at(plane: System, q: Array) -> tuple[str, ...]:
     if not plane.switched:
         names = [name.split()[0] for name in names]
     return tuple(sorted(names + ["aperiodic"] * len(census.aperiodic)))
-
-
-def region_of(plane: System, inside: Array, q: Array, attractors: tuple[str, ...]) -> Region:
-    values = plane.parameters(q)
-    return Region({name: values[name] for name in plane.ranges}, attractors, float(inside.mean()))

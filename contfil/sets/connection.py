@@ -12,7 +12,7 @@ from contfil.flow.system import System
 from contfil.flow.trace import Trace
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import BOUNDS, Event, Station
-from contfil.sets.chain import Chain, Pieces, cut_pieces, spans_of
+from contfil.sets.chain import ASKEW, Chain, Pieces, cut_pieces, spans_of
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 
@@ -119,10 +119,8 @@ class Connection(Chain):
         )
         rates = system.local(pieces.z, q).rates(self.modes)
         self.pin = int(np.argmax(np.vecdot(rates, rates)))
-        self.anchor, self.across = (
-            pieces.z[self.pin],
-            rates[self.pin] / np.linalg.norm(rates[self.pin]),
-        )
+        self.anchor, self.pace = pieces.z[self.pin], np.linalg.norm(rates[self.pin])
+        self.across = rates[self.pin] / self.pace
 
     def on(self, system: System) -> "Connection":
         other = super().on(system)
@@ -223,9 +221,7 @@ class Connection(Chain):
 
     def remesh(self, point: Point) -> tuple[Chain, Array] | None:
         links = point.data
-        askew = len(self.letters) == 1 and (
-            links.rates[self.pin] @ self.across < 0.9 * np.linalg.norm(links.rates[self.pin])
-        )
+        askew = len(self.letters) == 1 and links.rates[self.pin] @ self.across < ASKEW * self.pace
         gaps = self._gaps(point)
         wasteful = not self.direct and gaps[0] < 1e-4
         if not (askew or wasteful or gaps.max() > 4 or self.needs_new_mesh(point)):
@@ -257,7 +253,13 @@ def connection_along(
     first, last = np.argmax(away[0]) - 1, len(times) - np.argmax(away[1][::-1])
     start = start if leaving.repels or first < 0 else times[first]
     end = times[last] if last < len(times) else end
-    pieces = cut_pieces(trace, spans_of(trace, start, end), work)
+    spans = spans_of(trace, start, end)
+    if len(spans) == 1:  # a node at the fastest point fixes the phase
+        steps = slice(trace.step_at(start) + 1, trace.step_at(end) + 1)
+        for fastest in np.argsort(np.linalg.norm(trace.velocities[steps], axis=1))[-1:]:
+            time = trace.start[steps][fastest]
+            spans = [(spans[0][0], a, b) for a, b in ((start, time), (time, end)) if b > a]
+    pieces = cut_pieces(trace, spans, work)
     arrival = trace.at(end)
     if not leaving.repels:
         pieces = leaving.approach(pieces.z[0], near[0], unstable=True).then(pieces)

@@ -10,7 +10,7 @@ from contfil.continuation.problem import Evaluation, Key, Point
 from contfil.flow.system import System
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import BOUNDS, SINGULAR, Event, Seed, Station, signed_least, switch_branches
-from contfil.sets.chain import Chain, Pieces, Span, cut_pieces, spans_of
+from contfil.sets.chain import ASKEW, Chain, Pieces, Span, cut_pieces, spans_of
 from contfil.sets.rest import pairs
 
 SMALL = 2e-4  # of the bounds' width: the radius at which a cycle leaves or joins a point
@@ -51,7 +51,8 @@ class Cycle(Chain):
         self.anchor, self.across = pieces.z[0], self.shift
         if not changes.size and not system.forced:
             rates = system.local(self.anchor, q).rates(self.letters[0])
-            self.across = rates / np.linalg.norm(rates)
+            self.pace = np.linalg.norm(rates)
+            self.across = rates / self.pace
 
     def recut(self, point: Point, spans: Sequence[Span]) -> "Cycle":
         """The problem whose guess follows these spans of a solution's orbit."""
@@ -161,7 +162,8 @@ class Cycle(Chain):
         links, smooth = point.data, len(self.letters) == 1 and not self.system.forced
         speeds = np.sqrt(np.vecdot(links.rates, links.rates))
         askew = smooth and (
-            links.rates[0] @ self.across < 0.9 * speeds[0] or speeds[0] < 0.2 * speeds.max()
+            links.rates[0] @ self.across < ASKEW * max(speeds[0], self.pace)
+            or speeds[0] < 0.2 * speeds.max()
         )
         if not (askew or self.needs_new_mesh(point)):
             return None

@@ -12,6 +12,7 @@ from contfil.sets.base import BOUNDS, Followed, signed_least
 
 SEARCH_ITERATIONS = 30
 LONGEST_MOVE = 0.4  # of the bounds' width, in one iteration of the search
+ROUNDING = 1e-15  # of the bounds' width: a state this small lies on its axis
 NEUTRAL = 1e-9  # a real part this small beside the largest eigenvalue is zero
 
 
@@ -29,7 +30,8 @@ class PointSet(Followed):
         return z
 
     def z(self, point: Point) -> Array:
-        return point.u[: self.system.size]
+        z = point.u[: self.system.size]
+        return np.where(np.abs(z) < ROUNDING, 0.0, z)
 
     def evaluate(self, u: Array) -> Evaluation | None:
         cut = len(u) - self.free
