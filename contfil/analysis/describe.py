@@ -14,16 +14,24 @@ PATH_SAMPLES = 6  # a step
 
 
 def describe(system: System, q: Array | None = None) -> Description:
-    model = system.model
+    model, period = system.model, system.model._equations.period
+    parameters = dict(model.parameters) if q is None else system.parameters(q)
     return Description(
         title=model.title,
         states=model.states,
-        parameters=dict(model.parameters) if q is None else system.parameters(q),
+        parameters=parameters,
         bounds=dict(model.bounds),
         source=model._source,
         switched=system.switched,
         forced=system.forced,
+        forcing_period=np.nan if period is None else float(period(tuple(parameters.values()))),
     )
+
+
+def clock_offset(system: System, trace: Trace) -> float:
+    """What to add to a trace's times: it then starts at 0, or if forced at its true phase."""
+    phase = trace.points[0, -1] % 1 / trace.velocities[0, -1] if system.forced else 0.0
+    return float(phase - trace.start[0])
 
 
 def path_of(system: System, trace: Trace, per_step: int = PATH_SAMPLES) -> Path:
@@ -32,7 +40,9 @@ def path_of(system: System, trace: Trace, per_step: int = PATH_SAMPLES) -> Path:
     fractions = np.arange(per_step) / per_step
     times = np.append(trace.start[:, None] + trace.length[:, None] * fractions, trace.end)
     modes = np.append(np.repeat(trace.mode, per_step), trace.mode[-1])
-    return Path(times, system.unscaled(trace.at(times)), modes.astype(np.int8))
+    return Path(
+        times + clock_offset(system, trace), system.unscaled(trace.at(times)), modes.astype(np.int8)
+    )
 
 
 def section_of(system: System, trace: Trace) -> Array:

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from contfil.analysis.atlas import Atlas, Track
-from contfil.analysis.describe import TOLERANCES, bifurcation_of, describe, section_of
+from contfil.analysis.describe import TOLERANCES, bifurcation_of, clock_offset, describe, section_of
 from contfil.analysis.portrait import draw_up
 from contfil.analysis.survey import Survey
 from contfil.analysis.threshold import threshold_sheet
@@ -139,11 +139,12 @@ def _orbit(system: System, station: Station, samples: int) -> tuple[Array, Array
     junctions = trace.start[trace.switches()][: samples // 2]
     even = trace.time_of(np.linspace(0, len(trace), samples - len(junctions)))
     times = np.sort(np.concatenate([even, junctions]))
-    return times - times[0], system.unscaled(trace.at(times)), trace.mode[trace.step_at(times)]
+    states, modes = system.unscaled(trace.at(times)), trace.mode[trace.step_at(times)]
+    return times + clock_offset(system, trace), states, modes
 
 
 def _bands(survey: Survey) -> tuple[AperiodicBand, ...]:
-    """Each run of values with an aperiodic attractor, out to the next bifurcation or quiet value."""
+    """Each run of values with an aperiodic attractor, out to a bifurcation or a quiet value."""
     system, seen = survey.atlas.system, survey.aperiodic()
     values, bands = sorted(seen), []
     cuts = np.array([0.0, 1.0, *(event.q[0] for event in survey.atlas.events if event.admissible)])

@@ -100,7 +100,7 @@ class Watch:
             if not kind and system.size > 1:
                 tail = Trace.join(chunks[-WINDOW:])
                 loop = close_return(system, tail)
-                point = loop and self._known_cycle(system, tail, loop)
+                point = None if loop is None else self._known_cycle(system, tail, loop)
                 if point is not None:
                     kind = "set"
                 elif loop is not None and (loop.gap < tried / 5 or count in RETRIES):
@@ -132,10 +132,10 @@ class Watch:
         system, z = flight.system, flight.at.z
         if system.forced:
             return "", None
-        for point in self.known:
-            if not isinstance(point.problem, Cycle) and attracts(point, system.sense):
-                if _is_drawn_to(point, chunk, z):
-                    return "set", point
+        for rest in self.known:
+            is_point = not isinstance(rest.problem, Cycle)
+            if is_point and attracts(rest, system.sense) and _is_drawn_to(rest, chunk, z):
+                return "set", rest
         recent = chunk.points[-max(1, len(chunk) // 4) :]
         if np.abs(recent - z).max() > 10 * ARRIVED:
             return "", None
@@ -156,9 +156,9 @@ class Watch:
         modes = tail.segments(loop.start, loop.end)[0]
         word = spell((modes[:-1] or modes)[:: system.sense])
         for point in self.known:
-            if isinstance(point.problem, Cycle) and point.problem.word == word:
-                if attracts(point, system.sense) and _follows(point, loop, CLOSE_RETURN):
-                    return point
+            alike = isinstance(point.problem, Cycle) and point.problem.word == word
+            if alike and attracts(point, system.sense) and _follows(point, loop, CLOSE_RETURN):
+                return point
         return None
 
     def _solve_cycle(self, flight: Flight, tail: Trace, loop: Return) -> tuple[str, Point | None]:

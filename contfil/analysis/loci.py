@@ -1,4 +1,4 @@
-"""Follow bifurcation curves through the plane of two parameters, and locate their special points."""
+"""Follow bifurcation curves through the plane, and locate their special points."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -61,7 +61,7 @@ class Route:
     legs: tuple[Leg, Leg] = field(default_factory=lambda: (Leg(), Leg()))
 
     def passes(self, point: Point, held: int) -> bool:
-        """Whether a point of some curve, found with the parameter `held` fixed, lies on this one."""
+        """Whether a point of some curve, which crosses lines of fixed `held`, lies on this one."""
         return _family(point) == _family(self.start) and self.covers(point.q, held)
 
     def covers(self, q: Array, held: int) -> bool:
@@ -122,6 +122,7 @@ class Chart:
 
     def _run(self, route: Route, leg: Leg, start: Point, held: int) -> str:
         point = start
+        end: str | None
         while True:
             try:
                 for stop in march(point):
@@ -174,7 +175,7 @@ class Chart:
         return special.kind if ends else None
 
     def _merges(self, point: Point) -> str | None:
-        """The kind of the connection whose curve a curve of cycles has become too close to tell from.
+        """The kind of the connection from whose curve this one can no longer be told.
 
         The two may run on together for a long way, while the period grows without bound.
         """
@@ -197,7 +198,7 @@ class Chart:
         if inner.problem.limits(inner).get(BOUNDS, 1.0) < AT_EDGE and _nears_edge(inner):
             return BOUNDS
         leg.last = self._nearest(point.q, ARRIVAL)
-        return leg.last and leg.last.kind
+        return None if leg.last is None else leg.last.kind
 
     def _nearest(self, q: Array, reach: float) -> Special | None:
         near = [s for s in self.specials if np.abs(s.q - q).max() < reach]

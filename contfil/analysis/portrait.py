@@ -5,13 +5,12 @@ import numpy as np
 from contfil.analysis.census import Census, point_sets, search_states
 from contfil.analysis.describe import TOLERANCES, describe, path_of, section_of
 from contfil.analysis.fates import is_isolated
-from contfil.analysis.threshold import field_grid, threshold_parts
+from contfil.analysis.threshold import field_grid, fixed_level, threshold_parts
 from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.system import System, double_precision
 from contfil.model.model import Model, check_model
 from contfil.results import portrait as result
-from contfil.results.base import Path
 from contfil.sets.cycle import Cycle
 from contfil.sets.tangency import Tangency
 
@@ -114,6 +113,7 @@ def draw_up(
         ),
         orbits=tuple(path_of(system, t[:SHOWN_STEPS], 4) for t in census.orbits[:SHOWN_ORBITS]),
         grid=grid,
+        levels=fixed_level(system, q),
     )
 
 
@@ -132,7 +132,6 @@ def _equilibrium(point: Point) -> result.Equilibrium:
 
 def _cycle(point: Point) -> result.Cycle:
     cycle, station = point.problem, point.problem.station(point)
-    path = path_of(cycle.system, point.data.trace, 4)
     return result.Cycle(
         kind=cycle.kind,
         word=cycle.word,
@@ -140,5 +139,5 @@ def _cycle(point: Point) -> result.Cycle:
         multipliers=station.spectrum,
         stable=bool(station.stable),
         escaping=station.escaping,
-        path=Path(path.t - path.t[0], path.x, path.mode),
+        path=path_of(cycle.system, point.data.trace, 4),
     )

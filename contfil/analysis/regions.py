@@ -37,7 +37,8 @@ def label_regions(plane: System, curves: Sequence[Curve]) -> Array:
 
 def inner_points(inside: Array, count: int) -> list[Array]:
     """Up to `count` points q that lie far from a region's border and from each other."""
-    room, points = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1], []
+    room = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    points: list[Array] = []
     rows, columns = np.indices(inside.shape)
     while len(points) < count and (not points or room.max() > CELLS / 40):
         row, column = np.unravel_index(np.argmax(room), room.shape)

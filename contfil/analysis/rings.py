@@ -1,4 +1,4 @@
-"""Nested planar cycles, stable or not, from the return map on a ray out of the point they circle."""
+"""Nested planar cycles, stable or not, from the return map on a ray out of their centre."""
 
 from itertools import pairwise
 

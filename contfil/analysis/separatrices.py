@@ -60,7 +60,7 @@ def find_connections(atlas: Atlas, cuts: list[float], spacing: float) -> Iterato
 
 
 def _saddles(atlas: Atlas, q: float) -> dict[tuple[int, int], Point]:
-    saddles = {}
+    saddles: dict[tuple[int, int], Point] = {}
     for index, track in enumerate(atlas.tracks):
         if track.problem.kind.endswith("equilibrium") and _has_saddles(track):
             points = enumerate(track.points_at(q))

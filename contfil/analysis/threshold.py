@@ -1,5 +1,7 @@
 """The shape of the threshold, for pictures."""
 
+from itertools import pairwise
+
 import numpy as np
 from contourpy import contour_generator
 
@@ -34,12 +36,12 @@ def _solve_level(system: System, z: Array, q: Array, state: int) -> Array:
     return z
 
 
-def fixed_level(system: System) -> dict[str, float]:
+def fixed_level(system: System, q: Array) -> dict[str, float]:
     """The threshold as {state: level}, where it is that simple."""
     state, flat = _main_state(system)
     if not flat:
         return {}
-    levels = _solve_level(system, system.scattered(8), np.zeros(0), state)[:, state]
+    levels = _solve_level(system, system.scattered(8), q, state)[:, state]
     if not np.ptp(levels) < 1e-9:
         return {}
     return {system.model.states[state]: float(levels[0] * system.scale[state])}
@@ -101,7 +103,7 @@ def threshold_parts(
         cuts = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1), len(kinds)]
         parts += [
             ThresholdPart(str(kinds[first]), system.unscaled(line[first : last + 1]))
-            for first, last in zip(cuts, cuts[1:], strict=False)
+            for first, last in pairwise(cuts)
             if last > first
         ]
     return parts

@@ -34,7 +34,7 @@ def _result_weights() -> np.ndarray:
     powers, factor = np.zeros((TERMS, STAGES)), Polynomial([1.0])
     for index, row in enumerate(nested):
         factor *= Polynomial([1.0, -1.0] if index % 2 else [0.0, 1.0])
-        powers[: len(factor.coef)] += np.outer(factor.coef, row)
+        powers[: len(factor.coef)] += np.outer(np.asarray(factor.coef, float), row)
     errors = [np.pad(row, (0, STAGES - len(row))) for row in (DOP853.E5, DOP853.E3)]
     return np.vstack([increment, *errors, powers[1:]])
 

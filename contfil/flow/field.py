@@ -46,7 +46,8 @@ def unpack_frame(equations: Equations, packed: Array) -> Frame:
 def scaled_sides(equations: Equations, frame: Frame, z: Array, q: Array) -> Sides:
     p = tuple(frame.origin + q[0] * frame.directions[0] + q[1] * frame.directions[1])
     x = tuple((z * frame.scale)[: len(equations.states)])
-    t, clock = 0.0, ()
+    t: Array | float = 0.0
+    clock: tuple[Array, ...] = ()
     if equations.period is not None:
         period = jnp.asarray(equations.period(p), float)
         t, clock = z[-1] * period, (1 / period,)

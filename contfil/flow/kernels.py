@@ -7,7 +7,7 @@ model. Each takes the packed frame and one array, and returns arrays of a fixed 
 from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -125,7 +125,7 @@ class _Shooting(NamedTuple):
     t: Array
     h: Array
     attempts: Array
-    count: Array
+    filled: Array  # rows
     rows: Array
 
 
@@ -134,13 +134,13 @@ def shoot_kernel(equations: Equations, packed: Array, pieces: Array) -> tuple[Ar
 
     `pieces` holds (count, rtol, q) in its first row, then (z, mode, duration) for each piece.
     Returns the matrix [end | d end / d(z, q)] of each piece, and the rows of dense output. The
-    last row holds the number of pieces finished, and of their rows: it stops when the rows are full.
+    last row counts the finished pieces and their rows: it stops when the rows are full.
     """
     frame, size = unpack_frame(equations, packed), dimension(equations)
     sides_at = partial(scaled_sides, equations, frame)
     wanted, rtol, q = pieces[0, 0], pieces[0, 1], pieces[0, 2 : 2 + FREE]
 
-    def shoot_piece(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def shoot_piece(carry: Any) -> Any:
         index, count, h, _, ends, rows = carry
         z, mode, duration = pieces[index + 1, :size], *pieces[index + 1, size : size + 2]
         level = sides_at(z, q).switch
@@ -160,19 +160,19 @@ def shoot_kernel(equations: Equations, packed: Array, pieces: Array) -> tuple[Ar
                 jnp.where(good, jnp.where(last, jnp.inf, s.t + h), s.t),
                 jnp.where(good & last, s.h, h * step_factor(error)),
                 s.attempts + 1,
-                s.count + good,
-                s.rows.at[s.count].set(row),
+                s.filled + good,
+                s.rows.at[s.filled].set(row),
             )
 
         def unfinished(s: _Shooting) -> Array:
-            return (s.t < jnp.inf) & (s.count < ROWS) & (s.attempts < 2 * ROWS)
+            return (s.t < jnp.inf) & (s.filled < ROWS) & (s.attempts < 2 * ROWS)
 
         h = jnp.where(h > 0, h, duration / 10)
         start = _Shooting(z, jnp.eye(size, size + FREE), jnp.zeros(()), h, 0 * count, count, rows)
         s = jax.lax.while_loop(unfinished, advance, start)
         done = s.t == jnp.inf
         ends = ends.at[index].set(jnp.column_stack([s.z, s.sensitivity]))
-        return index + done, jnp.where(done, s.count, count), s.h, done, ends, s.rows
+        return index + done, jnp.where(done, s.filled, count), s.h, done, ends, s.rows
 
     zero = jnp.zeros((), int)
     ends = jnp.zeros((len(pieces) - 1, size, 1 + size + FREE))
@@ -194,7 +194,7 @@ class _Running(NamedTuple):
     status: Array
     rejections: Array
     attempts: Array
-    count: Array
+    filled: Array  # rows
     rows: Array
 
 
@@ -246,17 +246,17 @@ def orbit_kernel(equations: Equations, packed: Array, task: Array) -> Array:
             status,
             rejections,
             s.attempts + 1,
-            s.count + (good & (fraction > 0)),
-            s.rows.at[s.count].set(_row(s.t, fraction * h, s.mode, 0.0, dense)),
+            s.filled + (good & (fraction > 0)),
+            s.rows.at[s.filled].set(_row(s.t, fraction * h, s.mode, 0.0, dense)),
         )
 
     def unfinished(s: _Running) -> Array:
-        return (s.status == Status.RUNNING) & (s.count < budget) & (s.attempts < 10 * ROWS)
+        return (s.status == Status.RUNNING) & (s.filled < budget) & (s.attempts < 10 * ROWS)
 
     zero = jnp.zeros((), int)
     start = _Running(z, sides_at(z, q), mode, grip, t, h, zero, zero, zero, zero, _empty_rows(size))
     s = jax.lax.while_loop(unfinished, advance, start)
-    summary = jnp.stack([s.count, s.status, s.mode, s.grip, s.t, s.h])
+    summary = jnp.stack([s.filled, s.status, s.mode, s.grip, s.t, s.h])
     return s.rows.at[ROWS, : summary.size + size].set(jnp.concatenate([summary, s.z]))
 
 

@@ -1,4 +1,4 @@
-"""A model made ready for one analysis: scaled, with its free parameters, and callable from NumPy."""
+"""A model ready for one analysis: scaled, with its free parameters, and callable from NumPy."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -106,7 +106,7 @@ class System:
         self._frame = jax.device_put(np.concatenate([*parts, [self._switch_scale, self.sense]]))
 
     def _calibrate(self) -> None:
-        """Measure the scales of time and of the switch, and find the states that keep their sign."""
+        """Measure the scales of time and of the switch, and find the states of fixed sign."""
         z, q = self.scattered(PROBES), scatter(PROBES, self.free, PROBES)
         local = self.local(z, q)
         if self.forced and not np.all(1 / local.rates(-1)[:, -1] > 0):
@@ -182,7 +182,7 @@ class System:
         return Local(table[..., : 1 + size + self.free], size)
 
     def shoot(self, z: Array, modes: Array, durations: Array, q: Array) -> Shot | None:
-        """Integrate pieces of fixed mode and duration. None where one of them cannot be finished."""
+        """Integrate pieces of fixed mode and duration. None where one cannot be finished."""
         size, first = self.size, 0
         ends, rows, owners = [], [], []
         while first < len(z):

@@ -29,6 +29,7 @@ class Description:
     source: str  # the text of the model's file; empty for a model from functions
     switched: bool
     forced: bool
+    forcing_period: float = np.nan  # at `parameters`
 
 
 @dataclass(frozen=True, eq=False)

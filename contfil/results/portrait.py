@@ -1,6 +1,6 @@
 """The result of `portrait`: what exists at one parameter point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,7 @@ class Portrait(Result):
     aperiodic: tuple[Aperiodic, ...] = ()
     orbits: tuple[Path, ...] = ()  # a few orbits from scattered states
     grid: FieldGrid | None = None
+    levels: dict[str, float] = field(default_factory=dict)  # as for an `Orbit`
 
     def _headline(self) -> str:
         real = sum(point.admissible for point in self.equilibria)

@@ -81,7 +81,7 @@ def judge(point: Point, own: Key, key: Key, kind: str) -> Verdict:
             "push": "pseudo-saddle-node",
         }
         real = key != HOPF or critical_pair(point) is not None
-        return Verdict(f"boundary-{names[key]}" if real else None)
+        return Verdict(f"boundary-{names[str(key)]}" if real else None)
     if key not in (SINGULAR, HOPF):
         return Verdict(f"degenerate-{kind}")
     sizes = np.sort(np.abs(problem.eigenvalues(point))) / problem.system.rate

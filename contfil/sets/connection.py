@@ -76,7 +76,8 @@ class Saddle:
     def approach(self, z: Array, distance: float, unstable: bool) -> Pieces:
         """Pieces of the linear flow between `z` and a point within `distance` of the saddle."""
         span, matrix, _ = self.manifold(unstable)
-        offset, nodes, duration = span.T @ (z - self.z), [], 0.0
+        offset, duration = span.T @ (z - self.z), 0.0
+        nodes: list[Array] = []
         if span.size:
             rates = np.linalg.eigvals(matrix)
             fastest = np.abs(np.linalg.eigvals(self._linear[1])).max()

@@ -13,12 +13,12 @@ from contfil.continuation.problem import Evaluation, Key, Point, Problem, null_s
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.sets.base import SINGULAR, Event
+from contfil.sets.boundary import BOUNDARY
 from contfil.sets.chain import NO_CONTACT, Chain
 from contfil.sets.codimension_two import extra_tests, kind_at
 from contfil.sets.connection import Connection
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.hopf import HOPF
-from contfil.sets.boundary import BOUNDARY
 from contfil.sets.tangency import TWO_FOLD, Tangency
 
 TWIN = 1e-8  # a test that vanishes with the defining one is its mirror image, or says the same
