@@ -68,3 +68,9 @@ def test_statistics_of_a_sliding_cycle_agree_with_the_oracle():
     transient = oracle.simulate(system, [5, 4], result["time"][0])
     assert_allclose(result["peak"][0], transient.extent()[1], rtol=1e-5)
     assert result["peak"][0, 1] > 1.05 * result["high"][0, 1]
+
+
+def test_slow_sliding_gains_no_letters_at_its_end():
+    vary = {"ET": (1.72, 1.8, 40), "tau": (0.64, 0.75, 40)}
+    result = contfil.sweep(contfil.load("holling-ipm"), vary, (5, 1))
+    assert set(result["word"].ravel()) == {"0", "-0"}

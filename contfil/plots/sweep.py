@@ -70,7 +70,8 @@ def draw_extents(sweep: Sweep, canvas: Canvas, options: Options) -> None:
             ends = np.concatenate([low[own, column], high[own, column]])
             _draw_dots(ax, canvas, style, np.tile(along[own], 2), ends)
         name_axes(ax, [_axis_name(sweep, first), state], [limits[first], limits[state]])
-        ax.label_outer()
+        if ax is not panels[-1]:
+            ax.set_xlabel("")
     _caption(panels[0], plane)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
 from contfil.plots.options import check_names
-from contfil.plots.plane import attractors_text
+from contfil.plots.plane import REGION_COLOURS, attractors_text
 from contfil.plots.style import APERIODIC_POINTS, GREY, KIND_COLOURS, SKY, Style
 from contfil.results.base import Array
 from contfil.results.sweep import BLANK, KINDS, Attractor, Sweep
@@ -24,6 +24,7 @@ MAP_COLOURS = KIND_COLOURS | {
 }
 # Attractors of one kind share a hue, and are mixed with this much white, or black if negative.
 TINTS = (0.0, 0.55, -0.4, 0.28, -0.65, 0.78, -0.2)
+BASIN_COLOURS = REGION_COLOURS[:-1]  # the last is a grey, which stands for undecided here
 UNANSWERED = {"undecided": GREY, "failed": "#000000", "not computed": "#F2F2F2"}
 
 
@@ -73,13 +74,19 @@ def is_basins(sweep: Sweep) -> bool:
 
 
 def _attractor_styles(sweep: Sweep) -> list[Style]:
-    """The commonest attractors of each kind get a tint each; the rest share the last."""
-    found, styles = sweep.attractors, {}
+    """The commonest attractors get a colour each, and the rest of a kind share one.
+
+    Basins differ in hue. Regimes have the hue of their kind, as in a diagram, and differ in tint.
+    """
+    found, basins, labels = sweep.attractors, is_basins(sweep), _labels(sweep)
+    styles = {}
     ranks: Counter[str] = Counter()
-    labels = _labels(sweep)
-    for number in sorted(range(len(found)), key=lambda number: -found[number].points):
+    for place, number in enumerate(sorted(range(len(found)), key=lambda n: -found[n].points)):
         kind = found[number].kind
-        rank = min(ranks[kind], MOST_LISTED)
+        if basins and place < len(BASIN_COLOURS):
+            styles[number] = Style(labels[number], BASIN_COLOURS[place], area=True)
+            continue
+        rank = MOST_LISTED if basins else min(ranks[kind], MOST_LISTED)
         ranks[kind] += 1
         label = labels[number] if rank < MOST_LISTED else f"{attractors_text((kind,))} (others)"
         styles[number] = Style(label, _tinted(MAP_COLOURS[kind], TINTS[rank]), area=True)
@@ -87,20 +94,25 @@ def _attractor_styles(sweep: Sweep) -> list[Style]:
 
 
 def _labels(sweep: Sweep) -> list[str]:
-    """Attractors of one name are told apart by their place, or where that moves, by a number."""
-    names = [attractors_text((f"{found.kind} {found.word}",)) for found in sweep.attractors]
-    counts, basins = Counter(names), is_basins(sweep)
+    """Basins are told apart by their attractor's place, and what is still alike by a number."""
+    basins = is_basins(sweep)
+    names = [
+        attractors_text((f"{found.kind} {found.word}",)) + (_place(sweep, found) if basins else "")
+        for found in sweep.attractors
+    ]
+    counts = Counter(names)
     seen: Counter[str] = Counter()
     labels = []
-    for name, found in zip(names, sweep.attractors, strict=True):
+    for name in names:
         seen[name] += 1
-        detail = f", no. {seen[name]}" + (_place(sweep, found) if basins else "")
-        labels.append(name + detail * (counts[name] > 1))
+        labels.append(f"{name}, no. {seen[name]}" if counts[name] > 1 else name)
     return labels
 
 
 def _place(sweep: Sweep, attractor: Attractor) -> str:
     """The first two states, rounded so that an extinct one reads 0."""
+    if attractor.kind == "unbounded":
+        return ""
     name_and_mean = list(attractor.mean.items())[:2]
     widths = {name: high - low for name, (low, high) in sweep.model.bounds.items()}
     values = [

@@ -46,7 +46,7 @@ class Laps(NamedTuple):
     anchor: Array  # (states, lanes) where this lap began
     first: Array  # (states, lanes) where the repeating laps began
     since: Array  # the step at which they did
-    count: Array
+    number: Array
     period: Array  # of the first of them
 
 
@@ -80,19 +80,19 @@ def is_near(laps: Laps, ruler: Ruler, orbit: Orbit, wanders: Array | bool, s: Se
 
 def add_lap(laps: Laps, ruler: Ruler, tally: Tally, orbit: Orbit, s: Settings) -> Laps:
     period = orbit.t - tally.since
-    first_period = jnp.where(laps.count == 0, period, laps.period)
+    first_period = jnp.where(laps.number == 0, period, laps.period)
     regular = jnp.abs(period - first_period) * ruler.breadth < SAME_PERIOD * s.tolerance * period
     allowed = (JITTER + SAME_END * ruler.breadth) * s.tolerance
     repeats = stored(regular & (ruler.distance(orbit.x, laps.first) < allowed))
-    repeated = laps._replace(anchor=orbit.x, count=laps.count + 1, period=first_period)
+    repeated = laps._replace(anchor=orbit.x, number=laps.number + 1, period=first_period)
     return choose(repeats, repeated, first_laps(orbit))
 
 
 def has_closed(
     laps: Laps, ruler: Ruler, tally: Tally, orbit: Orbit, forced: bool, s: Settings
 ) -> Array:
-    long = (laps.count >= LEAST_LAPS) & (orbit.steps - laps.since >= STILL_SHARE * orbit.steps)
-    no_spiral = forced | (laps.count * ruler.breadth >= LEAST_WAY)
+    long = (laps.number >= LEAST_LAPS) & (orbit.steps - laps.since >= STILL_SHARE * orbit.steps)
+    no_spiral = forced | (laps.number * ruler.breadth >= LEAST_WAY)
     # A state that came back from underflow came back too soon.
     dipped = (tally.low == SMALLEST) | (tally.high == -SMALLEST)
     exact = every(~dipped | (tally.high - tally.low < EXTINCT * s.scale))

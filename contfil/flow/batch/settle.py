@@ -120,7 +120,7 @@ class Settle:
         counts = stop.crosses & (orbit.steps > returns.FIRST_SURVEY_STEP)
         counted = returns.add_return(survey, ruler, lanes.section.origin, orbit, s)
         survey = stored(choose(counts, counted, survey))
-        over = counts & (survey.returns >= returns.SURVEY_RETURNS) & (lanes.laps.count == 0)
+        over = counts & (survey.returns >= returns.SURVEY_RETURNS) & (lanes.laps.number == 0)
         wanders = counts & (survey.passed >= returns.SURVEYS_PASSED) & s.settles
         return lanes._replace(
             end=jnp.where(wanders, End.APERIODIC, lanes.end),

@@ -141,7 +141,11 @@ def advance(
     sides = sides_at(equations, x, orbit.p, t)
     moved = orbit._replace(x=x, t=t, h=trial.next_h, steps=orbit.steps + active)
     if equations.switch is not None:
-        moved = _onto_threshold(moved, trial, sides, trial.ends & (fraction == trial.reach))
+        # Released a little early, an orbit would fall back and gain two letters. It slides on, to
+        # a root so near the start of its next step that the dense output is exact there.
+        early = (orbit.mode == 0) & (guard(sides, orbit.mode) > 0) & (fraction > MOST_CORRECTION)
+        event = stored(trial.ends & (fraction == trial.reach) & ~early)
+        moved = _onto_threshold(moved, trial, sides, event)
     x = moved.x
     x = jnp.where((x != 0) & (jnp.abs(x) < SMALLEST), jnp.copysign(SMALLEST, x), x)
     turned = ((x < 0) & (orbit.x > 0)) | ((x > 0) & (orbit.x < 0))
