@@ -6,8 +6,8 @@ Needs the `benchmark` extra, and Debian's `auto-07p` and `gfortran`.
 
 Every tool starts from the same cycle, has its code compiled, and covers the same range with as
 many points as contfil takes. The error is the largest relative difference of the period from
-SciPy's, over all points. Each peer runs with the fastest mesh and tolerance that `--tune` found to
-reach contfil's error. A time is the least of its repeats.
+SciPy's, over all points. Each peer runs with the cheapest mesh and tolerance known to reach
+contfil's error; `--tune` searches for them again. A time is the least of its repeats.
 """
 
 import argparse

@@ -8,6 +8,7 @@ it is the bundled model. It is read from a case file, as a user's would be.
 
 A point's cost is the time of the whole branch over its number of points. The error is the largest
 relative difference of the period from SciPy's, at both ends and the middle of the branch.
+Most of a run is the compiling for 50 states. On a busy machine, set OPENBLAS_NUM_THREADS=1.
 """
 
 import argparse

@@ -16,7 +16,7 @@ from jaxcont.problems.periodic import periodic_orbit_problem
 from smooth.problem import HIGH, LOW, Settings, field, first_orbit
 
 NAME = "jaxcont"
-TUNED = Settings(8, 20, 1e-9)
+TUNED = Settings(8, 20, 1e-10)
 DEGREES = 7, 10, 14, 20  # a lower one needs too many nodes for its dense linear algebra
 TOLERANCES = 1e-8, 1e-9, 1e-10, 1e-11
 MOST_NODES = 300
