@@ -57,8 +57,9 @@ def test_all_sets_of_a_bundled_case_share_their_equations(bundled):
 def test_set_overrides_entries_and_replaces_ranges(tmp_path):
     plain = load_text(tmp_path, case("a*x", SETS), "model.toml:plain")
     assert essence(plain) == essence(contfil.load(tmp_path / "model.toml"))
+    assert plain.title == "model: plain"
     other = contfil.load(tmp_path / "model.toml:other", bounds={"x": (1, 2)})
-    assert other.title == "model: Other values"
+    assert other.title == "Other values"
     assert other.parameters == {"a": 2, "b": 0.5}
     assert other.bounds == {"x": (1, 2), "y": (0, 1)}
     assert other.vary == {"b": (1, 2)}

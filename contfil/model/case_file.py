@@ -52,7 +52,7 @@ def read_case(
         parameters=parameters,
         vary=_values(named.get("vary", case.get("vary")), scope.parameters, "parameter", _range),
         starts=_starts(case, scope.rates),
-        title=title if chosen is None else f"{title}: {_title(named, chosen)}",
+        title=title if chosen is None else _title(named, f"{title}: {chosen}"),
         source=text,
         notes=notes,
     )
