@@ -12,6 +12,7 @@ from contfil import InputError
 from contfil.plots import save_picture
 from contfil.plots.flags import distinct_texts, spread
 from contfil.plots.grids import interpolate
+from contfil.plots.phase import THRESHOLD_LEVEL
 from contfil.plots.planar import flow_arrows, nullclines
 from contfil.plots.section import section_points
 
@@ -127,6 +128,30 @@ def test_a_nullcline_is_bold_up_to_the_threshold():
 def test_a_section_lies_where_it_should(section, angle, count):
     points = section_points(made_up.circle(turns=3, samples=201), made_up.model(), section)
     assert points == pytest.approx(np.tile([np.cos(angle), np.sin(angle)], (count, 1)), abs=1e-3)
+
+
+def test_a_forced_cycle_has_one_point_of_its_section_for_each_forcing_period():
+    portrait = made_up.portrait()
+    model = replace(portrait.model, forced=True, forcing_period=np.pi)
+    ax = replace(portrait, model=model, aperiodic=()).plot(view="section")
+    assert ax.lines[0].get_xydata() == pytest.approx(np.array([[1.5, 0], [-1.5, 0]]))
+    with pytest.raises(InputError, match="t=PERIOD"):
+        replace(portrait, model=replace(model, forcing_period=np.nan)).plot(view="section")
+
+
+@pytest.mark.parametrize(("states", "axis"), [(["y"], 1), (["y", "z"], 0), (THREE, 1)])
+def test_a_flat_threshold_is_drawn_beyond_the_plane(states, axis):
+    ax = replace(made_up.portrait(THREE), levels={"y": 0.5}).plot(states=states)
+    (line,) = [line for line in ax.lines if line.get_color() == THRESHOLD_LEVEL.colour]
+    values = line.get_data_3d() if len(states) == 3 else line.get_data()
+    assert set(values[axis]) == {0.5}
+    assert np.ptp(values[axis - 1]) > 1
+
+
+def test_cells_on_a_curve_take_the_colour_of_the_nearest_region():
+    ax = replace(made_up.curves(), region_map=np.array([[0, -1, -1, 1]])).plot()
+    first, second, third, fourth = map(tuple, ax.images[0].get_array()[0])
+    assert first == second != third == fourth
 
 
 def test_a_one_state_portrait_ends_when_its_orbits_have_settled():

@@ -9,7 +9,14 @@ from matplotlib.transforms import Affine2D
 from contfil.errors import InputError
 from contfil.plots.canvas import PAGE_WIDTH, SMALL_TEXT_SIZE, TEXT_SIZE, Canvas, literal, name_axes
 from contfil.plots.options import Options
-from contfil.plots.plane import cell_centres, curve_traces, point_traces, regimes, short_name
+from contfil.plots.plane import (
+    cell_centres,
+    curve_traces,
+    filled_map,
+    point_traces,
+    regimes,
+    short_name,
+)
 from contfil.plots.style import GREY, Trace
 from contfil.plots.sweep import paint_regimes
 from contfil.plots.sweep_plane import cut
@@ -72,7 +79,7 @@ def _draw_regions(ax: Any, canvas: Canvas, curves: Curves, labels: "_Labels") ->
         canvas.list_in_legend(style)
     if curves.region_map.size:
         colours = [to_rgba(styles[index].colour) for index in regime_of]
-        image = np.array([*colours, (1, 1, 1, 0)])[curves.region_map]
+        image = np.array([*colours, (1, 1, 1, 0)])[filled_map(curves)]
         extent = np.ravel(list(curves.ranges.values()))
         ax.imshow(image, extent=extent, origin="lower", aspect="auto", interpolation="nearest")
     cells = np.stack(np.meshgrid(*cell_centres(curves)), axis=-1)

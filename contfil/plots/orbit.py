@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from contfil.errors import InputError
 from contfil.plots.canvas import PAGE_WIDTH, Canvas, area_properties, name_axes
 from contfil.plots.options import Options, check_names
-from contfil.plots.phase import mode_traces
+from contfil.plots.phase import THRESHOLD_LEVEL, mode_traces
 from contfil.plots.portrait import PHASE_SIZE, chosen_projection
 from contfil.plots.style import (
     BLACK,
@@ -26,7 +26,6 @@ from contfil.results.orbit import Orbit
 
 MOST_SERIES = 4  # states drawn where none are chosen
 BASE_HEIGHT, PANEL_HEIGHT = 1.0, 1.7  # inches
-THRESHOLD_LEVEL = Style("threshold", GREY, 0.9, "dashed", layer=2)
 START = Style("start", BLACK, 5, marker="circle", hollow=True, layer=6)
 END = Style("end", BLACK, 5, marker="circle", layer=6)
 # The room for each compared run's bar of control, as a share of the panel's height.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from contfil.results.portrait import Equilibrium, Portrait
 
 ORBIT = Style("orbit", SKY, 0.6, layer=1.2)
 APERIODIC = Style("aperiodic attractor", ORANGE, 0.4, layer=2.5)
+THRESHOLD_LEVEL = Style("threshold", GREY, 0.9, "dashed", layer=2)
 PARTS = {
     "sliding": SLIDING,
     "escaping": ESCAPING,
@@ -96,10 +98,11 @@ def portrait_traces(portrait: Portrait, projection: Projection) -> list[Trace]:
 def field_traces(
     portrait: Portrait, projection: Projection, window: list[Range], across: int = ARROWS_ACROSS
 ) -> list[Trace]:
-    """In a plane, an arrowhead on each cycle; for a planar model, nullclines and flow too."""
+    """A flat threshold; in a plane, arrowheads on cycles; for a planar model, the flow too."""
+    traces = _flat_threshold(portrait, projection, window)
     if len(projection.states) != 2:
-        return []
-    traces = [
+        return traces
+    traces += [
         _arrowhead(projection.path(cycle.path), set_style(cycle.kind, True), window)
         for cycle in portrait.cycles
     ]
@@ -136,6 +139,22 @@ def point_style(kind: str, stable: bool, admissible: bool, saddle: bool = False)
 def tangent_style(visible: bool) -> Style:
     label = f"{'visible' if visible else 'invisible'} tangent point"
     return Style(label, BLACK, 4, marker="square", hollow=not visible, layer=5)
+
+
+def _flat_threshold(portrait: Portrait, projection: Projection, window: list[Range]) -> list[Trace]:
+    """A line across the window, or a plane's outline in 3-D, where no parts of it are known."""
+    shown = [state for state in portrait.levels if state in projection.states]
+    if portrait.threshold or not shown:
+        return []
+    axis, level = projection.names.index(shown[0]), portrait.levels[shown[0]]
+    ranges = window
+    if projection.has_time:
+        times = [trace.points[:, 0] for trace in portrait_traces(portrait, projection)]
+        ranges = [(0, np.concatenate([[0], *times]).max()), window[-1]]
+    if not ranges[axis][0] <= level <= ranges[axis][1]:
+        return []
+    corners = np.array(list(product(*ranges[:axis], [level], *ranges[axis + 1 :])))
+    return [Trace(THRESHOLD_LEVEL, corners if len(ranges) == 2 else corners[[0, 1, 3, 2, 0]])]
 
 
 def _kind(point: Equilibrium) -> str:

@@ -76,6 +76,16 @@ def cell_centres(curves: Curves) -> list[Array]:
     return [low + (high - low) * (np.arange(count) + 0.5) / count for (low, high), count in axes]
 
 
+def filled_map(curves: Curves) -> Array:
+    """The region map, with each cell that a curve cuts given to the nearest region."""
+    from scipy.ndimage import distance_transform_edt
+
+    gaps = curves.region_map < 0
+    if gaps.all():
+        return curves.region_map
+    return curves.region_map[tuple(distance_transform_edt(gaps, return_indices=True)[1])]
+
+
 def attractors_text(attractors: tuple[str, ...]) -> str:
     return " and ".join(map(_attractor_text, attractors)) or "no attractor"
 

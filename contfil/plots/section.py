@@ -44,9 +44,11 @@ def draw_section(result: Orbit | Portrait, canvas: Canvas, options: Options) -> 
 def section_points(path: Path, model: Description, section: Mapping[str, float]) -> Array:
     """Where a state rises through a value; once a period of t; or at the first state's peaks."""
     if not section:
-        if model.forced:
-            raise InputError("a forced orbit's section needs the period: section t=PERIOD.")
-        return _at_times(path, _peak_times(path.t, path.x[:, 0]))
+        if not model.forced:
+            return _at_times(path, _peak_times(path.t, path.x[:, 0]))
+        if np.isnan(model.forcing_period):
+            raise InputError("this result holds no forcing period. Give it as section t=PERIOD.")
+        return _at_times(path, _strobe_times(path.t, model.forcing_period))
     ((name, value),) = section.items()
     if name not in model.states:
         return _at_times(path, _strobe_times(path.t, value))
@@ -65,12 +67,13 @@ def _sections(result: Orbit | Portrait, section: Mapping[str, float]) -> list[tu
     for found in result.aperiodic:
         points = section_points(found.path, model, section) if section else found.section
         sections.append((Trace(replace(APERIODIC_POINTS, size=2), points), False))
-    if section or not model.forced or not sections:
-        for cycle in result.cycles:
-            style = set_style(cycle.kind, cycle.stable)
-            style = replace(style, marker="circle", size=6, hollow=not cycle.stable)
-            points = section_points(_past_its_start(cycle.path), model, section)
-            sections.append((Trace(style, points), True))
+    for cycle in result.cycles:
+        style = set_style(cycle.kind, cycle.stable)
+        style = replace(style, marker="circle", size=6, hollow=not cycle.stable)
+        points = section_points(_past_its_start(cycle.path), model, section)
+        if len(points) > 1 and np.allclose(points[0], points[-1], rtol=1e-9):
+            points = points[:-1]  # the extra step has met the first point again
+        sections.append((Trace(style, points), True))
     return sections
 
 

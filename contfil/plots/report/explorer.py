@@ -100,7 +100,7 @@ def _branch(branch: Branch, columns: list[int], stride: int) -> Json:
         return data | {"state": branch.low[keep][:, columns]}
     return data | {
         "isConnection": np.isinf(branch.period[keep]),
-        "t": branch.orbit_t[keep].astype(np.float32),
+        "t": (branch.orbit_t - branch.orbit_t[:, :1])[keep].astype(np.float32),
         "x": branch.orbit_x[keep][..., columns].transpose(0, 2, 1).astype(np.float32),
         "mode": branch.orbit_mode[keep].astype(np.int8),
     }

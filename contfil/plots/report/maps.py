@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from contfil.plots import sweep_plane
-from contfil.plots.plane import attractors_text, cell_centres, curve_traces, point_traces, regimes
+from contfil.plots.plane import (
+    attractors_text,
+    cell_centres,
+    curve_traces,
+    filled_map,
+    point_traces,
+    regimes,
+)
 from contfil.plots.report.traces import Json, figure, legend_entry, plotly_traces, text
 from contfil.plots.style import Trace
 from contfil.results.base import Array
@@ -25,7 +32,7 @@ def curves_figure(curves: Curves) -> Json:
         x, y = cell_centres(curves)
         colours = [styles[index].colour for index in regime_of]
         names = [attractors_text(region.attractors) for region in curves.regions]
-        regions = _category_map(x, y, curves.region_map, colours, names)
+        regions = _category_map(x, y, filled_map(curves), colours, names)
         traces += [regions, *map(legend_entry, styles)]
     return figure(traces, list(curves.ranges), list(curves.ranges.values())) | {"wide": True}
 
