@@ -122,7 +122,6 @@ class Chart:
 
     def _run(self, route: Route, leg: Leg, start: Point, held: int) -> str:
         point = start
-        end: str | None
         while True:
             try:
                 for stop in march(point):
@@ -166,10 +165,10 @@ class Chart:
                 leg.last = self._register(kind, q, inner, route.kind, reach=ARRIVAL * 10)
                 return leg.last.kind
             return self._merges(inner)
-        kind, ends = judge(inner, locus.key, key, route.kind)
-        if kind is None:
+        name, ends = judge(inner, locus.key, key, route.kind)
+        if name is None:
             return None
-        special = self._register(kind, point.q, inner, route.kind, SAME_POINT)
+        special = self._register(name, point.q, inner, route.kind, SAME_POINT)
         if leg.steps:
             leg.steps[-1].special = special
         return special.kind if ends else None

@@ -120,5 +120,5 @@ def _report(flight: Flight, traces: list[Trace], too_long: bool) -> Orbit:
         status=status,
         segments=tuple(segments),
         path=path,
-        levels=fixed_level(system, flight.q),
+        levels=fixed_level(system),
     )

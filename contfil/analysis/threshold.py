@@ -14,6 +14,7 @@ from contfil.results.portrait import FieldGrid, ThresholdPart
 GRID = 48  # points a side
 ROWS, COLUMNS = 121, 41  # of the threshold against the parameter
 NEWTON_STEPS = 12
+NOWHERE = np.zeros(0)  # the q of a system with no free parameter
 
 
 def _main_state(system: System) -> tuple[int, bool]:
@@ -36,7 +37,7 @@ def _solve_level(system: System, z: Array, q: Array, state: int) -> Array:
     return z
 
 
-def fixed_level(system: System, q: Array) -> dict[str, float]:
+def fixed_level(system: System, q: Array = NOWHERE) -> dict[str, float]:
     """The threshold as {state: level}, where it is that simple."""
     state, flat = _main_state(system)
     if not flat:
