@@ -15,8 +15,8 @@ def thresholds(name, *levels):
 
 
 FIGURES = {
-    # The paper's 0.35 has one equilibrium, so 0.45 is added for the bistable panel.
-    "fig1": lambda: subsystems("A1", 0, 0.15, 0.35, 0.45, 0.5),
+    # The paper describes what happens at 0.45 and 0.6, while its caption gives 0.35 and 0.5.
+    "fig1": lambda: subsystems("A1", 0, 0.15, 0.35, 0.45, 0.5, 0.6),
     "fig2": lambda: thresholds("A1", 3.9, 4.8, 5.9),
     "fig3": lambda: thresholds("A2", 3, 4.7, 6.45),
     "fig4": lambda: thresholds("A3", 1.54, 0.5, 6.76),
