@@ -7,18 +7,22 @@ import numpy as np
 
 from contfil.analysis.fates import Fate, Watch, launch
 from contfil.analysis.rings import scan_rings
+from contfil.continuation.newton import solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.orbit import Flight
 from contfil.flow.system import System, scatter
 from contfil.flow.trace import Trace
 from contfil.results.base import Array
+from contfil.sets.chain import spans_of
 from contfil.sets.connection import Saddle
+from contfil.sets.cycle import Cycle
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 from contfil.sets.rest import PointSet
 from contfil.sets.tangency import Tangency
 
 OFFSET = 1e-5  # of the bounds' width, from a saddle along an eigenvector
+HALF_GAP = 0.4  # of a cycle's size: within this it may be two turns round another
 PROBE_RTOL = 1e-11  # the cycles that a probe looks for are tiny
 
 
@@ -91,6 +95,9 @@ class Census(Watch):
                 scan_rings(self, point, radii, float(scatter(1, 1, offset)[0, 0]))
             if system.size > 2:
                 self._leave(point)
+        for point in self.found:  # the list grows with each half that closes
+            if system.size > 2 and isinstance(point.problem, Cycle):
+                self._halve(point)
 
     def probe(self, z: Array, radius: float) -> None:
         """Look for small cycles near one state."""
@@ -131,6 +138,20 @@ class Census(Watch):
                 flight = launch(self.system.facing(sense), z, self.q, mode)
                 if (trace := self._follow(flight).trace) is not None:
                     self.separatrices.append((sense, trace))
+
+    def _halve(self, point: Point) -> None:
+        """Look for the unstable cycle of half the period from which a cycle may have doubled."""
+        cycle, trace = point.problem, point.data.trace
+        station, spans = cycle.station(point), spans_of(trace, 0.0, trace.end / 2)
+        gap = np.abs(trace.at(trace.end / 2) - trace.points[0] - cycle.shift / 2).max()
+        if cycle.shift[-1] % 2 or gap > HALF_GAP * station.size:
+            return
+        half = cycle.recut(point, spans)
+        found = solve_in_place(half, half.guess, rough=True)
+        if found is None or half.station(found).size < HALF_GAP * station.size:
+            return
+        if half.is_valid(found) and half.primitive(found) is None:
+            self.add(found)
 
     def _leave(self, point: Point) -> None:
         """Follow an orbit out of a rest point that is unstable in several directions."""

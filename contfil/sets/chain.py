@@ -19,6 +19,7 @@ from contfil.sets.base import Followed
 
 PIECE_STEPS = 16  # error control allows a growth of about e^4 in this many steps
 PIECE_GROWTH = 3.0  # the logarithm of the growth in one piece, where it has been measured
+LEAST_PIECES = 4  # so that the spread of the nodes measures the size of the orbit
 FEW_PIECES = 12  # beyond this number, pieces with little growth are made longer
 LONGEST_PIECE = 140  # steps
 DURATION_WEIGHT = 0.25  # of a relative change of the period, in arclength
@@ -57,6 +58,8 @@ def cut_pieces(
     """Cut spans of a trace into pieces of at most one unit of `work`, which is given per step."""
     edges = np.append(trace.start, trace.end)
     done = np.append(0.0, np.cumsum(np.broadcast_to(work, len(trace))))
+    total = np.diff(np.interp([span[1:] for span in spans], edges, done)).sum()
+    done *= max(1.0, (LEAST_PIECES - 0.5) / total)
     starts, modes, durations = [], [], []
     for mode, start, end in spans:
         first, last = np.interp([start, end], edges, done)
@@ -294,7 +297,7 @@ class Chain(Followed):
         loads = np.bincount(links.shot.piece, self.work(point))
         return bool(
             loads.max() > 1.8
-            or len(loads) > 2 * (loads.sum() + len(self.letters))
+            or len(loads) > 2 * (loads.sum() + len(self.letters)) + LEAST_PIECES
             or not 0.6 < point.u[self.durations].sum() / DURATION_WEIGHT < 1.7
             or np.any(self._tiny(links.z, TINY / 10) & ~self.logs)
             or np.any(self.logs & ~self._tiny(links.z, 20 * TINY))
