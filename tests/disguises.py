@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import oracle
+from scipy.optimize import brentq
 from small_models import listed, near, shows, typed
 
 import contfil
@@ -45,11 +46,18 @@ def disguised(matrix=((1, 0), (0, 1)), *, bend=0, sign=1, bounds=BOUNDS, **more)
     )
 
 
-def assert_reference_values(model, span=RANGE):
+def negative_saddle():
+    """Where the treated field has a saddle with y < 0, which only wider bounds take in."""
+    return brentq(lambda x: (2.5 - x / 3) * (2.5 * x - 2.45 * (1 + 2 / 3 * x)) / 3 + 0.5, 7.5, 9)
+
+
+def assert_reference_values(model, span=RANGE, *, negative=False):
     diagram = contfil.diagram(model, {"ET": span})
     rows = [row for row in REFERENCE[CASE]["bifurcations"] if span[0] < row["value"] < span[1]]
-    assert listed(diagram) == [(row["kind"], near(row["value"])) for row in reversed(rows)]
-    assert diagram.problems == ()
+    rows = [{"kind": "boundary-saddle", "value": negative_saddle()}] * negative + rows
+    found = listed(diagram)
+    assert found == [(row["kind"], near(row["value"])) for row in reversed(rows)], found
+    assert diagram.complete, diagram.problems
 
 
 def audit_disturbed(seed, samples):

@@ -106,13 +106,13 @@ def radial(*coefficients, bounds=(-2, 2), slope=1, bend=0):
 
 def whole_diagram(model, doublings=3, **vary):
     diagram = contfil.diagram(model, vary, doublings=doublings)
-    assert diagram.problems == ()
+    assert diagram.complete, diagram.problems
     return diagram
 
 
 def whole_portrait(model, **parameters):
     portrait = contfil.portrait(model.with_parameters(parameters))
-    assert portrait.problems == ()
+    assert portrait.complete, portrait.problems
     return portrait
 
 
