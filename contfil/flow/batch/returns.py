@@ -20,7 +20,8 @@ NEAR_WHEN_WANDERING = 150.0
 # take the same time. Like a point at rest, they must do so for a share of all the steps.
 SAME_END, SAME_PERIOD = 40.0, 1000.0
 LEAST_LAPS = 2
-# A small spiral shrinks by little in a lap, so its breadths must add up to this.
+# A small spiral shrinks by little in a lap, so its breadths must add up to this. An orbit that is
+# forced, or that starts and stops sliding, is no such spiral.
 LEAST_WAY = 0.5
 LEAST_BREADTH = 100.0  # times the tolerance; less is jitter around an equilibrium
 # An orbit that converges comes closest to its first point soon, and spirals inward. One that
@@ -92,7 +93,8 @@ def has_closed(
     laps: Laps, ruler: Ruler, tally: Tally, orbit: Orbit, forced: bool, s: Settings
 ) -> Array:
     long = (laps.number >= LEAST_LAPS) & (orbit.steps - laps.since >= STILL_SHARE * orbit.steps)
-    no_spiral = forced | (laps.number * ruler.breadth >= LEAST_WAY)
+    sticks = (tally.sliding > 0) & (tally.switches > 0)
+    no_spiral = forced | sticks | (laps.number * ruler.breadth >= LEAST_WAY)
     # A state that came back from underflow came back too soon.
     dipped = (tally.low == SMALLEST) | (tally.high == -SMALLEST)
     exact = every(~dipped | (tally.high - tally.low < EXTINCT * s.scale))
