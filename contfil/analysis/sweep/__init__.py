@@ -79,8 +79,10 @@ def sweep(
 
 
 def _blank_sweep(model: Model, job: jobs.Job, start: dict[str, float]) -> Sweep:
+    # The case's own value of a varied parameter need not be a valid one.
+    last = {name: axis[-1] for name, axis in job.axes.items() if name in model.parameters}
     with double_precision():
-        system = System(model)
+        system = System(model.with_parameters(last))
         one_threshold = system.switched and set(job.axes) <= set(model.states)
         return Sweep(
             model=describe(system),

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 from numpy.typing import NDArray
 
 from contfil.flow.batch import pool
 from contfil.flow.batch.step import Settings
-from contfil.flow.native import as_one_kernel
+from contfil.flow.native import as_one_kernel, compile_whole
 
 Key = TypeVar("Key")
 Rows = NDArray[np.float64]
@@ -116,13 +115,7 @@ def _compile(task: pool.Task, device: Any) -> Kernel:
     column, number = np.zeros((states, 1)), np.float64(0)
     settings = Settings._make([column, column, number, number, number, np.True_])
 
-    traced_once = jax.jit(partial(pool.run, task, ROUNDS))
-
-    def run(*arguments: Any) -> pool.Run:
-        # The marks of `as_one_kernel` would pass to every `jnp.where`, and stop all fusion.
-        with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
-            return traced_once(*arguments)
-
+    run = jax.jit(partial(pool.run, task, ROUNDS))
     with jax.enable_x64(True):
         shapes = jax.eval_shape(partial(pool.begin, task), queue[:width], settings)
         lanes = jax.tree.map(lambda leaf: np.full(leaf.shape, np.nan).astype(leaf.dtype), shapes)
@@ -132,6 +125,7 @@ def _compile(task: pool.Task, device: Any) -> Kernel:
         if on_cpu:
             # A user's function may scatter or call LAPACK, which one CPU kernel cannot hold.
             with suppress(jax.errors.JaxRuntimeError):
-                compiled = jax.jit(as_one_kernel(run)).lower(*arguments).compile(CPU_OPTIONS)
-        compiled = compiled or traced_once.lower(*arguments).compile()
+                lowered = jax.jit(as_one_kernel(run)).lower(*arguments)
+                compiled = compile_whole(lowered, **CPU_OPTIONS)
+        compiled = compiled or run.lower(*arguments).compile()
         return Kernel(compiled, idle, jax.eval_shape(task.outcome, shapes.lanes), queue.shape)
