@@ -17,7 +17,7 @@ def test_complete_and_right(seed):
 def test_the_check_notices_what_is_missing_or_false():
     planar = draw(0)
     diagram = planar.diagram(*RANGE)
-    portrait = next(portrait for portrait in diagram.portraits if portrait.cycles)
+    portrait = planar.portrait(0.215)  # with an escaping cycle inside the bounds
 
     def faults(diagram=diagram, **changes):
         changed = replace(portrait, **changes)
