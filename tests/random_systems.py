@@ -123,12 +123,14 @@ def is_cycle(planar, p, claim, period, x, modes):
     system = facing.for_oracle(p)
     index = np.argmax(np.abs(system.switch(0, x.T)))
     start = x[index]
+    if "0" in claim.word:  # a first lap forgets the sample's error, which a saddle magnifies
+        start = oracle.simulate(system, start, period, rtol=1e-11).state
     orbit = oracle.simulate(system, start, period, rtol=1e-11)
     word = oracle.canonical(orbit.word[:: facing.sense])
     if word != claim.word or np.abs(orbit.state - start).max() > 1e-6:
         return False
     if "0" in word:
-        return True
+        return np.abs(start - x[index]).max() < 1e-3
     across = system.rates(0, start, "-0+"[modes[index] + 1]) @ [[0, 1], [-1, 0]]
     shift = 1e-5 * np.max(claim.high - claim.low) * across / np.linalg.norm(across)
     moved = oracle.simulate(system, start + shift, period, rtol=1e-11).state - orbit.state
