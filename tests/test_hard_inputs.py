@@ -285,7 +285,7 @@ def test_bad_forcing_period(period):
     ("changes", "message"),
     [
         ({"start": [1]}, "needs 2 values"),
-        ({"start": 1.0}, "needs 2 values"),
+        ({"start": 1.0}, "list of values"),
         ({"start": {"x": 1}}, "lacks 'y'"),
         ({"start": {"x": 1, "Y": 0}}, "Did you mean 'y'"),
         ({"start": [1, np.nan]}, "'y'.*finite"),
