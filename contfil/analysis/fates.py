@@ -174,7 +174,10 @@ class Watch:
         station, limits = point.problem.station(point), dict(point.problem.limits(point))
         if station.size < 1e-3 * (loop.high - loop.low).max() and not system.forced:
             return "", None  # it has shrunk to a point
-        if np.abs(station.spectrum - 1).min() < 1e-7:
+        lengths = point.problem.lengths(point.u)
+        # The outermost of a family of closed orbits grazes, and so seems to slide for an instant.
+        neutral = np.abs(station.spectrum - 1).min() < 1e-7 + 1e-9 / (station.size + 1e-6)
+        if neutral or lengths.min() < 1e-6 * lengths.sum():
             return "neutral" * closed, None
         inside = limits.pop(BOUNDS) > 0
         if min(limits.values(), default=1.0) <= 0:

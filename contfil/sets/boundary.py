@@ -18,7 +18,7 @@ def boundary_event(point: Point, key: Key, side: int) -> Event:
     shape = linear_type(_seen_from(local.normal, matrix))
     kind = f"boundary-{shape if shape in ('node', 'focus', 'saddle') else 'equilibrium'}"
     stable = stability(np.linalg.eigvals(matrix))
-    real = shape if "saddle" in shape else f"{'stable' if stable else 'unstable'} {shape}"
+    real = _describe(shape, stable)
     details: dict[str, str | float] = {"mode": LETTERS[side], "equilibrium": real}
     summary = f"the {real} of the field {LETTERS[side]} reaches the threshold"
     unfolding = _unfold(local, side) if system.free == 1 else None
@@ -78,4 +78,10 @@ def _pseudo_type(local: Local, side: int) -> str:
     _, matrix = sliding_linearisation(local, float(side > 0))
     escaping = side * local.speed(-side)[0] < 0
     name, stable = pseudo_type(np.linalg.eigvals(matrix), escaping)
-    return name if "saddle" in name else f"{'stable' if stable else 'unstable'} {name}"
+    return _describe(name, stable)
+
+
+def _describe(shape: str, stable: bool | None) -> str:
+    if "saddle" in shape or stable is None:
+        return shape
+    return f"{'stable' if stable else 'unstable'} {shape}"

@@ -251,11 +251,14 @@ class Chain(Followed):
 
     def shrinkage(self, point: Point) -> tuple[float, float]:
         """The spread of the nodes, and its rate of change along the branch."""
-        links = point.data
-        motion = point.tangent[: self.nodes].reshape(links.z.shape) * links.stretch
-        offsets = links.z - links.z.mean(axis=0)
-        spread = np.sqrt(np.mean(np.vecdot(offsets, offsets)))
-        return float(spread), float(np.mean(np.vecdot(offsets, motion)) / spread)
+        if "spread" not in point.memo:
+            z = point.data.z
+            offsets = z - z.sum(axis=0) / len(z)
+            spread = float(np.vdot(offsets, offsets) / len(z)) ** 0.5
+            gradient = (offsets * point.data.stretch).ravel() / (len(z) * spread + 1e-300)
+            point.memo["spread"] = spread, gradient
+        spread, gradient = point.memo["spread"]
+        return spread, float(gradient @ point.tangent[: self.nodes])
 
     def longest_step(self, point: Point) -> float:
         """A duration stays positive, for at zero the word's equations have a false solution.

@@ -14,6 +14,7 @@ from contfil.sets.chain import ASKEW, Chain, Pieces, Span, cut_pieces, spans_of
 from contfil.sets.rest import pairs
 
 SMALL = 2e-4  # of the bounds' width: the radius at which a cycle leaves or joins a point
+ELLIPTIC = 0.02  # of the bounds' width: a smaller cycle may be about to shrink to a point
 NEUTRAL = 1e-8  # a multiplier this near the unit circle is on it
 OVERHANG = 1.0  # widths of the bounds by which a cycle may reach beyond them
 DOUBLING, TORUS = "period-doubling", "torus"
@@ -24,6 +25,18 @@ def spell(letters: Sequence[int]) -> str:
     word = "".join(LETTERS[mode] for mode in letters)
     turns = (word[start:] + word[:start] for start in range(len(word)))
     return min(turns, key=lambda turn: ["-+0".index(letter) for letter in turn])
+
+
+def _phase_normal(rates: Array, nodes: Array) -> Array:
+    """The normal of a plane through the first node, scaled to measure the speed across it.
+
+    For a small cycle the plane passes the centre too, so that it is still met as the cycle shrinks.
+    """
+    radius, normal = nodes[0] - nodes.mean(axis=0), rates
+    if np.ptp(nodes, axis=0).max() < ELLIPTIC:
+        normal = rates - radius * (radius @ rates) / (radius @ radius)
+    normal = normal if normal @ rates > 1e-8 * (rates @ rates) else rates
+    return normal * np.linalg.norm(rates) / (normal @ rates)
 
 
 class Cycle(Chain):
@@ -52,7 +65,7 @@ class Cycle(Chain):
         if not changes.size and not system.forced:
             rates = system.local(self.anchor, q).rates(self.letters[0])
             self.pace = np.linalg.norm(rates)
-            self.across = rates / self.pace
+            self.across = _phase_normal(rates, pieces.z)
 
     def recut(self, point: Point, spans: Sequence[Span]) -> "Cycle":
         """The problem whose guess follows these spans of a solution's orbit."""
@@ -66,6 +79,8 @@ class Cycle(Chain):
         ends[-1, :, 0] -= self.shift
         rows = self.junction_jets(links, len(u))
         if not rows:
+            if not (self.system.forced or links.rates[0] @ self.across > 0):
+                return None  # the orbit meets the plane here too, but on its way back
             plane = [self.across @ (links.z[0] - self.anchor), *self.across, *[0.0] * self.free]
             rows = [self.at_node(links, 0, np.array(plane), len(u))]
             if self.slides:  # sliding keeps any level of h, so the closure itself must ask for zero

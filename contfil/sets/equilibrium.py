@@ -64,7 +64,7 @@ class Equilibrium(PointSet):
 
     def station(self, point: Point) -> Station:
         z, eigenvalues = self.z(point), self.eigenvalues(point)
-        if np.abs(eigenvalues).min() < DOUBLE_ROOT * self.system.rate:
+        if np.abs(eigenvalues).min() < 100 * DOUBLE_ROOT * self.system.rate:
             on_axis = self.system.keeps_sign(np.array(self.mode)) & (np.abs(z) < DOUBLE_ROOT)
             z = np.where(on_axis, 0.0, z)
         return Station(point.q, z, z, eigenvalues, stability(eigenvalues), self._is_real(point))

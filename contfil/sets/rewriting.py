@@ -16,8 +16,9 @@ from contfil.sets.chain import Span
 from contfil.sets.cycle import Cycle, spell
 
 TOUCHING = 1e-8  # limits this near zero vanish together, as they do on a symmetric cycle
+SHARED = 1e-6  # a normal speed this small at a contact: both fields touch the threshold there
 NEW_SEGMENT = 1e-4  # of the period
-NEW_EXCURSION = 2e-3  # a flight between two sliding segments rises as the cube of its length
+NEW_EXCURSION = 2e-3  # a flight out of a tangency rises as the square or cube of its length
 VANISHING = 2e-4  # of arclength: a segment that is on course to vanish within this is dropped
 FIRST_STEP = 1e-5
 
@@ -42,8 +43,12 @@ def _insertions(point: Point) -> list[Insertion]:
             continue
         if not side:
             found.append(Insertion("adding-sliding", time, 1 if guard else -1, 1 / 3))
-        elif side * system.local(links.trace.at(time), point.q).speed(-side)[0] > 0:
-            found.append(Insertion("grazing", time, 0, 1.0))
+            continue
+        local = system.local(links.trace.at(time), point.q)
+        if not local.is_tangent(-side, SHARED):
+            found += [Insertion("grazing", time, 0, 1.0)] * bool(side * local.speed(-side)[0] > 0)
+        elif side * local.bend(-side) > 0:  # as at a soft impact: the orbit dips through and back
+            found.append(Insertion("grazing", time, -side, 0.5))
     for k in cycle.junctions:
         if abs(cycle.limits(point).get(("outgoing", k), 1.0)) < TOUCHING:
             other = -letters[k - 1]
@@ -86,7 +91,7 @@ def sliding_event(point: Point, key: Key) -> Event:
     spans = carrier.problem.spans(carrier)
     shortest = min(end - start for _, start, end in spans)
     kind, sense = insertions[0].kind, carrier.problem.system.sense
-    share = NEW_EXCURSION if kind == "adding-sliding" else NEW_SEGMENT
+    share = NEW_EXCURSION if 0 < insertions[0].lead < 1 else NEW_SEGMENT
     length = min(share * spans[-1][2], shortest / 20)
     longer = spell(_loop(_insert(spans, insertions, length))[::sense])
     z = carrier.data.trace.at(insertions[0].time)

@@ -42,6 +42,8 @@ class Tangency(PointSet):
         return Station(point.q, z, z, np.zeros(0), visible, escaping=escaping)
 
     def event(self, point: Point, key: Key) -> Event | None:
+        if self.free == 1 and not 1e-9 < point.q[0] < 1 - 1e-9:
+            return None  # a range often ends where the threshold lies on an invariant axis
         if key == TWO_FOLD:
             return two_fold_event(point, key)
         crossing = key == BRANCH_POINT
