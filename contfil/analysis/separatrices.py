@@ -15,7 +15,13 @@ from contfil.flow.trace import Trace
 from contfil.results.base import Array
 from contfil.sets.base import Event
 from contfil.sets.chain import work_at
-from contfil.sets.connection import Saddle, connection_along, find_rest, solve_connection
+from contfil.sets.connection import (
+    Connection,
+    Saddle,
+    connection_along,
+    find_rest,
+    solve_connection,
+)
 
 INSET = 1e-3  # of an interval, from the bifurcations at its ends
 STEPS = 100  # of a separatrix: about three turns
@@ -53,10 +59,26 @@ def find_connections(atlas: Atlas, cuts: list[float], spacing: float) -> Iterato
             for before, after in pairwise(tables):
                 for (source, target), firsts in before.items():
                     for a, b in product(firsts, after.get((source, target), ())):
-                        if a.heading @ b.heading > 0 > a.offset @ b.offset:
+                        if a.heading @ b.heading > 0 > a.offset @ b.offset and _is_new(atlas, a, b):
                             point = _close_in(system.facing(sense), a, b)
                             if point is not None:
                                 yield point.problem.event(point)
+
+
+def _is_new(atlas: Atlas, a: Passage, b: Passage) -> bool:
+    """False where a branch of cycles has already led to a loop of this saddle and this branch."""
+    moved = np.linalg.norm(a.target.z - b.target.z)
+    if np.abs(a.source.z - a.target.z).max() > 1e-9:
+        return True
+    return not any(
+        isinstance(event.point.problem, Connection)
+        and event.kind != "heteroclinic"
+        and a.source.point.q[0] < event.q[0] < b.source.point.q[0]
+        and np.linalg.norm(event.z - a.target.z) < 2 * moved + 1e-9
+        and (event.point.data.z[0] - event.z) @ a.heading > 0
+        and event.point.problem.system.sense == a.source.sense
+        for event in atlas.events
+    )
 
 
 def _saddles(atlas: Atlas, q: float) -> dict[tuple[int, int], Point]:

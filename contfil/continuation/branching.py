@@ -74,7 +74,7 @@ def locate_branch_point(a: Point, b: Point) -> Point | None:
     point = correct(moore, start, np.zeros((0, len(start))), tolerance=EXACT, rough=True)
     if point is None or moore.imperfection(point) > PERFECT:
         return None
-    inner, chord = replace(point.data, u=point.u[moore.rows + 1 :]), b.u - a.u
+    inner, chord = replace(point.data, u=point.u[moore.rows + 1 :], memo={}), b.u - a.u
     if np.linalg.norm(inner.u - guess) > np.linalg.norm(chord):
         return None
     directions = branch_directions(inner)

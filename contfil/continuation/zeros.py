@@ -7,7 +7,7 @@ from contfil.continuation.newton import EXACT, correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.results.base import Array
 
-PRECISION = 2e-12  # in arclength
+PRECISION = 1e-11  # in arclength
 SECANT_STEPS = 12
 
 
@@ -60,7 +60,7 @@ def hunt(start: Point, key: Key, reach: float) -> Point | None:
         if not slope:
             return None
         point, step = new, -new.tests[key] / slope
-        if abs(step) < 100 * PRECISION:
+        if abs(step) < 20 * PRECISION:
             return point if slope > 0 else point.turned()
     return None
 

@@ -51,8 +51,11 @@ class Step(NamedTuple):
 def take_step(rates: Callable[[Array], Array], y: Array, h: Array) -> Step:
     # The stages run in a loop, so that the model's code is compiled once and not 16 times.
     def stage(index: Array, slopes: Array) -> Array:
-        weights = jnp.asarray(STAGE_WEIGHTS)[index]
-        return slopes.at[index].set(rates(y + h * jnp.sum(weights[:, None] * slopes, axis=0)))
+        weights = jax.lax.dynamic_index_in_dim(STAGE_WEIGHTS, index, allow_negative_indices=False)
+        slope = rates(y + h * jnp.sum(weights.T * slopes, axis=0))
+        return jax.lax.dynamic_update_index_in_dim(
+            slopes, slope, index, 0, allow_negative_indices=False
+        )
 
     slopes = jax.lax.fori_loop(0, STAGES, stage, jnp.zeros((STAGES, y.size)))
     # Differences from the first slope keep rounding out of the large dense-output weights.

@@ -107,8 +107,13 @@ class Followed(Problem):
         other.system, other.free = system.facing(self.system.sense), system.free
         return other
 
+    def station(self, point: Point) -> Station:
+        if "station" not in point.memo:
+            point.memo["station"] = self.measure(point)
+        return point.memo["station"]
+
     @abstractmethod
-    def station(self, point: Point) -> Station: ...
+    def measure(self, point: Point) -> Station: ...
 
     @abstractmethod
     def event(self, point: Point, key: Key) -> Event | None:

@@ -84,9 +84,20 @@ class Links:
     z: Array
     durations: Array  # of the pieces
     shot: Shot
-    local: Local  # at the nodes
-    rates: Array  # at the nodes
     stretch: Array  # dz / du at the nodes
+    system: System
+    q: Array
+
+    @cached_property
+    def local(self) -> Local:
+        """At the nodes."""
+        return self.system.local(self.z, self.q)
+
+    @cached_property
+    def rates(self) -> Array:
+        """At the nodes."""
+        first_steps = np.searchsorted(self.shot.piece, np.arange(len(self.z)))
+        return Trace.from_rows(self.shot.rows[first_steps]).velocities
 
     @cached_property
     def trace(self) -> Trace:
@@ -156,9 +167,8 @@ class Chain(Followed):
         shot = self.system.shoot(z, self.modes, durations, q)
         if shot is None:
             return None
-        local = self.system.local(z, q)
         stretch = np.where(self.logs, z / LOG_WEIGHT, 1.0) / self.weight
-        return Links(z, durations, shot, local, local.rates(self.modes), stretch)
+        return Links(z, durations, shot, stretch, self.system, q)
 
     def end_jets(self, links: Links, unknowns: int) -> Array:
         """For each piece, its end and the derivatives of that end in all unknowns."""
@@ -237,6 +247,8 @@ class Chain(Followed):
             guards = point.data.trace.dense[:, 0, -2:].min()
             least[0] = min(least[0], guards / (1.0 if self.letters[0] else self.system.rate))
         tests: dict[Key, float] = {("contact", k): v for k, v in enumerate(least.tolist())}
+        if not self.junctions:
+            return tests
         local = point.data.local[self.first]
         speed = {side: (local.speed(side)[:, 0] / self.system.rate).tolist() for side in (-1, 1)}
         for k in self.junctions:

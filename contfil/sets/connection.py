@@ -192,7 +192,7 @@ class Connection(Chain):
     def tests(self, point: Point) -> dict[Key, float]:
         return self.limits(point)
 
-    def station(self, point: Point) -> Station:
+    def measure(self, point: Point) -> Station:
         trace, system = point.data.trace, self.system
         low, high = trace.extent
         escaping = 0 in self.letters and system.sense < 0

@@ -113,13 +113,17 @@ class Cycle(Chain):
         total = np.eye(self.system.size)
         for transfer in self.transfers(point):
             total = transfer @ total
-        return np.nan_to_num(total, posinf=1e300, neginf=-1e300)
+        return (
+            total if np.isfinite(total).all() else np.nan_to_num(total, posinf=1e300, neginf=-1e300)
+        )
 
     def multipliers(self, point: Point) -> Array:
         """The non-trivial multipliers in the system's own time, the largest first."""
         if "multipliers" not in point.memo:
             values = np.zeros(1, complex)
-            if not (self.slides and self.system.size == 2):
+            if self.system.size == 2 and not self.slides:  # the other eigenvalue is zero
+                values[0] = self.monodromy(point).trace()
+            elif self.system.size > 2:
                 values = np.linalg.eigvals(self.monodromy(point)).astype(complex)
                 values = values[np.argsort(-np.abs(values), kind="stable")][:-1]
                 if self.slides:
@@ -153,25 +157,23 @@ class Cycle(Chain):
         sizes = np.abs(self.multipliers(point))
         return None if np.abs(sizes - 1).min() < 10 * NEUTRAL else int(np.sum(sizes > 1))
 
-    def station(self, point: Point) -> Station:
-        if "station" not in point.memo:
-            system, trace, values = self.system, point.data.trace, self.multipliers(point)
-            if system.sense < 0:
-                values = np.where(values == 0, np.inf, 1 / values)[::-1]
-            largest = abs(values[0])
-            low, high = (edge[: system.count] for edge in trace.extent)
-            point.memo["station"] = Station(
-                point.q,
-                low,
-                high,
-                values,
-                None if abs(largest - 1) < NEUTRAL else bool(largest < 1),
-                escaping=self.slides and system.sense < 0,
-                period=self.period(point),
-                trace=trace,
-                sense=system.sense,
-            )
-        return point.memo["station"]
+    def measure(self, point: Point) -> Station:
+        system, trace, values = self.system, point.data.trace, self.multipliers(point)
+        if system.sense < 0:
+            values = np.where(values == 0, np.inf, 1 / values)[::-1]
+        largest = abs(values[0])
+        low, high = (edge[: system.count] for edge in trace.extent)
+        return Station(
+            point.q,
+            low,
+            high,
+            values,
+            None if abs(largest - 1) < NEUTRAL else bool(largest < 1),
+            escaping=self.slides and system.sense < 0,
+            period=self.period(point),
+            trace=trace,
+            sense=system.sense,
+        )
 
     def remesh(self, point: Point) -> tuple[Chain, Array] | None:
         links, smooth = point.data, len(self.letters) == 1 and not self.system.forced

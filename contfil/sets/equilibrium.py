@@ -62,7 +62,7 @@ class Equilibrium(PointSet):
         growth = self.eigenvalues(point).real / self.system.rate
         return None if np.abs(growth).min() < 1e-9 else int(np.sum(growth > 0))
 
-    def station(self, point: Point) -> Station:
+    def measure(self, point: Point) -> Station:
         z, eigenvalues = self.z(point), self.eigenvalues(point)
         if np.abs(eigenvalues).min() < 100 * DOUBLE_ROOT * self.system.rate:
             on_axis = self.system.keeps_sign(np.array(self.mode)) & (np.abs(z) < DOUBLE_ROOT)

@@ -96,7 +96,7 @@ class PseudoEquilibrium(PointSet):
     def noise(self, key: Key) -> float:
         return 1e-8 if key == FUSED else super().noise(key)
 
-    def station(self, point: Point) -> Station:
+    def measure(self, point: Point) -> Station:
         z, escaping = self.z(point), self.grip(point) < -1e-10
         stable = self._classify(point)[1]
         return Station(point.q, z, z, self.eigenvalues(point), stable, escaping=escaping)

@@ -171,7 +171,8 @@ def shorten(point: Point) -> Cycle | None:
     """The cycle without the segments that are about to vanish, if there are any."""
     cycle = point.problem
     distances, lengths = cycle.steps_to_vanish(point), cycle.lengths(point.u)
-    nearest = distances.min()
+    if not (nearest := distances.min()) < VANISHING:
+        return None
     gone = (distances < 1.01 * nearest) & (lengths < 0.02 * lengths.sum())
     scale = 1.0 if cycle.system.forced else min(1.0, 10 * cycle.shrinkage(point)[0])
     if not nearest < VANISHING * scale or not gone.any():

@@ -35,7 +35,7 @@ class Tangency(PointSet):
         other = float(point.data.speed(-self.mode)[0]) / self.system.rate
         return self.limits(point) | {SINGULAR: self.determinant(point), TWO_FOLD: other}
 
-    def station(self, point: Point) -> Station:
+    def measure(self, point: Point) -> Station:
         z, local = self.z(point), point.data
         visible = bool(self.mode * local.bend(self.mode) > 0)
         escaping = bool(self.mode * local.speed(-self.mode)[0] < 0)
