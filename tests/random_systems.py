@@ -199,9 +199,7 @@ def quiet_intervals(diagram):
 
 def silent_changes(diagram):
     def content(p):
-        # A tangent point's visibility turns between two points of its branch, so it is left out.
-        stretches = stretches_at(diagram, p)
-        return sorted((b.kind, b.word, s and b.kind != "tangent-point") for b, s, _ in stretches)
+        return sorted((b.kind, b.word, stable) for b, stable, _ in stretches_at(diagram, p))
 
     for low, high in quiet_intervals(diagram):
         contents = {str(content(p)) for p in np.linspace(low + NARROW / 4, high - NARROW / 4, 9)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contfil.analysis.fates import Fate, Watch, launch
+from contfil.analysis.fates import SEARCH_RTOL, Fate, Watch, launch
 from contfil.analysis.rings import scan_rings
 from contfil.continuation.newton import solve_in_place
 from contfil.continuation.problem import Point
@@ -13,7 +13,7 @@ from contfil.flow.orbit import Flight
 from contfil.flow.system import System, scatter
 from contfil.flow.trace import Trace
 from contfil.results.base import Array
-from contfil.sets.chain import spans_of
+from contfil.sets.chain import cut_pieces, spans_of, work_at
 from contfil.sets.connection import Saddle
 from contfil.sets.cycle import Cycle
 from contfil.sets.equilibrium import Equilibrium
@@ -142,16 +142,39 @@ class Census(Watch):
     def _halve(self, point: Point) -> None:
         """Look for the unstable cycle of half the period from which a cycle may have doubled."""
         cycle, trace = point.problem, point.data.trace
-        station, spans = cycle.station(point), spans_of(trace, 0.0, trace.end / 2)
+        size = cycle.station(point).size
         gap = np.abs(trace.at(trace.end / 2) - trace.points[0] - cycle.shift / 2).max()
-        if cycle.shift[-1] % 2 or gap > HALF_GAP * station.size:
+        if not cycle.shift[-1] % 2 and gap < HALF_GAP * size:
+            self._close(cycle.recut(point, spans_of(trace, 0.0, trace.end / 2)))
+
+    def _close(self, cycle: Cycle) -> None:
+        """Add the cycle, of any stability, that Newton's method finds from a rough guess."""
+        found = solve_in_place(cycle, cycle.guess, rough=True)
+        if found is None or not cycle.is_valid(found) or cycle.primitive(found) is not None:
             return
-        half = cycle.recut(point, spans)
-        found = solve_in_place(half, half.guess, rough=True)
-        if found is None or half.station(found).size < HALF_GAP * station.size:
-            return
-        if half.is_valid(found) and half.primitive(found) is None:
+        station = cycle.station(found)
+        isolated = np.abs(station.spectrum - 1).min() > 1e-6
+        if isolated and (self.system.forced or station.size > 100 * OFFSET):
             self.add(found)
+
+    def seek_unstable(self, starts: int) -> None:
+        """Beyond the plane, look for repellers in reversed time, and for saddle cycles by closing
+        the first turn of each orbit with the period of a known cycle, or of the forcing."""
+        system = self.system
+        for z in search_states(system, starts):
+            self._follow(launch(system.reversed, z, self.q))
+        if self.aperiodic:
+            return  # chaos holds countless saddle cycles
+        periods = [p.problem.period(p) for p in self.known if isinstance(p.problem, Cycle)]
+        for trace in self.orbits:
+            forcing = [1 / trace.velocities[0, -1]] if system.forced else []
+            for period in {f"{period:.3g}": period for period in periods + forcing}.values():
+                for start in np.arange(2) * period:
+                    if start + period < trace.end:
+                        spans = spans_of(trace, start, start + period)
+                        self._close(
+                            Cycle(system, cut_pieces(trace, spans, work_at(SEARCH_RTOL)), self.q)
+                        )
 
     def _leave(self, point: Point) -> None:
         """Follow an orbit out of a rest point that is unstable in several directions."""

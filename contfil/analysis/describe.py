@@ -24,7 +24,9 @@ def describe(system: System, q: Array | None = None) -> Description:
         source=model._source,
         switched=system.switched,
         forced=system.forced,
-        forcing_period=np.nan if period is None else float(period(tuple(parameters.values()))),
+        forcing_period=np.nan
+        if period is None
+        else float(period(tuple(map(np.float64, parameters.values())))),
     )
 
 

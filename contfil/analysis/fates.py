@@ -24,6 +24,7 @@ PLANAR_CHUNKS, SPATIAL_CHUNKS = 8, 36  # the plane has no chaos to tell from slo
 RETRIES = (4, 8, SPATIAL_CHUNKS)  # chunks at which a return is solved even if it is no closer
 WINDOW = 8  # chunks that are searched for a return
 CLOSE_RETURN = 0.03  # of a loop's size
+SHORT_LOOP = 150  # steps
 ARRIVED = 1e-4  # of the bounds' width
 
 
@@ -97,7 +98,7 @@ class Watch:
             if len(chunk) < 8:
                 continue
             kind, point = self._rest(flight, chunk, late=count > 3)
-            if not kind and system.size > 1:
+            if not kind and system.size > 1 and (count <= WINDOW or count % 4 == 0):
                 tail = Trace.join(chunks[-WINDOW:])
                 loop = close_return(system, tail)
                 point = None if loop is None else self._known_cycle(system, tail, loop)
@@ -187,7 +188,7 @@ class Watch:
         if not inside:
             return "outside" * settles, None
         # Beyond the plane a chaotic orbit passes near countless unstable cycles.
-        if system.size == 2 or station.stable or closed:
+        if system.size == 2 or closed or attracts(point, system.sense):
             point = self.add(point)
         return ("set", point) if settles else ("", None)
 
@@ -195,7 +196,7 @@ class Watch:
         trace = Trace.join(chunks)
         if system.margin(trace.points[len(trace) // 2 :]).max() < 0:
             return Fate("outside", trace)
-        if system.size > 2:
+        if system.size > 2 and system.sense > 0:
             late = trace[len(trace) // 3 :]
             quarters = np.array_split(late.points[:, : system.count], 4)
             growth = np.diff([np.ptp(quarter, axis=0).max() for quarter in quarters])
@@ -271,7 +272,8 @@ def close_return(system: System, tail: Trace) -> Return | None:
     gaps = np.abs(tail.at(times) - points[last])[:, :count].max(axis=1) / sizes
     gaps[(tail.mode[steps] != tail.mode[last]) | (sizes < 1e-7)] = np.inf
     best = int(np.argmax(gaps <= max(3 * gaps.min(), 1e-4)))
-    if not gaps[best] < CLOSE_RETURN:
+    # Chaos and tori come back close by chance, the more easily the longer they are given.
+    if not gaps[best] < CLOSE_RETURN * min(1.0, (SHORT_LOOP / (last - steps[best] + 1)) ** 3):
         return None
     states = (
         tail[steps[best] + 1 : last + 1].samples()[1][:, :count]

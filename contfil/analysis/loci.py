@@ -131,8 +131,8 @@ class Chart:
                     returning = len(leg.steps) > 8 and step.a.tangent[-2:] @ start.tangent[-2:] > 0
                     if returning and _step_passes(step, start.q, held):
                         return "closed"
-                    if stop.key in (RANGE, BOUNDS):
-                        return str(stop.key)
+                    if stop.key in (RANGE, BOUNDS, ("source", BOUNDS), ("target", BOUNDS)):
+                        return RANGE if stop.key == RANGE else BOUNDS
                     if len(leg.steps) % RECHECK == 0 and self._retraces(route, leg):
                         return DUPLICATE
                     if end := self._meet(route, leg, point, stop.key):

@@ -30,6 +30,8 @@ def portrait(model: Model) -> result.Portrait:
             system.kernels.prepare("orbit", "shoot")
             find_points(census, NEWTON_STARTS, problems, notes)
             census.take(ORBIT_STARTS, RADII)
+            if system.size > 2:
+                census.seek_unstable(ORBIT_STARTS // 2)
         except KeyboardInterrupt:
             problems["interrupted"] = "{}the search was interrupted."
         more_problems, more_notes = census.remarks()

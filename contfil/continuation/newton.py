@@ -10,6 +10,7 @@ EXACT = 1e-11  # for a point whose test functions must be right as well
 NOISE = 1e-7  # a correction this small that has stopped shrinking is the residual's own error
 STEP_ITERATIONS = 7  # from a predictor: more means that the step was too long
 SEARCH_ITERATIONS = 25  # from a rough guess
+WANDERING = 12  # iterations after which a rough guess must have found its way
 LONGEST_CORRECTION = 0.5
 NO_TANGENT = np.zeros(0)
 
@@ -27,7 +28,7 @@ def correct(
     A `rough` guess gets more iterations and shortened steps, and need not improve at once.
     """
     previous, padding = np.inf, np.zeros(len(normals))
-    delta = np.zeros(len(u))
+    delta, tolerance = np.zeros(len(u)), max(tolerance * problem.fineness, EXACT)
     for iteration in range(SEARCH_ITERATIONS if rough else STEP_ITERATIONS):
         found = problem.evaluate(u)
         if found is None:
@@ -44,7 +45,8 @@ def correct(
         size = np.abs(delta).max()
         if size <= tolerance or previous / 2 < size < NOISE:
             return Point(problem, u - delta, found.jacobian, found.data, NO_TANGENT)
-        if not size < (np.inf if rough else min(2 * previous, LONGEST_CORRECTION)):
+        settling = np.inf if iteration < WANDERING else 0.01
+        if not size < (settling if rough else min(2 * previous, LONGEST_CORRECTION)):
             return None
         delta *= min(1.0, LONGEST_CORRECTION / size)
         u, previous = u - delta, size

@@ -42,12 +42,12 @@ class Kernels:
         for name in names:
             if name in self._started:
                 continue
-            function = partial(getattr(kernels, f"{name}_kernel"), self._equations)
-            shapes = (self._frame_size,), self.shapes[name]
+            function = jax.jit(partial(getattr(kernels, f"{name}_kernel"), self._equations))
+            arguments = np.zeros(self._frame_size), np.zeros(self.shapes[name])
             with jax.enable_x64(True):
-                lowered = jax.jit(as_one_kernel(function)).lower(*map(np.zeros, shapes))
+                lowered = jax.jit(as_one_kernel(function)).lower(*arguments)
             pool = ThreadPoolExecutor(1)
-            self._started[name] = pool.submit(compile_whole, lowered)
+            self._started[name] = pool.submit(_compile, lowered, function, arguments)
             pool.shutdown(wait=False)
 
     def _get(self, name: str) -> Callable[..., Any]:
@@ -58,6 +58,14 @@ class Kernels:
     shoot = cached_property(partial(_get, name="shoot"))
     orbit = cached_property(partial(_get, name="orbit"))
     curvature = cached_property(partial(_get, name="curvature"))
+
+
+def _compile(whole: jax.stages.Lowered, function: Any, arguments: Any) -> Callable[..., Any]:
+    try:
+        return compile_whole(whole)
+    except jax.errors.JaxRuntimeError:  # a scatter or a library call cannot be within one kernel
+        with jax.enable_x64(True):
+            return function.lower(*arguments).compile()
 
 
 @lru_cache(KEPT_MODELS)

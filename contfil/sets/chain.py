@@ -26,6 +26,7 @@ DURATION_WEIGHT = 0.25  # of a relative change of the period, in arclength
 TINY = 0.02  # of its greatest value: a population below this is held as its logarithm
 LOG_WEIGHT = 0.02
 ASKEW = 0.8  # a phase plane is renewed once the speed across it has fallen to this share
+OVERHANG = 1.0  # widths of the bounds by which an orbit may reach beyond them
 NO_CONTACT = 1.0
 
 Span = tuple[int, float, float]  # mode, start, end

@@ -98,7 +98,7 @@ def _judge_tangency(point: Point, own: Key, key: Key) -> Verdict:
     if key == "cusp":
         return Verdict("triple-tangency")
     if slowest < 100 * AT_REST * point.problem.system.rate:
-        return Verdict("boundary-two-fold")
+        return Verdict("boundary-two-fold" if own == TWO_FOLD else "boundary-saddle-node")
     return Verdict("fold-cusp")
 
 
@@ -112,7 +112,6 @@ def _judge_orbit(point: Point, key: Key, kind: str) -> Verdict:
         resonance = kind == TORUS and key in (SINGULAR, DOUBLING)
         return Verdict(event and join_kinds(kind, event.kind), ends_curve=resonance)
     if key[0] in ("source", "target"):
-        assert isinstance(point.problem, Connection)
         return Verdict(f"boundary-{kind}", ends_curve=True)
     name, k = key
     letter, local = point.problem.letters[k], point.data.local[point.problem.first[k]]

@@ -12,7 +12,7 @@ from contfil.flow.system import System
 from contfil.flow.trace import Trace
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import BOUNDS, Event, Station
-from contfil.sets.chain import ASKEW, Chain, Pieces, cut_pieces, spans_of
+from contfil.sets.chain import ASKEW, OVERHANG, Chain, Pieces, cut_pieces, spans_of
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 
@@ -183,6 +183,7 @@ class Connection(Chain):
         for name, saddle in zip(("source", "target"), self.saddles(point), strict=True):
             rest = saddle.point.problem
             limits |= {(name, key): value for key, value in rest.limits(saddle.point).items()}
+            limits[name, BOUNDS] += OVERHANG
             if saddle.mode and self.system.switched:
                 limits[name, "real"] = rest.depth(saddle.point)
         if self.direct and len(self.letters) == 1:

@@ -10,13 +10,12 @@ from contfil.continuation.problem import Evaluation, Key, Point
 from contfil.flow.system import System
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import BOUNDS, SINGULAR, Event, Seed, Station, signed_least, switch_branches
-from contfil.sets.chain import ASKEW, Chain, Pieces, Span, cut_pieces, spans_of
+from contfil.sets.chain import ASKEW, OVERHANG, Chain, Pieces, Span, cut_pieces, spans_of
 from contfil.sets.rest import pairs
 
 SMALL = 2e-4  # of the bounds' width: the radius at which a cycle leaves or joins a point
 ELLIPTIC = 0.02  # of the bounds' width: a smaller cycle may be about to shrink to a point
 NEUTRAL = 1e-8  # a multiplier this near the unit circle is on it
-OVERHANG = 1.0  # widths of the bounds by which a cycle may reach beyond them
 DOUBLING, TORUS = "period-doubling", "torus"
 
 
@@ -57,6 +56,8 @@ class Cycle(Chain):
         pieces = pieces.rolled(changes[0], self.shift) if changes.size else pieces
         super().__init__(system, pieces, linear)
         self.guess = np.append(self._unknowns, q)
+        # A small cycle that crosses the threshold may be as thin as the square of its length.
+        self.fineness = min(1.0, (np.ptp(pieces.z, axis=0).max() / (2 * ELLIPTIC)) ** 2)
         self.word = spell(self.letters[:: system.sense])
         self.slides = 0 in self.letters
         shape = "sliding" if self.slides else "crossing" if changes.size else "standard"
@@ -113,9 +114,9 @@ class Cycle(Chain):
         total = np.eye(self.system.size)
         for transfer in self.transfers(point):
             total = transfer @ total
-        return (
-            total if np.isfinite(total).all() else np.nan_to_num(total, posinf=1e300, neginf=-1e300)
-        )
+        if np.isfinite(total).all():
+            return total
+        return np.nan_to_num(total, posinf=1e300, neginf=-1e300)
 
     def multipliers(self, point: Point) -> Array:
         """The non-trivial multipliers in the system's own time, the largest first."""

@@ -103,7 +103,8 @@ def bottleneck(point: Point, events: Sequence[Event]) -> Ending | None:
             continue
         distance = np.abs(states - event.z).max(axis=1).min() / station.size
         if event.kind.endswith("saddle-node"):  # the period grows as 1 / sqrt(way still to go)
-            arrives = 0.4 < ahead * growth / abs(point.tangent[-1]) < 0.55 and distance < NEAR
+            on_course = 0.4 < ahead * growth / abs(point.tangent[-1]) < 0.55
+            arrives = on_course and distance < NEAR and ahead < CONVERGED / 20
         elif event.kind == "branch-point":  # a cycle that merely passes near it survives it
             arrives = ahead > 0 and distance < 1e-7
         else:  # the period grows as a logarithm, so the parameter is soon all but there

@@ -11,6 +11,7 @@ from contfil.flow.system import System
 from contfil.flow.two_fold import turn_growth
 from contfil.results.base import LETTERS, Array
 from contfil.sets.base import SINGULAR, Event, Seed, Station, switch_branches
+from contfil.sets.boundary import BOUNDARY, boundary_event
 from contfil.sets.chain import Pieces
 from contfil.sets.cycle import SMALL, Cycle
 from contfil.sets.rest import PointSet
@@ -33,7 +34,12 @@ class Tangency(PointSet):
 
     def tests(self, point: Point) -> dict[Key, float]:
         other = float(point.data.speed(-self.mode)[0]) / self.system.rate
-        return self.limits(point) | {SINGULAR: self.determinant(point), TWO_FOLD: other}
+        along = float(point.data.rates(self.mode) @ (point.data.normal[::-1] * [-1, 1]))
+        return self.limits(point) | {
+            SINGULAR: self.determinant(point),
+            TWO_FOLD: other,
+            (BOUNDARY, self.mode): along / self.system.rate,  # where its visibility turns
+        }
 
     def measure(self, point: Point) -> Station:
         z, local = self.z(point), point.data
@@ -46,6 +52,8 @@ class Tangency(PointSet):
             return None  # a range often ends where the threshold lies on an invariant axis
         if key == TWO_FOLD:
             return two_fold_event(point, key)
+        if isinstance(key, tuple):
+            return boundary_event(point, key, self.mode) if self.is_smooth_at(point.u) else None
         crossing = key == BRANCH_POINT
         summary = f"two tangent points of the field {self.word} {'cross' if crossing else 'meet'}"
         event = Event("double-tangency", point, key, self.z(point), summary, {"mode": self.word})
