@@ -1,0 +1,93 @@
+"""The manual's commands and snippets run, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+import contfil
+from contfil.cli import main
+
+matplotlib.use("agg")
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page):
+    """The language and the text of each fenced block."""
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", (ROOT / page).read_text(encoding="utf-8"))
+
+
+def run_step(step):
+    """Installing and testing are the job of test_install.py and .ci/run."""
+    program, *arguments = shlex.split(step)
+    if Path(program).name == "contfil":
+        with pytest.raises(SystemExit) as exit:
+            main(arguments)
+        assert exit.value.code == 0, step
+    elif Path(program).name == "pytest":
+        assert step in (ROOT / ".ci/run").read_text().splitlines()
+    else:
+        assert re.fullmatch(r'python3 -m venv \.venv|\.venv/bin/pip install (\.|-e ".+")', step)
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Does what a page says in an empty folder, and returns its Python variables."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("contfil.cli.options.enable_cache", lambda: None)
+
+    def run_page(page):
+        variables = {}
+        for language, text in blocks(page):
+            if language == "python":
+                exec(text, variables)
+            elif language == "toml":
+                Path("pest.toml").write_text(text, encoding="utf-8")
+            elif language == "sh":
+                for step in re.split(r" && |\n", text.strip()):
+                    run_step(step)
+            else:
+                assert language == "text"
+        return variables
+
+    yield run_page
+    pyplot.close("all")
+
+
+def test_readme(follow):
+    diagram = follow("README.md")["diagram"]
+    assert [point.kind for point in diagram.bifurcations] == ["crossing", "buckling", "grazing"]
+    assert set(os.listdir()) == {"diagram.h5", "diagram.png", "pest.h5"}
+
+
+def test_tutorial(follow):
+    follow("docs/tutorial.md")
+    assert {"runs.png", "low.pdf", "figure.pdf", "diagram.html"} <= set(os.listdir())
+    rows = dict(blocks("docs/tutorial.md"))["text"].splitlines()[1:]
+    assert [row.split(maxsplit=2) for row in rows] == [
+        [f"{point.parameters['ET']:.6f}", point.kind, point.summary]
+        for point in contfil.read("diagram.h5").bifurcations
+    ]
+
+
+def test_python_page(follow):
+    variables = follow("docs/python.md")
+    assert variables["saved"].complete and variables["plane"].complete
+    (grazing,) = [curve for curve in variables["plane"].curves if curve.kind == "grazing"]
+    assert grazing.parameters["c"] ** 2 == pytest.approx(grazing.parameters["a"])
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}) |" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
