@@ -133,8 +133,11 @@ def is_cycle(planar, p, claim, period, x, modes):
         return np.abs(start - x[index]).max() < 1e-3
     across = system.rates(0, start, "-0+"[modes[index] + 1]) @ [[0, 1], [-1, 0]]
     shift = 1e-5 * np.max(claim.high - claim.low) * across / np.linalg.norm(across)
-    moved = oracle.simulate(system, start + shift, period, rtol=1e-11).state - orbit.state
-    return moved @ shift < 1.001 * (shift @ shift)
+    # A central difference, for a thin cycle bends even this shift.
+    ahead, behind = (
+        oracle.simulate(system, start + way * shift, period, rtol=1e-11).state for way in (1, -1)
+    )
+    return (ahead - behind) / 2 @ shift < 1.001 * (shift @ shift)
 
 
 def is_rest(system, claim):

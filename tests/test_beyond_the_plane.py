@@ -4,8 +4,10 @@ import numpy as np
 import oracle
 import pytest
 from disguises import REFERENCE, assert_reference_values, disguised
+from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 from small_models import (
     Planar,
     cycle_branches,
@@ -186,10 +188,20 @@ def test_torus_begins_an_aperiodic_band():
     assert abs(the(diagram, "torus").details["angle"]) == near(TURN * twist)
     (band,) = diagram.aperiodic
     assert band.interval == near((0, 0.04))
-    # The torus is |w|² = p. Close to its birth, orbits are slow to reach it.
-    x, y, z = band.x[band.parameter > 0.01].T
-    assert len(x) > 100
-    assert (x * x + y * y - 1) ** 2 + z * z == near(band.parameter[band.parameter > 0.01], 1e-3)
+
+    def across(t, w, p):  # by the symmetry, the torus is a cycle of (s, z)
+        s, z = w
+        growth = p - s * s - z * z
+        return [(1 + s) * (growth * s - twist * z), growth * z + twist * s]
+
+    # Close to the torus's birth, orbits are slow to reach it.
+    values = np.unique(band.parameter[band.parameter > 0.01])
+    assert len(values) > 10
+    for p in values[::5]:
+        times = np.linspace(900, 920, 4000)
+        cycle = solve_ivp(across, (0, 920), [p**0.5, 0], "DOP853", times, args=(p,), rtol=1e-8).y
+        x, y, z = band.x[band.parameter == p].T
+        assert KDTree(cycle.T).query(np.column_stack([x * x + y * y - 1, z]))[0].max() < 1e-3
 
 
 @pytest.mark.parametrize("sense", [1, -1], ids=["sliding", "escaping"])

@@ -5,24 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contfil.analysis.fates import SEARCH_RTOL, Fate, Watch, launch
+from contfil.analysis.fates import Fate, Watch, attracts, launch
 from contfil.analysis.rings import scan_rings
-from contfil.continuation.newton import solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.orbit import Flight
 from contfil.flow.system import System, scatter
 from contfil.flow.trace import Trace
 from contfil.results.base import Array
-from contfil.sets.chain import cut_pieces, spans_of, work_at
 from contfil.sets.connection import Saddle
-from contfil.sets.cycle import Cycle
 from contfil.sets.equilibrium import Equilibrium
 from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 from contfil.sets.rest import PointSet
 from contfil.sets.tangency import Tangency
 
 OFFSET = 1e-5  # of the bounds' width, from a saddle along an eigenvector
-HALF_GAP = 0.4  # of a cycle's size: within this it may be two turns round another
 PROBE_RTOL = 1e-11  # the cycles that a probe looks for are tiny
 
 
@@ -77,6 +73,7 @@ class Census(Watch):
 
     orbits: list[Trace] = field(default_factory=list)
     separatrices: list[tuple[int, Trace]] = field(default_factory=list)  # with their sense
+    basins: dict[Point, Array] = field(default_factory=dict)  # a start for each attractor
     endings: dict[str, Array] = field(default_factory=dict)  # a last state for each kind of fate
 
     def take(self, starts: int, radii: int, offset: int = 0) -> None:
@@ -86,8 +83,11 @@ class Census(Watch):
             self._follow(flight)
         given = [system.scaled(start) for start in system.model.starts]
         for z in [*given, *search_states(system, starts, offset * starts)]:
-            if (trace := self._follow(launch(system, z, q)).trace) is not None:
-                self.orbits.append(trace)
+            fate = self._follow(launch(system, z, q))
+            if fate.trace is not None:
+                self.orbits.append(fate.trace)
+            if fate.point is not None and attracts(fate.point, 1):
+                self.basins.setdefault(fate.point, z)
         for point in [point for point in self.known if is_rest(point)]:
             if is_saddle(point):
                 self._follow_separatrices(point)
@@ -95,9 +95,6 @@ class Census(Watch):
                 scan_rings(self, point, radii, float(scatter(1, 1, offset)[0, 0]))
             if system.size > 2:
                 self._leave(point)
-        for point in self.found:  # the list grows with each half that closes
-            if system.size > 2 and isinstance(point.problem, Cycle):
-                self._halve(point)
 
     def probe(self, z: Array, radius: float) -> None:
         """Look for small cycles near one state."""
@@ -138,43 +135,6 @@ class Census(Watch):
                 flight = launch(self.system.facing(sense), z, self.q, mode)
                 if (trace := self._follow(flight).trace) is not None:
                     self.separatrices.append((sense, trace))
-
-    def _halve(self, point: Point) -> None:
-        """Look for the unstable cycle of half the period from which a cycle may have doubled."""
-        cycle, trace = point.problem, point.data.trace
-        size = cycle.station(point).size
-        gap = np.abs(trace.at(trace.end / 2) - trace.points[0] - cycle.shift / 2).max()
-        if not cycle.shift[-1] % 2 and gap < HALF_GAP * size:
-            self._close(cycle.recut(point, spans_of(trace, 0.0, trace.end / 2)))
-
-    def _close(self, cycle: Cycle) -> None:
-        """Add the cycle, of any stability, that Newton's method finds from a rough guess."""
-        found = solve_in_place(cycle, cycle.guess, rough=True)
-        if found is None or not cycle.is_valid(found) or cycle.primitive(found) is not None:
-            return
-        station = cycle.station(found)
-        isolated = np.abs(station.spectrum - 1).min() > 1e-6
-        if isolated and (self.system.forced or station.size > 100 * OFFSET):
-            self.add(found)
-
-    def seek_unstable(self, starts: int) -> None:
-        """Beyond the plane, look for repellers in reversed time, and for saddle cycles by closing
-        the first turn of each orbit with the period of a known cycle, or of the forcing."""
-        system = self.system
-        for z in search_states(system, starts):
-            self._follow(launch(system.reversed, z, self.q))
-        if self.aperiodic:
-            return  # chaos holds countless saddle cycles
-        periods = [p.problem.period(p) for p in self.known if isinstance(p.problem, Cycle)]
-        for trace in self.orbits:
-            forcing = [1 / trace.velocities[0, -1]] if system.forced else []
-            for period in {f"{period:.3g}": period for period in periods + forcing}.values():
-                for start in np.arange(2) * period:
-                    if start + period < trace.end:
-                        spans = spans_of(trace, start, start + period)
-                        self._close(
-                            Cycle(system, cut_pieces(trace, spans, work_at(SEARCH_RTOL)), self.q)
-                        )
 
     def _leave(self, point: Point) -> None:
         """Follow an orbit out of a rest point that is unstable in several directions."""

@@ -18,7 +18,7 @@ from contfil.results.diagram import AperiodicBand, Branch, Diagram
 from contfil.sets.base import Event, Station
 
 LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit
-BAND_SPACING = 0.008  # of the range, between the sampled orbits of an aperiodic interval
+BAND_SPACING = 0.014  # of the range, between the sampled orbits of an aperiodic interval
 
 
 def diagram(

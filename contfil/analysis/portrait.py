@@ -6,6 +6,7 @@ from contfil.analysis.census import Census, point_sets, search_states
 from contfil.analysis.describe import TOLERANCES, describe, path_of, section_of
 from contfil.analysis.fates import is_isolated
 from contfil.analysis.threshold import field_grid, fixed_level, threshold_parts
+from contfil.analysis.unstable import seek_unstable
 from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.system import System, double_precision
@@ -31,7 +32,7 @@ def portrait(model: Model) -> result.Portrait:
             find_points(census, NEWTON_STARTS, problems, notes)
             census.take(ORBIT_STARTS, RADII)
             if system.size > 2:
-                census.seek_unstable(ORBIT_STARTS // 2)
+                seek_unstable(census, ORBIT_STARTS // 2)
         except KeyboardInterrupt:
             problems["interrupted"] = "{}the search was interrupted."
         more_problems, more_notes = census.remarks()
