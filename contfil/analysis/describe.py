@@ -11,6 +11,7 @@ from contfil.sets.base import Event
 
 TOLERANCES = {"integration": RTOL, "newton": TOLERANCE}
 PATH_SAMPLES = 6  # a step
+LEAST_SAMPLES = 200
 
 
 def describe(system: System, q: Array | None = None) -> Description:
@@ -39,6 +40,7 @@ def clock_offset(system: System, trace: Trace) -> float:
 def path_of(system: System, trace: Trace, per_step: int = PATH_SAMPLES) -> Path:
     """Samples of a trace, in the order of the model's own time."""
     trace = trace if system.sense > 0 else trace.mirrored()
+    per_step = max(per_step, LEAST_SAMPLES // len(trace))  # one step can span a polynomial arc
     fractions = np.arange(per_step) / per_step
     times = np.append(trace.start[:, None] + trace.length[:, None] * fractions, trace.end)
     modes = np.append(np.repeat(trace.mode, per_step), trace.mode[-1])

@@ -147,10 +147,7 @@ class Follower:
             self.fresh += [e.event for e in found[1:] if self.atlas.register(e.event) is e.event]
             return found[0]
         ending = endings.bottleneck(point, self.atlas.events)
-        if ending is not None and "cycle" not in ending.event.details:
-            ending.event.details["cycle"] = point.problem.word
-            ending.event.summary += f"; the {point.problem.word} cycle ends here"
-        return ending or endings.standstill(point)
+        return endings.standstill(point) if ending is None else _noted(ending, point)
 
     def _stalled(self, last: Point, cause: str) -> str:
         problem, q = last.problem, last.u[-1]
@@ -158,9 +155,19 @@ class Follower:
             return RANGE
         if not isinstance(problem, Cycle) and problem.limits(last)[BOUNDS] < AT_EDGE:
             return BOUNDS
+        if isinstance(problem, Cycle) and (ending := endings.pinch(last, self.atlas.events)):
+            return self._mark(*_noted(ending, last)).kind
         name = f"{problem.kind} {problem.word}"
         self.failure = f"The branch of {name} stops at {self.atlas.where(q)}: {cause}."
         return FAILURE
+
+
+def _noted(ending: endings.Ending, last: Point) -> endings.Ending:
+    """Say in a point set's bifurcation that a cycle ends there too."""
+    if "cycle" not in ending.event.details:
+        ending.event.details["cycle"] = last.problem.word
+        ending.event.summary += f"; the {last.problem.word} cycle ends here"
+    return ending
 
 
 def follow(atlas: Atlas, seed: Seed, depth: int) -> Follower | None:

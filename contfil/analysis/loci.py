@@ -21,6 +21,7 @@ from contfil.sets.locus import start_locus
 SAME_CURVE, SAME_POINT = 1e-6, 2e-5  # in the unit square of the parameters
 AT_EDGE = 1e-4
 ARRIVAL = 1e-4  # an end that is only approached is extrapolated from this near
+STANDSTILL = 1e-5  # the way still to go is then a small fraction of this
 FOLDING = 2e-6  # a saddle can come very near its node and part from it again
 DUPLICATE = "duplicate"
 RECHECK = 8  # steps between two looks for a curve that is being retraced
@@ -197,14 +198,19 @@ class Chart:
         if inner.problem.limits(inner).get(BOUNDS, 1.0) < AT_EDGE and _nears_edge(inner):
             return BOUNDS
         leg.last = self._nearest(point.q, ARRIVAL)
+        if leg.last is None and _lingers(inner, 100 * STANDSTILL):
+            name = _looped(inner.problem, route.kind)
+            leg.last = self._register(name, point.q, inner, route.kind, ARRIVAL)
         return None if leg.last is None else leg.last.kind
 
-    def _nearest(self, q: Array, reach: float) -> Special | None:
-        near = [s for s in self.specials if np.abs(s.q - q).max() < reach]
+    def _nearest(self, q: Array, reach: float, kind: str | None = None) -> Special | None:
+        alike = [s for s in self.specials if kind in (None, s.kind)]
+        near = [s for s in alike if np.abs(s.q - q).max() < reach]
         return min(near, key=lambda special: np.abs(special.q - q).max(), default=None)
 
     def _register(self, kind: str, q: Array, at: Point, curve: str, reach: float) -> Special:
-        special = self._nearest(q, reach)
+        # An orbit's limit is whatever point lies there. Point sets can be degenerate in two ways.
+        special = self._nearest(q, reach, None if isinstance(at.problem, Chain) else kind)
         if special is None:
             special = Special(kind, q, state_of(at), at.problem.station(at).period)
             self.specials.append(special)
@@ -254,10 +260,22 @@ def _limit_ahead(point: Point, kind: str) -> Iterator[tuple[str, Array]]:
         yield join_kinds(kind, names[before == after]), point.q + heading * distances[k]
     if isinstance(chain, Connection):
         yield from _saddle_ends(point, kind)
-    elif not chain.system.forced:
-        growth = point.tangent[chain.durations].sum() / point.u[chain.durations].sum()
-        if np.abs(heading).max() < 1e-5 * growth:
-            yield join_kinds(kind, "homoclinic"), point.q
+    if _lingers(point, STANDSTILL):
+        yield _looped(chain, kind), point.q
+
+
+def _lingers(point: Point, share: float) -> bool:
+    """Whether the parameters move by less than `share` while the orbit's duration doubles."""
+    chain = point.problem
+    if not isinstance(chain, Chain) or chain.system.forced:
+        return False
+    growth = point.tangent[chain.durations].sum() / point.u[chain.durations].sum()
+    return bool(np.abs(point.tangent[-2:]).max() < share * growth)
+
+
+def _looped(chain: Chain, kind: str) -> str:
+    """The name of the point at which an orbit with its own bifurcation meets a saddle."""
+    return join_kinds(kind, kind if isinstance(chain, Connection) else "homoclinic")
 
 
 def _saddle_ends(point: Point, kind: str) -> Iterator[tuple[str, Array]]:

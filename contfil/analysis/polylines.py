@@ -17,6 +17,7 @@ from contfil.sets.chain import Chain
 # In the unit square of the parameters:
 CHORD_ERROR = 2e-8  # of a straight line between neighbouring points
 POINT_ERROR, ORBIT_ERROR = 2e-11, 1e-8  # of a point, on a curve of point sets or of orbits
+COINCIDENT = 1e-7
 MOST_HALVINGS = 6
 
 
@@ -78,15 +79,17 @@ def _stretches(route: Route, leg: Leg, halvings: int) -> list[Stretch]:
     passed: Special | None = None
     for step in leg.steps:
         current = stretches[-1]
-        if passed is not None:  # the kind may differ beyond a special point
+        # The kind may differ beyond a special point, or beyond several that coincide.
+        if passed is not None and np.linalg.norm(step.b.u - step.a.u) > COINCIDENT:
             middle = step.a.problem.point_at(interpolate(step.a, step.b, 0.5)) or step.b
             if (kind := step.a.problem.kind(middle, route.kind)) != current.kind:
                 current.ends[1] = passed.kind
                 stretches.append(
                     current := Stretch(kind, [current.rows[-1][-1:]], [passed.kind, ""])
                 )
+            passed = None
         current.rows += _rows(step, halvings)
-        passed = step.special
+        passed = step.special or passed
     rows = stretches[-1].rows
     if leg.last is not None:
         rows.append(np.append(leg.last.q, rows[-1][-1, 2:])[None])

@@ -16,6 +16,7 @@ CRADLES = ("hopf", "pseudo-hopf", "fused-focus", "two-fold", "boundary-")  # whe
 BOTTLENECKS = ("saddle-node", "pseudo-saddle-node", "branch-point", "two-fold", "boundary-")
 SLOW = 0.1  # of the cycle's greatest speed
 NEAR = 3e-3  # of the cycle's size: near enough to a saddle to solve for the connection
+PINCHED = 1e-7
 CONVERGED = 1e-4  # of the range: near enough to a bifurcation that no other lies between
 
 
@@ -111,6 +112,19 @@ def bottleneck(point: Point, events: Sequence[Event]) -> Ending | None:
             arrives = abs(ahead) < 1e-7 and distance < NEAR
         if arrives:
             return Ending(event, replace(station, q=event.q, period=np.inf))
+    return None
+
+
+def pinch(point: Point, events: Sequence[Event]) -> Ending | None:
+    """The known two-fold at which a stalled cycle's junction has arrived.
+
+    The sliding field is 0 / 0 there, so the branch cannot step across it.
+    """
+    cycle = point.problem
+    for event in events:
+        near = np.abs(point.data.z[cycle.first] - event.z).max(axis=1).min() < PINCHED
+        if event.kind == "two-fold" and near and abs(event.q[0] - point.q[0]) < PINCHED:
+            return Ending(event, replace(cycle.station(point), q=event.q))
     return None
 
 

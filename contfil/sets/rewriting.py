@@ -89,7 +89,9 @@ def sliding_event(point: Point, key: Key) -> Event:
     if not insertions:
         return _dead_end(point, key)
     spans = carrier.problem.spans(carrier)
-    shortest = min(end - start for _, start, end in spans)
+    # The new segments must fit between the junctions and the contacts.
+    times = [spans[-1][2], *(span[1] for span in spans), *(new.time for new in insertions)]
+    shortest = np.diff(np.unique(times if len(spans) > 1 else times[:2])).min()
     kind, sense = insertions[0].kind, carrier.problem.system.sense
     share = NEW_EXCURSION if 0 < insertions[0].lead < 1 else NEW_SEGMENT
     length = min(share * spans[-1][2], shortest / 20)
@@ -182,7 +184,14 @@ def shorten(point: Point) -> Cycle | None:
     for k in np.flatnonzero(gone).tolist():
         heir = k - 1 if not cycle.letters[k] else (k + 1) % len(spans)
         spans[k] = (cycle.letters[heir], *spans[k][1:])
-    return cycle.recut(point, spans)
+    shorter = cycle.recut(point, spans)
+    if len(shorter.letters) > 1:
+        return shorter
+    # The contact would lie on the seam, where a minimum is hard to tell.
+    pieces = shorter.pieces(shorter.guess)
+    heights = np.abs(cycle.system.local(pieces.z, point.q).switch[:, 0])
+    farthest = int(np.argmax(heights)) if shorter.letters[0] else len(heights) // 3
+    return Cycle(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
 
 
 def drop_segment(point: Point) -> Event | None:

@@ -17,7 +17,7 @@ from contfil.analysis.sweep.local import run_locally
 from contfil.analysis.sweep.room import check_room, open_store
 from contfil.analysis.threshold import fixed_level
 from contfil.flow.system import System, double_precision
-from contfil.model.model import Model
+from contfil.model.model import Model, check_model, declared_name
 from contfil.results.grid import Box, boxes, extent
 from contfil.results.sweep import BLANK, STEPS, TOLERANCE, Store, Sweep, block_points, point_bytes
 
@@ -51,6 +51,9 @@ def sweep(
     `device` is such as 'cpu', 'gpu' or 'gpu:1'. `scheduler` is a Dask client, cluster or address.
     `progress(done, total)` is called with the number of points, at first and after each block.
     """
+    check_model(model)
+    if isinstance(vary, Mapping):
+        vary = {declared_name(model, name): axis for name, axis in vary.items()}
     shape, names = jobs.grid_shape(model, vary), jobs.column_names(lyapunov)
     check_room(shape, point_bytes(names, len(model.states)), path)
     start = jobs.fixed_start(model, vary, start)
