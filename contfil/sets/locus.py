@@ -23,6 +23,7 @@ from contfil.sets.tangency import TWO_FOLD, Tangency
 
 TWIN = 1e-8  # a test that vanishes with the defining one is its mirror image, or says the same
 POINT_STEP, CHAIN_STEP = 1e-5, 1e-6  # for central and for one-sided differences
+DRIFT = 0.03
 CUSP = "cusp"
 
 
@@ -34,20 +35,22 @@ class Locus(Problem):
     def __init__(self, base: Any, key: Key, near: Point, twins: frozenset[Key] = frozenset()):
         """`near` is a solution of `base`, or of the same set in another discretisation."""
         self.base, self.key, self.twins = base, key, twins
-        self.place = self._contact(near)[1] if self._is_contact else None
-        self.null = np.zeros(0)
+        # What identifies the test: the state of its contact, or the way its null vector points.
+        self.place: Array | None = None
+        if self._is_contact:
+            self.place = self._contact(near)[1]
+        self.null = _null_vector(near) if key == SINGULAR and near.problem is base else np.zeros(0)
         self.defining: Problem = base
         if key == BRANCH_POINT:
             across = near.tangent[:-3:-1] * [1, -1]
-            rows = len(
-                base.point_at(base.guess).jacobian if near.problem is not base else near.jacobian
-            )
+            rows = len(near.u if near.problem is base else base.guess) - 2
             self.defining = BranchPoints(base, rows, across / np.linalg.norm(across))
         elif isinstance(base, Chain) and key is not None:
-            size = 1.0 if base.system.forced else near.problem.station(near).size
-            self.defining = Augmented(base, self._own_test, CHAIN_STEP * min(1, 30 * size), False)
+            self._size = 1.0 if base.system.forced else near.problem.station(near).size
+            step = CHAIN_STEP * min(1, 30 * self._size)
+            self.defining = Augmented(base, self._own_test, step, central=False)
         elif key is not None:
-            self.defining = Augmented(base, self._own_test, POINT_STEP, True)
+            self.defining = Augmented(base, self._own_test, POINT_STEP, central=True)
 
     @property
     def _is_contact(self) -> bool:
@@ -61,7 +64,7 @@ class Locus(Problem):
         if not values.size:
             return np.nan, None, NO_CONTACT
         states = point.data.trace.at(times)[:, : point.problem.system.count]
-        place = getattr(self, "place", None)
+        place = self.place
         own = np.argmin(np.abs(values) if place is None else np.abs(states - place).max(axis=1))
         others = values[np.abs(values - values[own]) > TWIN / 100]
         return values[own], states[own], others.min(initial=NO_CONTACT)
@@ -97,7 +100,7 @@ class Locus(Problem):
         """The quadratic coefficient of a fold, with the adjugate's sign for its left vector."""
         rows = len(point.jacobian)
         left, _, right = np.linalg.svd(point.jacobian[:, :rows])
-        if not self.null.size:
+        if not self.null.size:  # the first point on a new mesh
             self.null = right[-1]
         sign = np.sign(np.linalg.det(left) * np.linalg.det(right) * (right[-1] @ self.null))
         offset = np.append(POINT_STEP * right[-1], [0, 0])
@@ -134,11 +137,8 @@ class Locus(Problem):
             heading = point.tangent[-2:]
             return bool(abs(self.defining.column @ heading) > 0.5 * np.linalg.norm(heading))
         if self.place is not None:
-            self.place = self._contact(inner)[1]
-        if self.null.size:
-            null = null_space(inner.jacobian[:, : len(inner.jacobian)], 1)[0]
-            self.null = null * np.sign(null @ self.null)
-        return False
+            return bool(np.abs(self._contact(inner)[1] - self.place).max() > DRIFT * self._size)
+        return self.key == SINGULAR and abs(_null_vector(inner) @ self.null) < 1 - DRIFT
 
     def pack(self, u: Array, direction: Array) -> tuple[Array, Array]:
         """The unknowns of the curve, and a direction in them, from those of the set."""
@@ -150,6 +150,10 @@ class Locus(Problem):
     def kind(self, point: Point, first: str) -> str:
         """The kind of bifurcation at a point of a curve that started as `first`."""
         return kind_at(self.inner(point), self.key, first)
+
+
+def _null_vector(point: Point) -> Array:
+    return null_space(point.jacobian[:, : len(point.jacobian)], 1)[0]
 
 
 def start_locus(event: Event, plane: System, q: Array, held: int) -> Point | None:
