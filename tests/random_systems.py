@@ -16,6 +16,7 @@ EDGE = 3  # of the bounds
 INSIDE = 0.99 * EDGE  # what lies nearer to the edge may be listed or not
 GONE = 4 * EDGE  # an orbit is given up here
 RANGE = (-1, 1)
+LAPS = 10
 NARROW = 1e-5  # an interval of the parameter that the oracle cannot resolve
 RIGHT, INCOMPLETE, WRONG = "complete and right", "incomplete", "WRONG"
 
@@ -123,14 +124,20 @@ def is_cycle(planar, p, claim, period, x, modes):
     system = facing.for_oracle(p)
     index = np.argmax(np.abs(system.switch(0, x.T)))
     start = x[index]
-    if "0" in claim.word:  # a first lap forgets the sample's error, which a saddle magnifies
-        start = oracle.simulate(system, start, period, rtol=1e-11).state
-    orbit = oracle.simulate(system, start, period, rtol=1e-11)
+    # Near a saddle's loop the period is right to seven digits, and that much is allowed for.
+    speed = np.abs(system.rates(0, start, "-0+"[modes[index] + 1])).max()
+    for _ in range(LAPS):  # laps forget the sample's error, which a saddle magnifies
+        orbit = oracle.simulate(system, start, period, rtol=1e-11)
+        if np.abs(orbit.state - start).max() <= max(1e-6, 1e-7 * period * speed):
+            break
+        start = orbit.state
+    else:
+        return False
     word = oracle.canonical(orbit.word[:: facing.sense])
-    if word != claim.word or np.abs(orbit.state - start).max() > 1e-6:
+    if word != claim.word or np.abs(start - x[index]).max() > 1e-3:
         return False
     if "0" in word:
-        return np.abs(start - x[index]).max() < 1e-3
+        return True
     across = system.rates(0, start, "-0+"[modes[index] + 1]) @ [[0, 1], [-1, 0]]
     shift = 1e-5 * np.max(claim.high - claim.low) * across / np.linalg.norm(across)
     # A central difference, for a thin cycle bends even this shift.

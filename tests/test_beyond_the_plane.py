@@ -1,11 +1,12 @@
 """Three and four states, periodic forcing and curved thresholds."""
 
+import jax.numpy as jnp
 import numpy as np
 import oracle
 import pytest
 from disguises import REFERENCE, assert_reference_values, disguised
 from scipy.integrate import solve_ivp
-from scipy.linalg import null_space
+from scipy.linalg import expm, null_space
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from small_models import (
@@ -241,3 +242,39 @@ def test_subharmonic_that_no_branch_leads_to():
     assert the(diagram, "cycle-fold").period == near(3 * TURN)
     assert periods(whole_portrait(model, p=1.95)) == [(1, True)]
     assert periods(whole_portrait(model, p=2.05)) == [(1, True), (3, False), (3, True)]
+
+
+def test_a_soft_impact_grazes_straight_into_a_crossing_cycle():
+    """The linear response reaches the stop where its amplitude is 1."""
+    rates = {"x": "v", "v": "-0.2*v - x - on*4*(x - 1) + 0.5*cos(p*t)"}
+    model = typed(rates, (-5, 5), switch="x > 1", period="2*pi/p", p=1)
+    diagram = whole_diagram(model, p=(0.5, 1.8))
+    expected = np.sqrt(np.sort(np.roots([1, 0.04 - 2, 1 - 0.25])))
+    assert [value for kind, value in listed(diagram) if kind == "grazing"] == near(list(expected))
+    assert sorted(branch.word for branch in cycle_branches(diagram)) == ["-", "-", "-+"]
+
+
+def test_a_forced_cycle_keeps_its_phase():
+    model = contfil.load("seasonal-pest")
+    path = whole_portrait(model).cycles[0].path
+    system = oracle.bundled("seasonal-pest", model.parameters)
+    settled = oracle.simulate(system, [3.0, 1.0], 600 + path.t[-1], rtol=1e-10)
+    for index in (0, len(path.t) // 2):
+        assert settled.at(600 + path.t[index]) == near(path.x[index], 1e-6)
+
+
+def test_a_field_that_calls_a_library_is_compiled_too():
+    matrix = np.array([[2.0, 1.0], [0.0, 1.0]])
+    model = contfil.Model(
+        lambda x, p: -jnp.linalg.solve(matrix * p["a"], x),
+        bounds={"x": (-1, 1), "y": (-1, 1)},
+        parameters={"a": 1},
+    )
+    final = list(contfil.simulate(model, [1, 1], 1).state.values())
+    assert final == near(expm(-np.linalg.inv(matrix)) @ [1, 1], 1e-10)
+
+
+def test_six_states_compile_and_slide():
+    rates = {"x": "1 - 2*on", **{f"y{k}": f"x - {k}*y{k}" for k in range(1, 6)}}
+    (rest,) = rests(whole_portrait(typed(rates, (-2, 2), switch="x > p", p=0.5)))
+    assert rest[1:] == (True, near([0.5, *(0.5 / k for k in range(1, 6))]))

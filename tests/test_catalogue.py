@@ -14,9 +14,12 @@ from small_models import (
     radial,
     rests,
     the,
+    typed,
     whole_diagram,
     whole_portrait,
 )
+
+import contfil
 
 TURN = 2 * np.pi
 both_senses = pytest.mark.parametrize("sense", [1, -1], ids=["forward", "reversed"])
@@ -437,3 +440,19 @@ def test_heteroclinic(system, types, midway, state, way):
         paths = [s.path.x for s in system.portrait(p).separatrices if not s.stable]
         path = min(paths, key=lambda x: np.abs(x - midway).max(axis=1).min())
         assert way * np.sign(p) * (path[-1, state] - position(connection)[state]) > 0.5
+
+
+def test_a_thin_cycle_shrinks_into_its_hopf_point_and_stops():
+    """Van der Pol's cycles are ten times as long as they are wide, and lie askew."""
+    model = typed({"x": "10*(y - x^3/3 + x)", "y": "(p - x)/10"}, [(-3, 3), (-2, 2)], p=0)
+    diagram = whole_diagram(model, p=(-1.01, -0.999))
+    assert listed(diagram) == [("hopf", near(-1))]
+    assert [sorted(branch.ends) for branch in cycle_branches(diagram)] == [["hopf", "range"]]
+
+
+def test_a_centre_is_reported_and_bears_no_branch():
+    rates = {"x": "x*(1 - y) - on*0.3*x", "y": "y*(x - 1) + on*0.2*y"}
+    diagram = contfil.diagram(typed(rates, (0, 5), switch="x > p", p=1), {"p": (0.3, 3)})
+    assert [value for _, value in listed(diagram)] == near([0.8, 1])
+    assert ["centre" in problem for problem in diagram.problems] == [True]
+    assert cycle_branches(diagram) == []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contfil.analysis.fates import Fate, Watch, attracts, launch
+from contfil.analysis.fates import Fate, Watch, attracts, is_rest, launch
 from contfil.analysis.rings import scan_rings
 from contfil.continuation.problem import Point
 from contfil.flow.orbit import Flight
@@ -39,12 +39,6 @@ def search_states(system: System, count: int, offset: int = 0) -> Array:
     pull = scatter(count, system.size, 7919 + offset) ** 3
     pull[::2], pull[:, system.count :] = 1.0, 1.0
     return zero + pull * (z - zero)
-
-
-def is_rest(point: Point) -> bool:
-    """Whether a point is a real equilibrium or a pseudo-equilibrium."""
-    rests = isinstance(point.problem, Equilibrium | PseudoEquilibrium)
-    return rests and point.problem.station(point).admissible
 
 
 def is_saddle(point: Point) -> bool:
@@ -157,7 +151,7 @@ class Census(Watch):
                 problems[kind] = f"{{}}an orbit through {state} {PROBLEMS[kind]}."
             elif kind in NOTES:
                 notes[kind] = f"{{}}an orbit {NOTES[kind].format(state)}."
-        if any(is_rest(p) and p.problem.type(p).endswith("centre") for p in self.known):
+        if self.has_centre():
             problems["neutral"] = (
                 "{}there is a centre, whose family of closed orbits is not followed."
             )

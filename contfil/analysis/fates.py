@@ -16,6 +16,8 @@ from contfil.sets.base import BOUNDS
 from contfil.sets.chain import cut_pieces, spans_of, work_at
 from contfil.sets.connection import find_rest
 from contfil.sets.cycle import Cycle, spell
+from contfil.sets.equilibrium import Equilibrium
+from contfil.sets.pseudo_equilibrium import PseudoEquilibrium
 
 SEARCH_RTOL = 1e-8
 REACH = 20.0  # widths of the bounds: an orbit that gets this far has left
@@ -59,6 +61,12 @@ def launch(
     return flight
 
 
+def is_rest(point: Point) -> bool:
+    """Whether a point is a real equilibrium or a pseudo-equilibrium."""
+    rests = isinstance(point.problem, Equilibrium | PseudoEquilibrium)
+    return rests and point.problem.station(point).admissible
+
+
 def attracts(point: Point, sense: int) -> bool:
     station = point.problem.station(point)
     if point.problem.kind == "tangent-point" or not station.admissible:
@@ -86,6 +94,9 @@ class Watch:
         self.known.append(point)
         self.found.append(point)
         return point
+
+    def has_centre(self) -> bool:
+        return any(is_rest(p) and p.problem.type(p).endswith("centre") for p in self.known)
 
     def fate(self, flight: Flight) -> Fate:
         system, chunks, tried = flight.system, [], np.inf
@@ -178,7 +189,7 @@ class Watch:
         lengths = point.problem.lengths(point.u)
         # The outermost of a family of closed orbits grazes, and so seems to slide for an instant.
         neutral = np.abs(station.spectrum - 1).min() < 1e-7 + 1e-9 / (station.size + 1e-6)
-        if neutral or lengths.min() < 1e-6 * lengths.sum():
+        if neutral or (lengths.min() < 1e-6 * lengths.sum() and self.has_centre()):
             return "neutral" * closed, None
         inside = limits.pop(BOUNDS) > 0
         if min(limits.values(), default=1.0) <= 0:

@@ -8,6 +8,7 @@ from contfil.continuation.problem import Key, Point
 from contfil.results.base import Array
 
 PRECISION = 1e-11  # in arclength
+FLOOR = 1e-10  # a smaller value of a test, or change in it, may be its own error
 SECANT_STEPS = 12
 
 
@@ -55,12 +56,15 @@ def hunt(start: Point, key: Key, reach: float) -> Point | None:
         new = correct_along(start.problem, guess, point.tangent, tolerance=EXACT)
         if new is None or np.linalg.norm(new.u - start.u) > reach:
             return None
-        if abs(step) > 1e-8 or not slope:  # shorter steps measure noise
+        if not slope or abs(new.tests[key] - point.tests[key]) > 10 * FLOOR:
             slope = (new.tests[key] - point.tests[key]) / step
         if not slope:
             return None
-        point, step = new, -new.tests[key] / slope
-        if abs(step) < 20 * PRECISION:
+        point, last, step = new, step, -new.tests[key] / slope
+        # Where the test changes slowly, as in a narrow range, its own error ends the search.
+        if abs(step) < 20 * PRECISION or (
+            abs(new.tests[key]) < FLOOR and abs(step) > abs(last) / 3
+        ):
             return point if slope > 0 else point.turned()
     return None
 

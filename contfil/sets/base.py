@@ -84,7 +84,10 @@ class Event:
         return self.point.problem.station(self.point)
 
     def is_same(self, other: "Event") -> bool:
-        if self.kind != other.kind or np.abs(self.q - other.q).max() > 1e-7:
+        # A narrow range magnifies the error of a parameter's value.
+        ((low, high),) = self.point.problem.system.ranges.values()
+        resolution = 1e-7 + 1e-9 * abs(low) / (high - low)
+        if self.kind != other.kind or abs(self.q[0] - other.q[0]) > resolution:
             return False
         # A fold fixes its parameter far better than its state.
         return self.station.matches(other.station, 100 * SAME)

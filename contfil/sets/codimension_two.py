@@ -66,7 +66,9 @@ def judge(point: Point, own: Key, key: Key, kind: str) -> Verdict:
     pseudo = "pseudo-" * (problem.mode == 0)
     if key == BOUNDARY or isinstance(key, tuple):
         return Verdict(f"boundary-{kind}", ends_curve=True)
-    if key == TWO_FOLD or (key == "push" and point.data.is_tangent(-problem.mode, 1e-6)):
+    if key == TWO_FOLD or (
+        key == "push" and abs(point.data.speed(-problem.mode)[0]) < 1e-6 * problem.system.rate
+    ):
         return Verdict(f"{kind}-two-fold" if own != BOUNDARY else "boundary-two-fold")
     if key == BAUTIN:
         return Verdict(f"{pseudo}bautin" if abs(point.tests[SINGULAR]) > 1e-7 else None)

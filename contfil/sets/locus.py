@@ -138,7 +138,7 @@ class Locus(Problem):
             return bool(abs(self.defining.column @ heading) > 0.5 * np.linalg.norm(heading))
         if self.place is not None:
             return bool(np.abs(self._contact(inner)[1] - self.place).max() > DRIFT * self._size)
-        return self.key == SINGULAR and abs(_null_vector(inner) @ self.null) < 1 - DRIFT
+        return self.key == SINGULAR and bool(abs(_null_vector(inner) @ self.null) < 1 - DRIFT)
 
     def pack(self, u: Array, direction: Array) -> tuple[Array, Array]:
         """The unknowns of the curve, and a direction in them, from those of the set."""

@@ -20,6 +20,8 @@ SHARED = 1e-6  # a normal speed this small at a contact: both fields touch the t
 NEW_SEGMENT = 1e-4  # of the period
 NEW_EXCURSION = 2e-3  # a flight out of a tangency rises as the square or cube of its length
 VANISHING = 2e-4  # of arclength: a segment that is on course to vanish within this is dropped
+LEAST_SEGMENT = 1e-6  # of the period: a shrinking segment this short is dropped, however slowly
+WIDEST_GAP = 1e-3  # of the range, between a bifurcation and the first point beyond it
 FIRST_STEP = 1e-5
 
 
@@ -129,16 +131,18 @@ def sliding_event(point: Point, key: Key) -> Event:
 def _grow(point: Point, insertions: list[Insertion], length: float) -> Point | None:
     """The first point of the longer word."""
     cycle, station = point.problem, point.problem.station(point)
-    for each in length * np.array([1, 0.1, 10, 0.01]):
-        spans = _insert(cycle.spans(point), insertions, each)
-        longer = cycle.recut(point, spans)
+    nearest = None
+    for each in length * np.array([1, 0.1, 0.01, 1e-3, 1e-4, 10]):
+        longer = cycle.recut(point, _insert(cycle.spans(point), insertions, each))
         first = longer.start_growing(int(np.argmin(np.abs(longer.lengths(longer.guess) - each))))
         if first is None or not longer.is_valid(first):
-            continue
-        moved = np.abs(first.u - longer.guess).max()
-        if moved < 0.02 * max(station.size, 0.05):
-            return first
-    return None
+            if nearest is not None:
+                break
+        elif np.abs(first.u - longer.guess)[:-1].max() < 0.02 * max(station.size, 0.05):
+            nearest = first
+            if abs(first.q[0] - point.q[0]) < WIDEST_GAP:
+                break
+    return nearest
 
 
 def _tell_sides(event: Event, longer: str, offset: float, escaping: bool) -> None:
@@ -166,18 +170,21 @@ def _dead_end(point: Point, key: Key) -> Event:
         z = point.data.trace.at(times[np.argmin(values)]) if values.size else z
     where = "a degenerate tangency" if kind == "two-fold" else "the edge of an escaping part"
     summary = f"the {cycle.word} cycle ends at {where}"
-    return Event(kind, point, key, z, summary, {"word": cycle.word}, ends_branch=True, probe=True)
+    event = Event(kind, point, key, z, summary, {"word": cycle.word}, ends_branch=True, probe=True)
+    event.unborn = "what lies beyond" * (kind == "two-fold")
+    return event
 
 
 def shorten(point: Point) -> Cycle | None:
     """The cycle without the segments that are about to vanish, if there are any."""
     cycle = point.problem
     distances, lengths = cycle.steps_to_vanish(point), cycle.lengths(point.u)
-    if not (nearest := distances.min()) < VANISHING:
+    nearest, shares = distances.min(), lengths / lengths.sum()
+    gone = (distances < 1.01 * nearest) & (shares < 0.02)
+    if not (gone.any() and nearest < 1):
         return None
-    gone = (distances < 1.01 * nearest) & (lengths < 0.02 * lengths.sum())
     scale = 1.0 if cycle.system.forced else min(1.0, 10 * cycle.shrinkage(point)[0])
-    if not nearest < VANISHING * scale or not gone.any():
+    if nearest > VANISHING * scale and shares[gone].min() > LEAST_SEGMENT:
         return None
     spans = cycle.spans(point)
     # A vanishing segment's time goes to the neighbour whose field it has there.
@@ -218,5 +225,5 @@ def _limits_near(cycle: Cycle, reach: float) -> Iterator[tuple[Point, Key]]:
     limits = {key: value for key, value in cycle.limits(start).items() if isinstance(key, tuple)}
     for key in sorted(limits, key=lambda key: abs(limits[key]))[:3]:
         found = hunt(start, key, reach)
-        if found is not None and cycle.is_valid(found, TOUCHING):
+        if found is not None and cycle.is_valid(found, TOUCHING) and 0 <= found.q[0] <= 1:
             yield found, key
