@@ -163,7 +163,8 @@ class Chart:
         locus, inner = point.problem, point.problem.inner(point)
         if key is None:
             for kind, q in _limit_ahead(inner, route.kind):
-                leg.last = self._register(kind, q, inner, route.kind, reach=ARRIVAL * 10)
+                reach = max(10 * ARRIVAL, 1.5 * np.abs(q - point.q).max())
+                leg.last = self._register(kind, q, inner, route.kind, reach)
                 return leg.last.kind
             return self._merges(inner)
         name, ends = judge(inner, locus.key, key, route.kind)

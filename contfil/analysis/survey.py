@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contfil.analysis.atlas import Atlas
+from contfil.analysis.atlas import Atlas, Track, is_same_set
 from contfil.analysis.census import Census, point_sets, search_states
 from contfil.analysis.fates import Watch, launch
 from contfil.analysis.follow import follow
@@ -124,6 +124,14 @@ class Survey:
                 if follower.failure:
                     self.problems[follower.failure] = follower.failure
                 self._welcome(follower.fresh, depth)
+                self._show_in_audits(follower.track)
+
+    def _show_in_audits(self, track: Track) -> None:
+        """An audit becomes a portrait, which must also hold the branches found after it."""
+        for q, census in self.audits.items() if track in self.atlas.tracks else ():
+            for point in track.points_at(q):
+                if not any(is_same_set(point, known) for known in census.known):
+                    census.known.append(point)
 
     def _welcome(self, events: list[Event], depth: int) -> None:
         for event in events:

@@ -87,12 +87,8 @@ class Trace:
         modes = (self.mode[self.step_at(start)], *self.mode[steps])
         return tuple(map(int, modes)), np.concatenate([[start], self.start[steps], [end]])
 
-    def step_count(self, times: Array) -> Array:
-        """The steps taken up to each time: a clock that runs fast where the orbit is intricate."""
-        return np.interp(times, self._edges, np.arange(len(self) + 1))
-
     def time_of(self, counts: Array) -> Array:
-        """The inverse of `step_count`."""
+        """The time after so many steps: a clock that runs slowly where the orbit is intricate."""
         return np.interp(counts, np.arange(len(self) + 1), self._edges)
 
     @cached_property

@@ -120,7 +120,8 @@ class Connection(Chain):
         )
         rates = system.local(pieces.z, q).rates(self.modes)
         self.pin = int(np.argmax(np.vecdot(rates, rates)))
-        self.anchor, self.pace = pieces.z[self.pin], np.linalg.norm(rates[self.pin])
+        self.anchor = pieces.z[self.pin] - source.problem.z(source)
+        self.pace = np.linalg.norm(rates[self.pin])
         self.across = rates[self.pin] / self.pace
 
     def on(self, system: System) -> "Connection":
@@ -171,8 +172,13 @@ class Connection(Chain):
         for held in {last} if self.direct else {self.nodes, last}:
             blocks.append(np.append(u[held] - self.guess[held], np.eye(1, count, held)))
         if len(self.letters) == 1 and not self.direct:
-            plane = [self.across @ (links.z[self.pin] - self.anchor), *self.across]
-            blocks.append(self.at_node(links, self.pin, np.append(plane, [0] * self.free), count))
+            if not links.rates[self.pin] @ self.across > 0:
+                return None  # the orbit meets the plane here too, but on its way back
+            # The plane moves with the saddle, as a small loop does.
+            offset = links.z[self.pin] - saddles[0][0].z - self.anchor
+            plane = np.array([self.across @ offset, *self.across, *[0.0] * self.free])
+            blocks.append(row := self.at_node(links, self.pin, plane, count))
+            row[1 + self.places[0].start :][:size] -= self.across
         jets = np.vstack(blocks)
         if len(jets) != count - self.free + 1 or not np.isfinite(jets).all():
             return None  # the saddles' dimensions do not make this a bifurcation of codimension one
