@@ -64,7 +64,9 @@ def basins(case, box=None, **values):
         for name, (low, high) in (box or model.bounds).items()
         for half in [(high - low) / (2 * BASIN_POINTS)]
     }
-    return Panel(f"basins: {heading(case, values)}", contfil.sweep(model, grid), {}, True)
+    # At the default tolerance, a few orbits never close on the tiniest of the papers' cycles.
+    sweep = contfil.sweep(model, grid, tolerance=1e-9)
+    return Panel(f"basins: {heading(case, values)}", sweep, {}, True)
 
 
 def runs(case, start, until, levels):

@@ -88,6 +88,9 @@ class Follower:
         event = self._event(stop)
         if event is None:
             return None
+        pinched = isinstance(problem, Cycle) and event.kind == "two-fold"
+        if pinched and (ending := endings.pinch(point, self.atlas.events)):
+            return self._mark(*_noted(ending, point)).kind
         station = problem.station(point)
         known = self._mark(
             event,

@@ -16,7 +16,7 @@ CRADLES = ("hopf", "pseudo-hopf", "fused-focus", "two-fold", "boundary-")  # whe
 BOTTLENECKS = ("saddle-node", "pseudo-saddle-node", "branch-point", "two-fold", "boundary-")
 SLOW = 0.1  # of the cycle's greatest speed
 NEAR = 3e-3  # of the cycle's size: near enough to a saddle to solve for the connection
-PINCHED = 1e-7
+PINCHED = 1e-5  # how near a junction gets to a two-fold before rounding takes over
 CONVERGED = 1e-4  # of the range: near enough to a bifurcation that no other lies between
 
 
@@ -116,9 +116,9 @@ def bottleneck(point: Point, events: Sequence[Event]) -> Ending | None:
 
 
 def pinch(point: Point, events: Sequence[Event]) -> Ending | None:
-    """The known two-fold at which a stalled cycle's junction has arrived.
+    """The known two-fold at which a cycle's junction has arrived.
 
-    The sliding field is 0 / 0 there, so the branch cannot step across it.
+    The sliding field is 0 / 0 there, so the branch cannot locate it or step across it.
     """
     cycle = point.problem
     for event in events:
