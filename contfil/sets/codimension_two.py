@@ -11,7 +11,7 @@ from contfil.sets.base import SINGULAR
 from contfil.sets.boundary import BOUNDARY, boundary_event, boundary_tests
 from contfil.sets.chain import Chain
 from contfil.sets.connection import Connection
-from contfil.sets.cycle import DOUBLING, TORUS
+from contfil.sets.cycle import DOUBLING, SMALL, TORUS
 from contfil.sets.hopf import HOPF, critical_pair, lyapunov_coefficient
 from contfil.sets.tangency import AT_REST, TWO_FOLD, Tangency, two_fold_event
 
@@ -105,8 +105,12 @@ def _judge_tangency(point: Point, own: Key, key: Key) -> Verdict:
 
 
 def _judge_orbit(point: Point, key: Key, kind: str) -> Verdict:
-    if key == "cusp":
-        return Verdict("cycle-cusp")
+    if key == "cusp":  # its test vanishes with the cycle too, and is then all rounding
+        return Verdict(
+            "cycle-cusp"
+            if point.problem.shrinkage(point)[0] > 20 * SMALL or point.problem.system.forced
+            else None
+        )
     if key == NEUTRAL_SADDLE:
         return Verdict(f"{key}-{kind}")
     if not isinstance(key, tuple):

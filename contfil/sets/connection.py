@@ -80,8 +80,10 @@ class Saddle:
         nodes: list[Array] = []
         if span.size:
             rates = np.linalg.eigvals(matrix)
-            fastest = np.abs(np.linalg.eigvals(self._linear[1])).max()
-            duration = min(2 / np.abs(rates.real).min(), 20 / fastest)
+            # Each piece gains on the saddle, takes few steps, and lets no error grow much.
+            every = np.linalg.eigvals(self._linear[1])
+            limits = np.abs(rates.real).min() / 2, np.abs(every).max() / 20, every.real.max() / 3
+            duration = 1 / max(limits)
             inward = expm(matrix * (-duration if unstable else duration))
             while np.linalg.norm(offset) > distance and len(nodes) < MOST_ADDED:
                 nodes.append(inward @ offset if unstable else offset)

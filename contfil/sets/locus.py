@@ -129,7 +129,8 @@ class Locus(Problem):
         base, direction = better or (self.base, inner.tangent)
         locus = Locus(base, self.key, inner, self.twins)
         u = base.guess if better else inner.u
-        return correct_along(locus, *locus.pack(u, direction)) or point
+        # A connection's new ends follow the linear flow, which makes its guess a rough one.
+        return correct_along(locus, *locus.pack(u, direction), rough=True) or point
 
     def _has_drifted(self, point: Point, inner: Point) -> bool:
         """Whether what identifies the test has moved far from where it was noted."""
