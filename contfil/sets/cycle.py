@@ -284,8 +284,8 @@ class Cycle(MultipleShooting):
             )
         shots, smooth = point.data, not self.junctions and not self.system.forced
         speeds = np.sqrt(np.vecdot(shots.rates, shots.rates))
-        if self.system.stepping.is_stiff:  # a node that has strayed into a jump does not count
-            speeds[self.work(point)[shots.arcs.piece.searchsorted(np.arange(len(speeds)))] == 0] = 0
+        if self.system.stepping.is_stiff:
+            speeds *= self.holds_phase(point)
         out_of_phase = smooth and (
             shots.rates[0] @ self.across < PHASE_DRIFT * max(speeds[0], self.speed)
             or speeds[0] < SLOW_NODE * speeds.max()

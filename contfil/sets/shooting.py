@@ -408,6 +408,16 @@ class MultipleShooting(DefiningSystem):
             point.memo["work"] = work
         return point.memo["work"]
 
+    def holds_phase(self, point: Point[Self]) -> Array:
+        """Which nodes of a stiff orbit lie neither in a jump nor where the orbit repels.
+
+        With the phase fixed on a canard, its jump would drift past the nodes, and their distance
+        from the repelling set would change exponentially along the branch.
+        """
+        work = self.work(point)[point.data.arcs.piece.searchsorted(np.arange(len(self.segment)))]
+        is_calm = (work > 0) & (work <= 1 / STIFF_PIECE)
+        return is_calm if is_calm.any() else work > 0
+
     def _work_by_growth(self, point: Point[Self]) -> Array:
         piece, count = point.data.arcs.piece, len(self.piece_modes)
         if len(piece) <= FEW_PIECES * PIECE_STEPS:
