@@ -44,7 +44,7 @@ def pythons() -> dict[int, Path]:
 
 def lowest_pins() -> list[str]:
     optional = [line for extra in EXTRAS for line in PROJECT["optional-dependencies"][extra]]
-    bounds = (line.split(">=") for line in [*PROJECT["dependencies"], *optional])
+    bounds = (line.split(",")[0].split(">=") for line in [*PROJECT["dependencies"], *optional])
     return [f"{name}=={version}" for name, version in bounds]
 
 

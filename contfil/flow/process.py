@@ -1,15 +1,19 @@
 """What an analysis needs of the process that it runs in, and gives back afterwards."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+Answer = TypeVar("Answer")
+
+_HELPER = ThreadPoolExecutor(1)  # its thread starts with its first job
 _BLAS = Lock()  # held by the analysis that has limited BLAS
 _first_process: int | None = None  # the one that started JAX's threads
 
@@ -34,6 +38,12 @@ def double_precision() -> Iterator[None]:
         _single_threaded_blas(),
     ):
         yield
+
+
+def side_by_side(own: Callable[[], Answer], other: Callable[[], Answer]) -> tuple[Answer, Answer]:
+    """Run two calls of kernels on two cores. From one thread, JAX would run them in turn."""
+    future = _HELPER.submit(jax.enable_x64(True)(other))
+    return own(), future.result()
 
 
 @contextmanager

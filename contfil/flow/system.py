@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -26,41 +25,26 @@ from contfil.flow.kernels.records import (
     Place,
     Position,
     Question,
-    Shooting,
     Status,
     Takeoff,
 )
 from contfil.flow.local import Landing, Local, Sides
 from contfil.flow.packing import Layout
 from contfil.flow.scatter import scatter
+from contfil.flow.signs import with_signs
 from contfil.flow.stiffness import FEW_WASTED, MANY_WASTED, Stepping, is_widely_spread, wasted_steps
 from contfil.flow.trajectory import Trajectory
+from contfil.flow.volleys import Arcs, Volleys
 from contfil.hybrid.resolution import Future
 from contfil.model.equations import Equations
 from contfil.model.forcing import check_pulse
 from contfil.model.model import Model, Range
 from contfil.results.base import Array, state_dict
 from contfil.results.modes import Mode, Spelling
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING, SAME
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
 
 PROBES = 16  # scattered states at which the scales are measured
-SIGN_PROBES = 4  # of those, at which each state is made tiny to see whether it keeps its sign
-SHARPER = 20.0
-STEADY = 0.5  # of its fastest rate of decay, at every one of those
 MOST_HALVINGS = 8
-NO_CLOSURE = Closure(0, 0.0, 0.0, 1.0, 1.0, np.zeros((1, 1)))
-TINY_VALUES = (1e-20, 1e-40)
-
-
-@dataclass(frozen=True)
-class Arcs:
-    """Pieces of fixed mode and duration, as integrated."""
-
-    ends: Array  # (pieces, size)
-    sensitivity: Array  # (pieces, size, size + free)
-    end_rates: Array  # there no boundary layer of a stiff model disturbs them
-    steps: Trajectory  # with each piece's time counted from its own start
-    piece: Array  # of each step
 
 
 class System:
@@ -168,28 +152,8 @@ class System:
         frame = self._frame._replace(
             rate=_typical(np.linalg.norm(local.rates, axis=-1)),
             switch_scale=np.array([_typical(each) for each in slopes]),
-            passes_zero=np.ones(self.size),
-            passes_when_off=np.zeros_like(self._frame.passes_when_off),
-            passes_when_on=np.zeros_like(self._frame.passes_when_on),
         )
-        # All switches off, each of them alone on, and then the opposites of those.
-        some_on = 2 * np.eye(1 + len(self.switches), len(self.switches), -1, int) - 1
-        modes = np.vstack([some_on, -some_on])
-        for state in range(self.count):
-            keeps, decays = self._is_invariant(state, z, q, modes, frame.rate)
-            if not keeps.all() and decays[keeps].all():
-                continue  # it never recovers by itself, so its last digits do not matter
-            from_off, from_on = keeps.reshape(2, -1)
-            if from_off[0]:
-                frame.passes_zero[state], frame.passes_when_on[:, state] = 0, ~from_off[1:]
-            elif from_on[0]:
-                frame.passes_zero[state], frame.passes_when_off[:, state] = 0, ~from_on[1:]
-            if np.any(~keeps & ~frame.changes_sign(modes)[:, state]):
-                frame.passes_zero[state] = 1
-        together = self._vanish_together(z, q, modes, frame.rate)
-        for passes in (frame.passes_zero, frame.passes_when_off, frame.passes_when_on):
-            passes[..., together] = 0
-        self._set_frame(frame)
+        self._set_frame(with_signs(frame, self.local, z, q, self.low[: self.count] == 0))
 
     def _check_pulses(self, q: Array) -> None:
         equations = self.model._equations
@@ -197,38 +161,6 @@ class System:
         times = equations.schedule(tuple(self.parameters(q).values()))
         for name, every in zip(equations.pulses, times[::2], strict=True):
             check_pulse(name, float(every))
-
-    def _vanish_together(self, z: Array, q: Array, modes: Array, rate: float) -> Array:
-        """The states that stay positive as they feed each other, such as exposed and infected."""
-        z, q = (np.tile(each[:SIGN_PROBES], (len(modes), 1)) for each in (z, q))
-        modes, face = np.repeat(modes, SIGN_PROBES, axis=0), self.low == 0
-        face[self.count :] = False
-        while face.sum() > 1:
-            local = self.local(np.where(face, z * TINY_VALUES[0], z), q, modes)
-            vanishes = (np.abs(local.rates) < ROUNDING * rate).all(axis=0)
-            feeds = local.jacobian[:, :, face] >= -NEGLIGIBLE * rate
-            stays = (
-                face & vanishes & (feeds | np.eye(self.size, dtype=bool)[:, face]).all(axis=(0, 2))
-            )
-            if np.array_equal(stays, face):
-                return face
-            face = stays
-        return np.zeros(self.size, bool)
-
-    def _is_invariant(
-        self, state: int, z: Array, q: Array, modes: Array, rate: float
-    ) -> tuple[Array, Array]:
-        """For each mode: whether a tiny state's rate is proportional to it, and a steady decay."""
-        points = np.tile(z[:SIGN_PROBES], (len(modes) * len(TINY_VALUES), 1))
-        points[:, state] = np.resize(np.repeat(TINY_VALUES, SIGN_PROBES), len(points))
-        each = len(points) // len(modes)
-        each_q = np.tile(q[:SIGN_PROBES], (len(points) // SIGN_PROBES, 1))
-        local = self.local(points, each_q, np.repeat(modes, each, axis=0))
-        per_head, slopes = local.rates[:, state] / points[:, state], local.jacobian[:, state, state]
-        agree = np.isclose(per_head, slopes, rtol=SAME, atol=NEGLIGIBLE * rate)
-        per_head = per_head.reshape(len(modes), each)
-        decays = per_head.max(axis=1) < STEADY * per_head.min(axis=1)
-        return agree.reshape(len(modes), each).all(axis=1), decays
 
     @cached_property
     def reversed(self) -> Self:
@@ -238,11 +170,10 @@ class System:
         other._set_frame(self._frame._replace(sense=-self.sense))
         return other
 
-    @cached_property
-    def sharper(self) -> Self:
-        """The same system with a tighter integration, by which to judge this one's error."""
+    def shooting_to(self, rtol: float) -> Self:
+        """The same system with another tolerance of its shooting."""
         other = self._copy()
-        other._rtol = INTEGRATION / SHARPER
+        other._rtol = rtol
         return other
 
     def also_in(self, name: str, width: float) -> Self:
@@ -262,8 +193,7 @@ class System:
 
     def _copy(self) -> Self:
         other = copy(self)
-        for derived in ("reversed", "sharper"):
-            other.__dict__.pop(derived, None)
+        other.__dict__.pop("reversed", None)
         return other
 
     def facing(self, sense: int) -> Self:
@@ -412,18 +342,7 @@ class System:
 
     def shoot(self, z: Array, modes: Array, durations: Array, q: Array) -> Arcs | None:
         """Integrate pieces of fixed mode and duration. None where one cannot be finished."""
-        ends, rows, first = [], [], 0
-        while first < len(z):
-            some = slice(first, first + self._layouts.pieces)
-            pieces = Piece(z[some], modes[some], durations[some])
-            new_ends, new_rows, _ = self._volley(pieces, q, NO_CLOSURE)
-            if not len(new_ends):
-                return None
-            self._layouts.row.unpack(new_rows).piece[:] += first
-            ends.append(new_ends)
-            rows.append(new_rows)
-            first += len(new_ends)
-        return self._arcs(np.concatenate(ends), np.concatenate(rows))
+        return self._watched(self._volleys(q).shoot(Piece(z, modes, durations)))
 
     def can_close(self, pieces: int, segments: int) -> bool:
         fits = pieces <= self._layouts.pieces and segments <= SEGMENTS
@@ -433,39 +352,22 @@ class System:
         self, pieces: Piece, q: Array, closure: Closure, links: Link
     ) -> tuple[Arcs | None, Correction]:
         """Correct a cycle in one call. The arcs are None if that cannot hold them."""
-        ends, rows, moves = self._volley(pieces, q, closure, links)
-        arcs = self._arcs(ends, rows) if len(ends) == len(pieces.z) else None
-        return arcs, self._layouts.correction.unpack(np.asarray(moves))
+        arcs, correction = self._volleys(q).close(pieces, closure, links)
+        return self._watched(arcs), correction
 
-    def _volley(
-        self, pieces: Piece, q: Array, closure: Closure, links: Link | None = None
-    ) -> tuple[Array, Array, Any]:
-        check_time()
-        layouts, count = self._layouts, len(pieces.z)
-        task = np.zeros(layouts.volley.size)
-        volley = layouts.volley.unpack(task)
-        layouts.shooting.write(Shooting(count, self._rtol, self._padded(q)), volley.shooting)
-        layouts.piece.write(pieces, volley.pieces[:count])
-        layouts.closure.write(closure, volley.closure)
-        if links is not None:
-            layouts.link.write(links, volley.links[:count])
-        ends, rows, moves = self.integrators.shoot(self._packed, task)
-        rows = np.asarray(rows)
-        finished, steps = map(int, layouts.shot.unpack(rows[-1]))
-        return np.asarray(ends)[:finished], rows[:steps].copy(), moves
+    def _volleys(self, q: Array) -> Volleys:
+        return Volleys(self.integrators, self._packed, self._padded(q), self.free, self._rtol)
 
-    def _arcs(self, table: Array, rows: Array) -> Arcs:
-        row = self._layouts.row.unpack(rows)
-        steps_taken = Trajectory(row.start, row.length, row.mode, row.dense, row.jump, self.size)
-        is_long = self.stepping.is_open and len(steps_taken) > FEW_WASTED
-        if is_long and self.has_wasted_enough(
-            wasted_steps(steps_taken, self.populations, self._rtol)
+    def _watched(self, arcs: Arcs | None) -> Arcs | None:
+        """Turn to the implicit stepper, if these arcs call for it."""
+        if (
+            arcs is not None
+            and self.stepping.is_open
+            and len(arcs.steps) > FEW_WASTED
+            and self.has_wasted_enough(wasted_steps(arcs.steps, self.populations, self._rtol))
         ):
             self.stepping.turn_implicit()
-        sensitivity = table[:, :, 1 : 1 + self.size + self.free]
-        return Arcs(
-            table[:, :, 0], sensitivity, table[:, :, -1], steps_taken, row.piece.astype(int)
-        )
+        return arcs
 
     def run(self, at: Position, course: Course) -> tuple[Trajectory, Position, Status]:
         """Follow the flow through its events, until the course ends or the kernel cannot go on."""

@@ -22,7 +22,7 @@ def stretching(system: System, orbit: Trajectory, q: Array, rtol: float) -> tupl
     junctions = {each.segment: each for each in evaluated(system, plain, pieces.z[nodes], q)}
     for k, junction in junctions.items():
         starts[k] = junction.start(pieces.z[k])
-    arcs = system.shoot(starts, pieces.modes, pieces.durations, q)
+    arcs = system.shooting_to(rtol).shoot(starts, pieces.modes, pieces.durations, q)
     if arcs is None:
         return np.nan, np.nan
     maps, z = arcs.sensitivity[:-1, :, : system.size].copy(), starts[1:]

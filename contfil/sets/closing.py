@@ -4,7 +4,7 @@ import numpy as np
 
 from contfil.continuation.problem import Iterate, Limits
 from contfil.flow.kernels.records import EXTRAS, SEGMENTS, Closure, Link, Piece
-from contfil.flow.system import Arcs
+from contfil.flow.volleys import Arcs
 from contfil.results.base import Array
 from contfil.sets.shooting import MultipleShooting
 

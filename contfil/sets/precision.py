@@ -13,8 +13,9 @@ from contfil.sets.base import SpecialPoint
 from contfil.sets.connection import TRUNCATION_ERROR, Connection
 from contfil.sets.locus import locus_through
 from contfil.sets.shooting import MultipleShooting
-from contfil.tolerances import NEGLIGIBLE, RESOLUTION, ROUNDING, SAME
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, ROUNDING, SAME
 
+SHARPER = 20.0  # times, the integration by which the usual one's error is judged
 SAFETY = 3.0  # times the distance to a better solution
 PROBE = SAME  # of arclength, over which a test's slope is taken
 
@@ -34,9 +35,9 @@ def error_of(special: SpecialPoint) -> float | None:
 
 def _distance(special: SpecialPoint) -> float | None:
     point, problem, key = special.point, special.point.problem, special.key
-    better = (
-        problem.on(problem.system.sharper) if isinstance(problem, MultipleShooting) else problem
-    )
+    better = problem
+    if isinstance(problem, MultipleShooting):
+        better = problem.on(problem.system.shooting_to(INTEGRATION / SHARPER))
     if isinstance(better, Connection):
         found = correct(better, point.u, np.zeros((0, len(point.u))), tolerance=EXACT)
         return None if found is None else abs(found.q[0] - point.q[0]) + TRUNCATION_ERROR

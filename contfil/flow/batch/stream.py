@@ -27,8 +27,7 @@ ACCELERATOR_LANES = 16384
 QUEUED_PER_LANE = 32
 # A call ends after this many rounds, about a tenth of a second, so that a sweep can be stopped.
 ROUNDS = 2048
-# At a higher level LLVM unrolls the short loops over the lanes, and then leaves them scalar.
-CPU_OPTIONS: Any = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
+CPU_OPTIONS: Any = {"xla_cpu_prefer_vector_width": 512}
 KEPT_KERNELS = 32
 BATCH_TICKETS = 2**24  # a ticket is the batch's number times this, plus the row
 

@@ -81,6 +81,13 @@ def _all_rates(start: InitialValues, y: Array) -> Array:
     return jnp.concatenate([field, changes[:, 0], columns[:, 1:].ravel()])
 
 
+def _sums(slopes: Array) -> Array:
+    """The increment beyond Euler's, both error estimates, and the dense output's higher terms."""
+    differences = stored(slopes[FIRST_USED:] - slopes[0])
+    weights = SUM_WEIGHTS.T.reshape(len(differences), -1, *[1] * (slopes.ndim - 1))
+    return stored(total(w * d for w, d in zip(weights, differences, strict=True)))
+
+
 @dataclass(frozen=True)
 class Dop853(EighthOrderControl):
     """The stages run in a loop, so that the model's code is compiled once and not 16 times."""
@@ -102,8 +109,7 @@ class Dop853(EighthOrderControl):
             )
 
         slopes = jax.lax.fori_loop(0, STAGES, stage, jnp.zeros((STAGES, y.size)))
-        # Differences from the first slope keep rounding out of the large dense-output weights.
-        sums = h * jnp.sum(RESULT_WEIGHTS[:, :, None] * (slopes - slopes[0]), axis=1)
+        sums = h * _sums(slopes)
         euler = h * slopes[0]
         end = y + euler + sums[0]
         allowed = [start.z_error(end[:size]), start.guard_error, start.sensitivity_error.ravel()]
@@ -111,7 +117,7 @@ class Dop853(EighthOrderControl):
         return Step(
             end[:size],
             end[guard_end:].reshape(start.sensitivity.shape),
-            jnp.vstack([y, euler, sums[4:]])[:, :guard_end],
+            jnp.vstack([y, euler, sums[3:]])[:, :guard_end],
             finite_or_infinite(fifth / jnp.sqrt(fifth + THIRD_ORDER_SHARE * third + TINY)),
         )
 
@@ -126,10 +132,7 @@ class Dop853(EighthOrderControl):
 
         rows = len(jax.eval_shape(rates, y, t))
         slopes = jax.lax.fori_loop(0, STAGES, stage, jnp.zeros((STAGES, rows, len(h))))
-        differences = stored(slopes[FIRST_USED:] - slopes[0])
-        sums = stored(
-            total(w[:, None, None] * d for w, d in zip(SUM_WEIGHTS.T, differences, strict=True))
-        )
+        sums = _sums(slopes)
         return LaneStep(slopes[0], sums[0], (sums[1], sums[2]), [slopes[0], *sums[3:]])
 
     def lane_error_norm(self, step: LaneStep, h: Array, allowed: Sequence[Array]) -> Array:
