@@ -248,13 +248,13 @@ class KnownSets:
         if system.stepping.is_stiff:
             work = sparing_jumps(tail, work, loop.end - loop.start)
         cycle = Cycle(system, cut_pieces(tail, spans, work), self.q)
-        point = solve_in_place(cycle, cycle.guess, rough=True)
-        point = None if point is None else cycle.simplest(point)
+        whole = solve_in_place(cycle, cycle.guess, rough=True)
+        point = None if whole is None else cycle.simplest(whole)
         is_long = len(spans) > MANY_SEGMENTS or abs(cycle.shift[-1]) > MANY_PERIODS
         if point is None and closed and is_long and system.may_be_chaotic:
             self.aperiodic.append(tail)  # like any cycle of very many turns, it is shown by points
             return LimitSet(Verdict.APERIODIC)
-        if point is None:
+        if whole is None or point is None:
             return self._unsolved(cycle, loop) if closed else None
         solution, tests = solution_at(point), point.problem.admissibility(point)
         if solution.size < COLLAPSED * (loop.high - loop.low).max() and not system.forced:
@@ -264,10 +264,10 @@ class KnownSets:
         inside = tests.pop(BOUNDS) > 0
         if min(tests.values(), default=1.0) <= 0:
             return None
-        # An orbit within an invariant plane can close on a cycle that repels across that plane.
-        settles = closed or (
-            attracts(point, system.sense) and approach.follows(point, loop, ON_COURSE)
-        )
+        # An orbit that winds onto a cycle comes back closest after several turns.
+        is_near = approach.follows(whole, loop, ON_COURSE if whole is point else CLOSE_RETURN)
+        # One within an invariant plane can close on a cycle that repels across that plane.
+        settles = closed or (is_near and attracts(point, system.sense))
         if not inside:
             return LimitSet(Verdict.OUTSIDE) if settles else None
         # A chaotic orbit passes near countless unstable cycles.
