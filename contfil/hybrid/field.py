@@ -60,9 +60,9 @@ def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
         return Motion(
             list(dynamics.rates(state, weights)), distances, [one] * len(mode), weights, one
         )
-    moving = _slide_on_threshold(dynamics, state, mode, sliding)
+    moving, below = _slide_on_threshold(dynamics, state, mode, sliding)
     if has_intersections(dynamics.switches):
-        moving = _where_several_slide(dynamics, state, mode, sliding, moving)
+        moving = _where_several_slide(dynamics, state, mode, sliding, moving, below)
     # A wall can push back with any force.
     sides = zip(dynamics.switches, moving.lower, moving.upper, strict=True)
     moving = moving._replace(upper=[a + b if each.is_wall else b for each, a, b in sides])
@@ -74,8 +74,8 @@ def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
 
 def _slide_on_threshold(
     dynamics: Dynamics, state: Scalars, mode: Scalars, sliding: Scalars
-) -> Motion:
-    """Filippov's combination of the fields on the two sides of the one switch that slides."""
+) -> tuple[Motion, Scalars]:
+    """Filippov's combination across the one switch that slides, and the field below it."""
     weights = weights_of(mode)
     # A lone switch is always evaluated on both sides, with constants that fold away.
     varied = [True] if len(mode) == 1 else sliding
@@ -92,21 +92,25 @@ def _slide_on_threshold(
         for a, b in zip(below, above, strict=True)
     ]
     lower, upper, shares = ([each] * len(mode) for each in (push_up, -speed_above, share))
-    return Motion(rates, lower, upper, shares, jnp.ones_like(share))
+    return Motion(rates, lower, upper, shares, jnp.ones_like(share)), below
 
 
 def _where_several_slide(
-    dynamics: Dynamics, state: Scalars, mode: Scalars, sliding: Scalars, single: Motion
+    dynamics: Dynamics,
+    state: Scalars,
+    mode: Scalars,
+    sliding: Scalars,
+    single: Motion,
+    below: Scalars,
 ) -> Motion:
     """`single`, but for the orbits that slide on an intersection. Only they pay for it."""
     several = sum(jnp.asarray(slides, float) for slides in sliding) > 1
 
     def on_intersection() -> Motion:
         found = slide_on_intersection(dynamics, state, mode, sliding)
-        mixed = dynamics.rates(state, weights_of(mode))
         rates = [
             _without_noise(rate, size)
-            for rate, size in zip(dynamics.rates(state, found.weights), mixed, strict=True)
+            for rate, size in zip(dynamics.rates(state, found.weights), below, strict=True)
         ]
         lower = [w * push for w, push in zip(found.weights, found.strengths, strict=True)]
         upper = [push - below for push, below in zip(found.strengths, lower, strict=True)]

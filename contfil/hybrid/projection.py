@@ -9,9 +9,11 @@ from jax import Array
 from contfil.hybrid.dynamics import Dynamics, held_levels, weights_of
 from contfil.model.equations import Scalar, Scalars
 
+UNROLLED = 3  # levels, up to which a loop over them costs more than their code
 
-def gradients(dynamics: Dynamics, state: Scalars, mode: Scalars) -> tuple[Scalars, list[Scalars]]:
-    """The switching functions, and for each its derivative in every state."""
+
+def gradients(dynamics: Dynamics, state: Scalars, mode: Scalars) -> tuple[Array, Scalars]:
+    """The switching functions, and for each state the derivatives of them all."""
     weights = weights_of(mode)
     return _with_gradients(lambda x: dynamics.levels(x, weights), state)
 
@@ -24,24 +26,21 @@ def level_scales(dynamics: Dynamics, state: Scalars, mode: Scalars) -> list[Scal
     states = zip(state, dynamics.widths, dynamics.populations, strict=True)
     sizes = [jnp.where(own & (jnp.abs(x) < width), jnp.abs(x), width) for x, width, own in states]
     levels, normals = gradients(dynamics, state, mode)
-    return [
-        jnp.abs(level) + dot([jnp.abs(slope) for slope in normal], sizes)
-        for level, normal in zip(levels, normals, strict=True)
-    ]
+    return list(jnp.abs(levels) + dot([jnp.abs(slopes) for slopes in normals], sizes))
 
 
 def _with_gradients(
     function: Callable[[Scalars], Scalars], state: Scalars
-) -> tuple[list[Scalar], list[Scalars]]:
+) -> tuple[Array, Scalars]:
+    """The functions lie along the first axis, so that the code grows with the states alone."""
     values, pull = jax.vjp(lambda *x: jnp.stack(function(x)), *state)
     unit = jnp.eye(len(values)).reshape(len(values), len(values), *[1] * (values.ndim - 1))
-    columns: tuple[Array, ...] = jax.vmap(pull)(unit + jnp.zeros_like(values))
-    return list(values), [[column[row] for column in columns] for row in range(len(values))]
+    return values, jax.vmap(pull)(unit + jnp.zeros_like(values))
 
 
 def constraints(
     dynamics: Dynamics, state: Scalars, mode: Scalars, onto: Scalars
-) -> tuple[list[Scalar], list[Scalars], list[Scalar]]:
+) -> tuple[Array, Scalars, Scalars]:
     """The levels, and the speeds that second-order sliding keeps at zero too.
 
     Returns their values, their gradients, and which of them bind.
@@ -73,7 +72,7 @@ def project(
         errors, normals, onto = constraints(dynamics, state, mode, onto)
     else:
         levels, normals = gradients(dynamics, state, mode)
-        errors = [a - b for a, b in zip(levels, targets, strict=True)]
+        errors = levels - jnp.stack(targets)
         onto = [
             wanted & (not s.second_order) for wanted, s in zip(onto, dynamics.switches, strict=True)
         ]
@@ -81,20 +80,21 @@ def project(
     return [value - move for value, move in zip(state, shift, strict=True)]
 
 
-def correction(
-    errors: Scalars, normals: list[Scalars], onto: Scalars, sizes: Scalars
-) -> list[Scalar]:
+def correction(errors: Array, normals: Scalars, onto: Scalars, sizes: Scalars) -> list[Scalar]:
     """The move of the states that removes the errors in the levels `onto`, one after another."""
-    shift: list[Scalar] = [0.0] * len(sizes)
-    for error, normal, wanted in zip(errors, normals, onto, strict=True):
+
+    def remove(shift: list[Array], level: tuple[Array, Scalars, Array]) -> tuple[list[Array], None]:
+        error, normal, wanted = level
         direction = [size * size * slope for size, slope in zip(sizes, normal, strict=True)]
         length = (error - dot(normal, shift)) / dot(normal, direction)
         # A threshold in time alone has no direction to move in.
         moves = wanted & jnp.isfinite(length)
-        shift = [
-            s + jnp.where(moves, length * d, 0.0) for s, d in zip(shift, direction, strict=True)
-        ]
-    return shift
+        pairs = zip(shift, direction, strict=True)
+        return [s + jnp.where(moves, length * d, 0.0) for s, d in pairs], None
+
+    wanted = jnp.stack([jnp.broadcast_to(each, errors.shape[1:]) for each in onto])
+    none = [jnp.zeros_like(errors[0])] * len(sizes)
+    return jax.lax.scan(remove, none, (errors, normals, wanted), unroll=UNROLLED)[0]
 
 
 def dot(a: Scalars, b: Scalars) -> Scalar:

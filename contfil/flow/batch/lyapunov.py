@@ -118,7 +118,7 @@ class Lyapunov:
         ]
         _, normals, binding = constraints(dynamics, state, new.mode, sliding_in(dynamics, new.mode))
         drift = correction(
-            [dot(normal, vector) for normal in normals],
+            dot(normals, vector),
             normals,
             binding,
             with_clock(self.equations, s.scale, jnp.zeros(())),

@@ -9,7 +9,7 @@ from jax import Array
 from contfil.flow.frame import RELATIVE_FLOOR, Frame, scaled_dynamics
 from contfil.flow.steppers.base import InitialValues, Stepper
 from contfil.hybrid.dynamics import Dynamics, flow_speed, weights_of
-from contfil.hybrid.field import guards, motion
+from contfil.hybrid.field import guard_count, guards, motion
 from contfil.hybrid.projection import level_scales, project
 from contfil.model.equations import Equations, Scalars
 
@@ -40,8 +40,8 @@ class Flow(NamedTuple):
 
     def attempt(self, z: Array, mode: Array, h: Array, sensitivity: Array) -> Attempt:
         """Try a step of z, the guards and `sensitivity`, which is dz / d(z, q) or is empty."""
-        guards = self._evaluate(z, self.q, mode)[1]
-        guard_sizes = jnp.abs(guards) + self._guard_scales(z, mode, guards.size) + RELATIVE_FLOOR
+        count = guard_count(self.equations.switches)
+        scales = self._guard_scales(z, mode, count) + RELATIVE_FLOOR
 
         def z_error(end: Array) -> Array:
             largest = jnp.maximum(jnp.abs(z), jnp.abs(end))
@@ -54,13 +54,14 @@ class Flow(NamedTuple):
             partial(self._evaluate, mode=mode),
             z,
             self.q,
-            guards,
+            count,
             sensitivity,
             z_error,
-            GUARD_SLACK * self.rtol * guard_sizes,
+            lambda guards: GUARD_SLACK * self.rtol * (jnp.abs(guards) + scales),
             SENSITIVITY_SLACK * self.rtol * (1 + jnp.abs(sensitivity)),
         )
-        return Attempt(*self.stepper.step(start, h), guard_sizes)
+        step = self.stepper.step(start, h)
+        return Attempt(*step, jnp.abs(step.dense[0, z.size :]) + scales)
 
     def project(self, z: Array, mode: Array, onto: Array, targets: Scalars | None = None) -> Array:
         """Move z, but not its clock, onto the thresholds of the switches in `onto`."""

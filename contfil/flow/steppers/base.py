@@ -15,10 +15,10 @@ class InitialValues(NamedTuple):
     evaluate: Callable[[Array, Array], tuple[Array, Array]]  # the field and the guards at (z, q)
     z: Array
     q: Array
-    guards: Array
+    guard_count: int
     sensitivity: Array  # dz / d(z, q) at the orbit's start, or without columns
     z_error: Callable[[Array], Array]  # given the step's end
-    guard_error: Array
+    guard_error: Callable[[Array], Array]  # given the guards at the step's start
     sensitivity_error: Array
 
     @property

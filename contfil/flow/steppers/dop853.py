@@ -63,22 +63,21 @@ FIRST_USED = 5
 SUM_WEIGHTS = np.delete(RESULT_WEIGHTS, 3, axis=0)[:, FIRST_USED:]
 
 
-def _all_rates(start: InitialValues, y: Array) -> Array:
-    """The guards change along the flow, and the sensitivities along their own columns."""
+def _all_rates(start: InitialValues, y: Array) -> tuple[Array, Array]:
+    """The rates of y, which is the state, its sensitivities and the guards, and those guards."""
     z, q = y[: start.z.size], start.q
-    field = start.evaluate(z, q)[0]
+    field, guards = start.evaluate(z, q)
     if not start.sensitivity.size:
-        return jnp.concatenate(
-            [field, jax.jvp(lambda z: start.evaluate(z, q)[1], (z,), (field,))[1]]
-        )
-    sensitivity = y[z.size + start.guards.size :].reshape(start.sensitivity.shape)
+        changes = jax.jvp(lambda z: start.evaluate(z, q)[1], (z,), (field,))[1]
+        return jnp.concatenate([field, changes]), guards
+    sensitivity = y[z.size :][: start.sensitivity.size].reshape(start.sensitivity.shape)
 
     def along(dz: Array, dq: Array) -> tuple[Array, Array]:
         return jax.jvp(start.evaluate, (z, q), (dz, dq))[1]
 
     shifts = jnp.eye(q.size, 1 + sensitivity.shape[1], 1 + z.size)
     columns, changes = jax.vmap(along, 1, 1)(jnp.column_stack([field, sensitivity]), shifts)
-    return jnp.concatenate([field, changes[:, 0], columns[:, 1:].ravel()])
+    return jnp.concatenate([field, columns[:, 1:].ravel(), changes[:, 0]]), guards
 
 
 def _sums(slopes: Array) -> Array:
@@ -96,28 +95,34 @@ class Dop853(EighthOrderControl):
 
     def step(self, start: InitialValues, h: Array) -> Step:
         """The guards are integrated like states, which gives their error and dense output."""
-        size, guard_end = start.z.size, start.z.size + start.guards.size
-        y = jnp.concatenate([start.z, start.guards, start.sensitivity.ravel()])
+        size, y = start.z.size, jnp.concatenate([start.z, start.sensitivity.ravel()])
 
-        def stage(index: Array, slopes: Array) -> Array:
+        def stage(index: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+            slopes, first_guards = found
             weights = jax.lax.dynamic_index_in_dim(
                 STAGE_WEIGHTS, index, allow_negative_indices=False
             )
-            slope = _all_rates(start, y + h * jnp.sum(weights.T * slopes, axis=0))
-            return jax.lax.dynamic_update_index_in_dim(
+            slope, guards = _all_rates(start, y + h * jnp.sum(weights.T * slopes[:, : y.size], 0))
+            slopes = jax.lax.dynamic_update_index_in_dim(
                 slopes, slope, index, 0, allow_negative_indices=False
             )
+            return slopes, jnp.where(index == 0, guards, first_guards)
 
-        slopes = jax.lax.fori_loop(0, STAGES, stage, jnp.zeros((STAGES, y.size)))
-        sums = h * _sums(slopes)
-        euler = h * slopes[0]
-        end = y + euler + sums[0]
-        allowed = [start.z_error(end[:size]), start.guard_error, start.sensitivity_error.ravel()]
+        empty = jnp.zeros((STAGES, y.size + start.guard_count)), jnp.zeros(start.guard_count)
+        slopes, guards = jax.lax.fori_loop(0, STAGES, stage, empty)
+        sums, euler = h * _sums(slopes), h * slopes[0]
+        end = y + (euler + sums[0])[: y.size]
+        allowed = (
+            start.z_error(end[:size]),
+            start.sensitivity_error.ravel(),
+            start.guard_error(guards),
+        )
         fifth, third = jnp.sum((sums[1:3] / jnp.concatenate(allowed)) ** 2, axis=1)
+        dense = jnp.vstack([jnp.concatenate([y, guards]), euler, sums[3:]])
         return Step(
             end[:size],
-            end[guard_end:].reshape(start.sensitivity.shape),
-            jnp.vstack([y, euler, sums[3:]])[:, :guard_end],
+            end[size:].reshape(start.sensitivity.shape),
+            jnp.hstack([dense[:, :size], dense[:, y.size :]]),
             finite_or_infinite(fifth / jnp.sqrt(fifth + THIRD_ORDER_SHARE * third + TINY)),
         )
 

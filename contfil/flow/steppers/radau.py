@@ -217,11 +217,12 @@ class Radau(EighthOrderControl):
         first_guess = start.z_error(start.z)
         solved = _collocate(jax.vmap(jet), start.z, h, first_guess)
         values, increments = _values(solved), solved.increments[:, :, 0]
-        end, rises = start.z + increments[-1], values[:, size:] - start.guards
+        guards = start.evaluate(start.z, start.q)[1]
+        end, rises = start.z + increments[-1], values[:, size:] - guards
         errors, (length, ahead) = _errors(solved, values, h), _safe_length(solved, h)
         shares = [
             errors[:, 0] / start.z_error(end),
-            (_mix(VALUES[-1:], rises[:STAGES])[0] - rises[-1]) / start.guard_error,
+            (_mix(VALUES[-1:], rises[:STAGES])[0] - rises[-1]) / start.guard_error(guards),
             # Sensitivities start with a boundary layer, whose error the next steps damp.
             (product(ahead, errors[:, 1:]) / start.sensitivity_error).ravel(),
         ]
@@ -230,7 +231,7 @@ class Radau(EighthOrderControl):
         norm = jnp.where((least > 1) & jnp.isfinite(solved.size), least, jnp.maximum(norm, least))
         dense = jnp.vstack(
             [
-                jnp.concatenate([start.z, start.guards]),
+                jnp.concatenate([start.z, guards]),
                 _powers(jnp.concatenate([increments, rises[:STAGES]], axis=1)),
             ]
         )
