@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from contfil.hybrid.dynamics import Dynamics, held_levels, weights_of
+from contfil.hybrid.dynamics import Dynamics, on_each_side, pick, pushes, select, weights_of
 from contfil.hybrid.field import motion
-from contfil.model.equations import Scalar, Scalars
+from contfil.model.equations import Scalar, Scalars, Switch
 
 
 class Turn(NamedTuple):
@@ -23,9 +23,18 @@ class Turn(NamedTuple):
     height: Scalar  # of the higher half turn, over v^2
 
 
-def chatter_at(dynamics: Dynamics, state: Scalars, mode: Scalars, switch: int) -> Turn:
-    def second_and_third(side: float) -> tuple[Scalar, Scalar]:
-        beside = [side if index == switch else letter for index, letter in enumerate(mode)]
+def can_chatter(switches: tuple[Switch, ...]) -> list[bool]:
+    return [switch.second_order and not switch.reset for switch in switches]
+
+
+def chatter_at(dynamics: Dynamics, state: Scalars, mode: Scalars, chosen: Scalars) -> Turn:
+    """Round the threshold of the one switch that is `chosen`, of those that can chatter."""
+    able = can_chatter(dynamics.switches)
+    # With one such switch, the choice is known before the code is compiled.
+    chosen = [can and (sum(able) == 1 or each) for can, each in zip(able, chosen, strict=True)]
+
+    def second_and_third(side: Scalar) -> tuple[Scalar, Scalar]:
+        beside = [select(each, side, letter) for each, letter in zip(chosen, mode, strict=True)]
         weights = weights_of(beside)
 
         def rates(x: Scalars) -> tuple[Scalar, ...]:
@@ -34,11 +43,11 @@ def chatter_at(dynamics: Dynamics, state: Scalars, mode: Scalars, switch: int) -
             return tuple(motion(dynamics, x, beside).rates)  # another switch may slide
 
         def second(*x: Scalar) -> Scalar:
-            return jax.jvp(lambda *y: held_levels(dynamics, y, weights)[switch], x, rates(x))[1]
+            return pick(chosen, pushes(dynamics, x, beside, rates(x)))
 
         return jax.jvp(second, tuple(state), rates(state))
 
-    (below, third_below), (above, third_above) = map(second_and_third, (-1.0, 1.0))
+    (below, third_below), (above, third_above) = on_each_side(second_and_third, len(mode))
     gains = 2 / 3 * third_below / below**2, -2 / 3 * third_above / above**2
     return Turn(
         (below > 0) & (above < 0),

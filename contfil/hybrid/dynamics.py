@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from contfil.model.equations import Scalar, Scalars, Switch
+
+Found = TypeVar("Found")
 
 
 class Dynamics(NamedTuple):
@@ -68,6 +70,14 @@ def flow_speed(dynamics: Dynamics, *fields: Scalars) -> Scalar:
     for speed in speeds:
         most = jnp.where(speed > most, speed, most)
     return most
+
+
+def on_each_side(function: Callable[[Scalar], Found], switches: int) -> tuple[Found, Found]:
+    """`function` of the letters -1 and 1."""
+    if switches == 1:  # constants fold away
+        return function(-1.0), function(1.0)
+    sides = jax.lax.map(function, jnp.array([-1.0, 1.0]))  # a loop, so that it is compiled once
+    return jax.tree.map(lambda pair: pair[0], sides), jax.tree.map(lambda pair: pair[1], sides)
 
 
 def select(condition: Scalar, a: Scalar, b: Scalar) -> Scalar:

@@ -1,17 +1,18 @@
 """The mode that follows an event, where one threshold alone decides it."""
 
+from itertools import compress
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 
-from contfil.hybrid.chatter import chatter_at, is_averaged
+from contfil.hybrid.chatter import can_chatter, chatter_at, is_averaged
 from contfil.hybrid.dynamics import (
     Dynamics,
     any_of,
     flow_speed,
     has_second_order,
     normal_speeds,
+    on_each_side,
     pick,
     pushes,
     select,
@@ -61,9 +62,7 @@ def both_sides(
 
     if len(mode) == 1:
         hit = [True]
-        return side(-1.0), side(1.0)
-    sides = jax.lax.map(side, jnp.array([-1.0, 1.0]))  # a loop, so that it is compiled once
-    return jax.tree.map(lambda pair: pair[0], sides), jax.tree.map(lambda pair: pair[1], sides)
+    return on_each_side(side, len(mode))
 
 
 def next_mode(
@@ -82,11 +81,10 @@ def next_mode(
     onward = jnp.where(letter < 0, above.speed, -below.speed)
     # An orbit that moves away has only grazed, within rounding.
     on_arrival = jnp.where(arriving > 0, jnp.where(passes | (onward > 0), -letter, 0.0), letter)
-    for index, switch in enumerate(dynamics.switches):
-        if switch.second_order and not switch.reset:
-            chatter = chatter_at(dynamics, state, mode, index)
-            averaged = is_averaged(chatter, arriving, scales[index], tolerance)
-            on_arrival = jnp.where(hit[index] & averaged, 0.0, on_arrival)
+    if any(able := can_chatter(dynamics.switches)):
+        chatter = chatter_at(dynamics, state, mode, hit)
+        averaged = is_averaged(chatter, arriving, pick(hit, scales), tolerance)
+        on_arrival = jnp.where(any_of(list(compress(hit, able))) & averaged, 0.0, on_arrival)
     on_release = jnp.where(below.push < -above.push, -1.0, 1.0)
 
     pace = pick(hit, scales) * flow_speed(dynamics, below.rates, above.rates)

@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from contfil.flow.batch.field import forcing_period, same_mode, with_clock
 from contfil.flow.batch.orbits import Orbits, Settings, is_stalled
 from contfil.flow.lanes import choose, every, greater, largest, lesser, stored, total
-from contfil.hybrid.chatter import chatter_at
-from contfil.hybrid.dynamics import any_of
+from contfil.hybrid.chatter import can_chatter, chatter_at
+from contfil.hybrid.dynamics import any_of, pick
 from contfil.hybrid.transition import both_sides
 from contfil.model.equations import Equations
 
@@ -73,13 +75,15 @@ def at_rest(equations: Equations, rest: Stillness, orbits: Orbits) -> Array:
 def chatter_grows(equations: Equations, orbits: Orbits, s: Settings) -> Array:
     """Whether an orbit is in second-order sliding that any disturbance would end."""
     dynamics, state = orbits.dynamics(equations, s), with_clock(equations, orbits.x, orbits.t)
-    return any_of(
-        [
-            (orbits.mode[index] == 0) & (chatter_at(dynamics, state, orbits.mode, index).growth > 0)
-            for index, switch in enumerate(equations.switches)
-            if switch.second_order and not switch.reset
-        ]
-    )
+    able = np.array(can_chatter(equations.switches))
+    if not able.any():
+        return jnp.zeros(orbits.t.shape, bool)
+
+    def grows(chosen: Array) -> Array:
+        chatter = chatter_at(dynamics, state, orbits.mode, list(chosen))
+        return (pick(list(chosen), orbits.mode) == 0) & (chatter.growth > 0)
+
+    return jnp.any(jax.lax.map(grows, np.eye(len(able), dtype=bool)[able]), axis=0)
 
 
 def new_chatter(orbits: Orbits) -> Chatter:
