@@ -7,6 +7,7 @@ both alike. Run it in a git checkout.
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -65,6 +66,8 @@ def compare(commit, repeats):
     with TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        for folder in (earlier, ROOT):  # as an install does
+            compileall.compile_dir(Path(folder) / "contfil", quiet=1)
         rounds = [[time_version(folder) for folder in (earlier, ROOT)] for _ in range(repeats)]
     print(f"| | {commit} | today | times as fast |\n|---|---|---|---|")
     for name in rounds[0][0]:
