@@ -1,5 +1,7 @@
 """Three and four states, periodic forcing and curved thresholds."""
 
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import oracle
@@ -182,6 +184,16 @@ def test_symmetry_breaking_of_a_cycle():
     assert np.sort(np.concatenate(heights)) == near([-0.2, 0, 0.2])
     assert periods(whole_portrait(model, p=-0.02)) == [(1, True)]
     assert periods(whole_portrait(model, p=0.02)) == [(1, False), (1, True), (1, True)]
+
+
+@pytest.mark.long
+def test_the_extremes_of_a_torus_are_those_of_its_orbits_and_not_of_its_section():
+    model = contfil.load(Path(__file__).with_name("fixtures") / "torus.toml")
+    (regime,) = whole_diagram(model, p=(0.9, 1)).regimes
+    (torus,) = regime.attractors
+    assert torus.kind == "aperiodic"
+    assert torus.extremes["x"] == near((-1, 1), 1e-3)
+    assert torus.extremes["z"] == near((-(3**-0.5), 3**-0.5), 1e-6)
 
 
 @pytest.mark.trial

@@ -1,9 +1,11 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import made_up
@@ -179,11 +181,14 @@ def test_portrait_prints_the_cycle(run):
     assert cycle["multipliers"] == [[pytest.approx(0.44606, abs=1e-5), 0]]
 
 
-def test_an_interrupt_that_lands_in_a_callback_is_sent_again():
+def test_an_interrupt_that_lands_in_a_callback_is_sent_again(request):
     class Swallower:
         def __del__(self):
             raise KeyboardInterrupt
 
+    # A job in the background of a shell starts with interrupts ignored.
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT)))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with interrupts_delivered(), pytest.raises(KeyboardInterrupt):
         Swallower()
         for _ in range(1000):

@@ -89,6 +89,12 @@ def check_diagram_families(diagram):
     assert diagram.portraits[0].families[0].edges
 
 
+def check_diagram_aperiodic(diagram):
+    (band,) = diagram.aperiodic
+    assert band.high[:, 0] == pytest.approx(np.sqrt(band.parameter), rel=1e-3)
+    assert band.low[:, 2] == pytest.approx(-(3**-0.5))
+
+
 def check_orbit_impacts(orbit):
     assert orbit.model.walls == ("wall",) and len(orbit.jumps) == 2
     assert orbit.jumps[0].after["v"] == pytest.approx(-0.8 * orbit.jumps[0].before["v"])
@@ -132,6 +138,7 @@ FURTHER_CHECKS = {
     "diagram-switches": check_diagram_switches,
     "sweep-switches": check_sweep_switches,
     "orbit-hysteresis": check_orbit_hysteresis,
+    "diagram-aperiodic": check_diagram_aperiodic,
     "diagram-families": check_diagram_families,
 }
 

@@ -97,6 +97,18 @@ def test_position_control_loses_its_point_where_the_damping_changes_sign():
     assert "fused-focus" in cycle.ends
 
 
+@pytest.mark.long
+def test_two_servos_each_chatter_to_their_own_target():
+    rates = {"x": "u", "u": "-u - sign(x - 0.5)", "y": "v", "v": "-c*v - 2*sign(y + 1)"}
+    model, start = typed(rates, (-4, 4), c=0.5), [1, 0, 0, 0]
+    orbit = contfil.simulate(model, start, 100)
+    assert orbit.segments[-1].mode == "00"
+    assert list(orbit.state.values()) == near([0.5, 0, -1, 0])
+    # Without damping, the second would leave its target at the least disturbance.
+    kinds = contfil.sweep(model, {"c": (-0.5, 0.5, 2)}, start)["kind"].tolist()
+    assert kinds[0] != "pseudo-equilibrium" and kinds[1] == "pseudo-equilibrium"
+
+
 def test_a_continuous_field_has_one_border_collision_and_nothing_slides():
     rates = {"T": "3 - T*(1 + abs(T - S))", "S": "p - S*(0.3 + abs(T - S))"}
     diagram = whole_diagram(typed(rates, (0, 4), switch="T > S", p=1), p=(0, 2))

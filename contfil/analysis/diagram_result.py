@@ -9,6 +9,7 @@ from contfil.analysis.describe import clock_offset, describe, section_of, told
 from contfil.analysis.portrait_result import family_of, portrait_of
 from contfil.analysis.threshold import threshold_sheets
 from contfil.flow.system import System
+from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Bifurcation, Branch, Diagram, Doubt, FamilyBand
 from contfil.search.bands import Samples
@@ -200,12 +201,17 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, Array]:
 
 def _extent(system: System, solution: Solution) -> Array:
     """The least and the greatest value of each state."""
-    level_set, orbit, count = system.level_set, solution.orbit, system.count
+    level_set, count = system.level_set, system.count
+    if level_set is not None and solution.orbit is not None:
+        return _orbit_extent(system, solution.orbit)
     ends = np.array([solution.low[:count], solution.high[:count]]) * system.scale[:count]
+    return ends if level_set is None else level_set.lift(ends)
+
+
+def _orbit_extent(system: System, orbit: Trajectory) -> Array:
+    level_set, count = system.level_set, system.count
     if level_set is None:
-        return ends
-    if orbit is None:
-        return level_set.lift(ends)
+        return np.array(orbit.extent)[:, :count] * system.scale[:count]
     dense = (orbit.states * system.scale)[..., :count] @ level_set.matrix.T
     return (
         np.array(replace(orbit, dense=dense, size=len(level_set.states)).extent) + level_set.offset
@@ -291,5 +297,9 @@ def _bands(search: DiagramSearch, samples: Samples) -> tuple[AperiodicBand, ...]
             for orbit in seen[place[0]]
         ]
         x = np.vstack([x for _, x in sections])
-        bands.append(AperiodicBand((start, end), _values(system, q), x, _columns(rows)))
+        extents = [_orbit_extent(system, orbit) for i in indices for orbit in seen[values[i]]]
+        least, most = np.repeat(extents, [len(x) for _, x in sections], axis=0).swapaxes(0, 1)
+        bands.append(
+            AperiodicBand((start, end), _values(system, q), x, _columns(rows), least, most)
+        )
     return tuple(bands)

@@ -101,6 +101,9 @@ class AperiodicBand:
     x: Array  # (points, states)
     # The measures of each orbit that was sampled, beside its parameter's value under that name.
     measures: dict[str, Array] = field(default_factory=dict)
+    # The least and the greatest values along the orbit that each point is from.
+    low: Array | None = None  # (points, states)
+    high: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

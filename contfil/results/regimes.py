@@ -106,15 +106,9 @@ def _stretches(diagram: "Diagram") -> Iterator[_Stretch]:
             yield stretch(branch.kind, branch.word, branch.parameter[part], *columns)
     for band in diagram.aperiodic:
         if len(band.x):
-            yield stretch(
-                "aperiodic",
-                "",
-                band.parameter,
-                band.parameter * np.nan,
-                band.x,
-                band.x,
-                span=band.interval,
-            )
+            extent = () if band.low is None or band.high is None else (band.low, band.high)
+            periods = band.parameter * np.nan
+            yield stretch("aperiodic", "", band.parameter, periods, *extent, span=band.interval)
     for family in diagram.families:
         yield stretch(
             family.kind,
