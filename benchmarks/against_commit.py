@@ -33,10 +33,11 @@ jobs = {
     "diagram, warm call": lambda: contfil.diagram(model),
     "sweep of 5,000 points, warm call":
         lambda: contfil.sweep(model, {"ET": (0.5, 8.9, 100), "alpha": (0.1, 0.9, 50)}),
+    "curves, warm call": lambda: contfil.curves(model),
 }
 times = {}
 for name, job in jobs.items():
-    for _ in range(4):
+    for _ in range(2 if name.startswith("curves") else 4):
         start = time.perf_counter()
         job()
         times[name] = min(times.get(name, 1e9), time.perf_counter() - start)
