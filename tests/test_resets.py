@@ -172,6 +172,12 @@ def test_the_chaos_after_grazing_is_not_hidden_by_its_windows():
     assert any(low < 0.1 and high > 0.14 for low, high in (b.interval for b in diagram.aperiodic))
 
 
+@pytest.mark.trial
+def test_a_cycle_run_twice_repeats_no_grazing():
+    diagram = contfil.diagram(contfil.load("impact-oscillator"), {"sigma": (0.155, 0.18)})
+    assert [value for _, value in listed(diagram)].count(near(0.157702179)) == 1
+
+
 @pytest.mark.long
 def test_a_self_excited_oscillator_grazes_a_wall_once_and_has_no_fold_there():
     model = contfil.Model(

@@ -32,16 +32,21 @@ def with_impacts(point: Point[Cycle], wall: int) -> Continuation:
     return Continuation(longer.word, first, point.data.orbit.at(touching[0][0]), wall)
 
 
+def spent_impacts(point: Point[Cycle]) -> list[int]:
+    """The segments that begin with an impact whose speed is zero."""
+    walls = point.problem.system.walls
+    return [
+        key.segment
+        for key, speed in point.problem.conditions(point).items()
+        if key.condition == Condition.INCOMING and key.switch in walls and abs(speed) < TOUCHING
+    ]
+
+
 def without_impacts(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | None:
     """Where impacts have lost their speed: the same orbit without them, and its contact's test."""
     cycle, spans = point.problem, point.problem.spans(point)
-    for key, speed in cycle.conditions(point).items():
-        if (
-            key.condition == Condition.INCOMING
-            and key.switch in cycle.system.walls
-            and abs(speed) < TOUCHING
-        ):
-            spans[key.segment] = spans[key.segment]._replace(jump=0)
+    for segment in spent_impacts(point):
+        spans[segment] = spans[segment]._replace(jump=0)
     shorter = cycle.recut(point, spans)
     if not shorter.junctions:  # the contact must not lie on the seam
         pieces = shorter.pieces(shorter.guess)

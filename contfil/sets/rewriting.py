@@ -11,7 +11,7 @@ from contfil.continuation.problem import Point
 from contfil.results.base import Array
 from contfil.sets.base import Details, Seed, SpecialPoint, either_side, sides_text, solution_at
 from contfil.sets.cycle import NEUTRAL, Cycle
-from contfil.sets.impacts import REACH, with_impacts, without_impacts
+from contfil.sets.impacts import REACH, spent_impacts, with_impacts, without_impacts
 from contfil.sets.insertion import Continuation, grow_segments, insertions_at
 from contfil.sets.junctions import Condition, OrbitTest
 from contfil.sets.replay import conditions_near, replay, step_inside
@@ -35,7 +35,8 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     cycle = point.problem
     kind, z, switch = _where(point, key)
     is_impact = kind == "grazing" and switch in cycle.system.walls
-    if is_impact and key.condition == Condition.INCOMING:
+    # Where several turns merge, one loses an impact just as the others touch the wall.
+    if is_impact and (key.condition == Condition.INCOMING or spent_impacts(point)):
         if (shorter := without_impacts(point)) is not None:
             return rewrite(*shorter)
         beyond = None
