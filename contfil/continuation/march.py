@@ -98,6 +98,13 @@ def _take_step(
     zeros = _find_zeros(point, new, careful=step > FINE_STEP)
     if zeros is None or (step > FINE_STEP and before is not None and _dips(before, point, new)):
         return None
+    for n, (_, found) in enumerate(zeros):
+        if _margin(found.q) < INTEGRATION < _margin(point.q):
+            if _margin(found.q) < -INTEGRATION:
+                return None  # the curve turns beyond the range, and the step has cut that corner
+            # Rounding decides whether a zero on the very edge is seen, so none counts.
+            zeros, new, at_edge = zeros[:n], new if at_edge else found, True
+            break
     stops, previous = [], point
     for key, found in [*zeros, (RANGE if at_edge else None, new)]:
         stops.append(Stop(found, previous, key))
@@ -152,6 +159,11 @@ def _correct_within_range(point: Point[P], guess: Array) -> tuple[Point[P] | Non
 
 def _inside(q: Array) -> bool:
     return all(0 <= value <= 1 for value in q.tolist())
+
+
+def _margin(q: Array) -> float:
+    """The distance to the nearest edge of the range, negative beyond it."""
+    return float(min(q.min(), 1 - q.max()))
 
 
 def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Point[P]]] | None:
