@@ -186,7 +186,7 @@ def test_symmetry_breaking_of_a_cycle():
     assert periods(whole_portrait(model, p=0.02)) == [(1, False), (1, True), (1, True)]
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_the_extremes_of_a_torus_are_those_of_its_orbits_and_not_of_its_section():
     model = contfil.load(Path(__file__).with_name("fixtures") / "torus.toml")
     (regime,) = whole_diagram(model, p=(0.9, 1)).regimes

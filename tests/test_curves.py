@@ -74,12 +74,14 @@ def assert_same(found, expected, tolerance):
     assert [x for x, _ in found] == pytest.approx([x for x, _ in expected], abs=tolerance)
 
 
+@pytest.mark.long
 def test_the_headline_plane_holds_the_nine_values(holling):
     assert holling.complete
     rows = REFERENCE["holling-ipm"]["bifurcations"]
     assert_same(cuts(holling, 0.5), sorted((row["value"], row["kind"]) for row in rows), 1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tau", [0.1, 0.35, 0.497, 0.56, 0.7, 1.2])
 def test_the_headline_plane_agrees_with_fresh_diagrams(holling, tau):
     diagram = contfil.diagram(contfil.load("holling-ipm").with_parameters(tau=tau))
@@ -88,6 +90,7 @@ def test_the_headline_plane_agrees_with_fresh_diagrams(holling, tau):
     assert_same(cuts(holling, tau), fresh, 1e-6)
 
 
+@pytest.mark.long
 def test_every_border_of_a_sweep_is_a_curve_or_a_basins_edge(holling):
     model, count = contfil.load("holling-ipm"), 200
     axes = {name: (low, high, count) for name, (low, high) in holling.ranges.items()}
@@ -118,6 +121,7 @@ def test_every_border_of_a_sweep_is_a_curve_or_a_basins_edge(holling):
     assert borders > 1000 > 10 * basin_edges
 
 
+@pytest.mark.long
 def test_regions_are_told_by_their_attractors(holling):
     told = {region.attractors for region in holling.regions}
     assert {("equilibrium +",), ("crossing-cycle -+",), ("pseudo-equilibrium 0",)} <= told

@@ -54,7 +54,7 @@ def test_each_turn_of_a_very_unstable_branch_is_a_fold():
     assert folds == near([79.88, 81.70], 3e-4)
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_subharmonic_at_the_end_of_the_range_is_found():
     model = typed(
         {"S": "0.02 - new - 0.02*S", "I": "new - 28.02*I"},
@@ -184,7 +184,7 @@ def test_two_masses_on_a_belt_get_their_main_attractors():
     assert any(each.period[0] < cycle.period < each.period[1] for each in regime.attractors)
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_the_plane_of_a_stirred_reactor_is_complete():
     rates = {"u": "Da*(1 - u)*exp(w) - u", "w": "B*Da*(1 - u)*exp(w) - 1.74*w"}
     model = typed(rates, [(0, 1), (0, 6)], Da=0.15, B=7.06)

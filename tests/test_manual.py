@@ -66,6 +66,7 @@ def test_readme(follow):
     assert set(os.listdir()) == {"diagram.h5", "diagram.png", "pest.h5"}
 
 
+@pytest.mark.long
 def test_tutorial(follow):
     follow("docs/tutorial.md")
     assert {"runs.png", "low.pdf", "figure.pdf", "diagram.html"} <= set(os.listdir())
@@ -81,6 +82,7 @@ def test_tutorial(follow):
     ]
 
 
+@pytest.mark.long
 def test_python_page(follow):
     variables = follow("docs/python.md")
     assert variables["saved"].complete and variables["plane"].complete

@@ -178,7 +178,7 @@ def test_a_cycle_run_twice_repeats_no_grazing():
     assert [value for _, value in listed(diagram)].count(near(0.157702179)) == 1
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_self_excited_oscillator_grazes_a_wall_once_and_has_no_fold_there():
     model = contfil.Model(
         lambda x, p: [x[1], -x[0] + x[1] * (p["a"] - x[0] ** 2 - x[1] ** 2)],

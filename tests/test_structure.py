@@ -97,7 +97,7 @@ def test_position_control_loses_its_point_where_the_damping_changes_sign():
     assert "fused-focus" in cycle.ends
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_two_servos_each_chatter_to_their_own_target():
     rates = {"x": "u", "u": "-u - sign(x - 0.5)", "y": "v", "v": "-c*v - 2*sign(y + 1)"}
     model, start = typed(rates, (-4, 4), c=0.5), [1, 0, 0, 0]

@@ -328,7 +328,7 @@ def test_a_large_sweep_stays_in_its_file(model, unbroken, tmp_path, monkeypatch)
         result["period"]
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_several_devices_share_the_work(unbroken, environment, tmp_path):
     script = f"""
 import sys, threading, contfil

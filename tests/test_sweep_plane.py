@@ -105,7 +105,7 @@ def test_sliding_keeps_to_a_curved_threshold():
     assert_allclose(np.hypot(*result["final"].T), 1, atol=1e-12)
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @pytest.mark.parametrize("centre", [0, 1])
 def test_near_a_hopf_point_nothing_is_guessed(centre):
     sizes = np.logspace(-7, -1, 25)
@@ -173,12 +173,13 @@ def test_ever_faster_switching_ends_at_the_two_fold(name):
     assert len(result.attractors) == 1
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_an_unstable_two_fold_holds_no_orbit():
     result = ZOO.sweep("fused", {"y": np.array([1e-3, 1e-2])}, {"x": 0}, a=-1)
     assert result["kind"].tolist() == ["unbounded"] * 2
 
 
+@pytest.mark.long
 def test_sliding_at_zero_and_starts_on_the_threshold():
     result = ZOO.sweep(
         "relay", {"c": np.array([0, 0.25]), "x": (-0.5, 0.5, 5)}, {"y": 0}, a=0.7, b=0.1

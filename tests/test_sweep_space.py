@@ -69,6 +69,7 @@ def test_a_doubled_period_is_found():
     assert_allclose(result["period"], 4 * np.pi, rtol=1e-7)
 
 
+@pytest.mark.long
 def test_a_torus_is_aperiodic_and_a_slow_approach_is_not():
     vary = {"a": np.array([-1e-4, -3e-5, 0.04]), "b": GOLDEN + np.array([0, 0.1, 0.23, 0.31])}
     result = SPACE.sweep("twisted", vary, (1.01, 0, 0), steps=100_000)
@@ -137,7 +138,7 @@ FORCED = Zoo(
 )
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_subharmonics_agree_with_the_oracle():
     result = FORCED.sweep("friction", {"a": np.array([1.7085, 1.715])}, (1, 0))
     assert_allclose(result["period"], np.array([8, 4]) * np.pi / result.axes["a"], rtol=1e-12)
@@ -165,6 +166,7 @@ def test_a_switch_that_follows_the_clock():
     assert_allclose(result["high"][:, 0], 1 / (1 + np.exp(-np.pi / result.axes["a"])), atol=1e-6)
 
 
+@pytest.mark.long
 def test_exponent_with_saltation_is_that_of_the_multiplier():
     result = FORCED.sweep("kinked", {"c": np.array([0.1, 0.3])}, (1, 1), a=1, b=1, lyapunov=True)
     assert result.counts["crossing-cycle"] == 2

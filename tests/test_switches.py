@@ -177,7 +177,7 @@ def test_a_diagram_of_several_switches_is_saved_whole(diagram_of, tmp_path):
     assert [sheet.switch for sheet in (read.threshold, *read.further_thresholds)] == ["u", "v"]
 
 
-@pytest.mark.long
+@pytest.mark.trial
 @pytest.mark.parametrize("name", ["gene-network", "thermostat"])
 def test_curves_agree_with_diagrams_along_three_lines(model_of, name):
     model = model_of(name)
@@ -195,7 +195,7 @@ def test_curves_agree_with_diagrams_along_three_lines(model_of, name):
         assert sorted(crossings) == expected
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_identical_blocks_stick_at_the_same_instant(model_of):
     model = model_of("two-blocks").with_parameters(F2=1, k=0.5)
     diagram = contfil.diagram(model, {"vb": (0.5, 1)})
@@ -292,7 +292,7 @@ def test_on_and_off_must_leave_a_band(model_of, analysis, cause):
         analysis(model_of("thermostat"))
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_a_cycle_that_is_followed_back_to_its_corner_counts_as_started(tmp_path):
     text = """
 [equations]

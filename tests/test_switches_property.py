@@ -13,8 +13,6 @@ from random_switches import AXIS, DRAWS, FAMILIES, UNTIL, draws, outside_spirals
 
 import contfil
 
-pytestmark = pytest.mark.long
-
 # The draws magnify an error at most thirty times, and a sweep's steps are good to 1e-8.
 SIMULATE_ERROR = 1e-7
 SWEEP_ERROR = 1e-5
@@ -66,11 +64,19 @@ TWO_FOLD_START = {"x": -1, "y": 0.1}
 TWO_FOLD_TIME = math.log(2)
 TWO_FOLD_SLOPES = np.linspace(0.5, 3, 6)
 
-each_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+
+def tier(family):
+    """Sliding on three thresholds at once is slow, for the oracle and to compile."""
+    return pytest.mark.trial if family.name == "triple" else pytest.mark.long
+
+
+each_family = pytest.mark.parametrize(
+    "family", [pytest.param(family, id=family.name, marks=tier(family)) for family in FAMILIES]
+)
 each_recipe = pytest.mark.parametrize(
     ("family", "recipe"),
     [
-        pytest.param(family, recipe, id=f"{family.name}: {recipe}")
+        pytest.param(family, recipe, id=f"{family.name}: {recipe}", marks=tier(family))
         for family in FAMILIES
         for recipe in family.recipes
     ],
@@ -182,6 +188,7 @@ def two_fold_orbit(a):
     return several.simulate(system, list(TWO_FOLD_START.values()), UNTIL)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("a", TWO_FOLD_SLOPES)
 def test_the_oracle_stops_at_the_two_fold(a):
     orbit = two_fold_orbit(a)
@@ -189,6 +196,7 @@ def test_the_oracle_stops_at_the_two_fold(a):
     assert orbit.time == pytest.approx(TWO_FOLD_TIME, abs=1e-10)
 
 
+@pytest.mark.long
 def test_simulate_stops_at_the_two_fold(load):
     for a in TWO_FOLD_SLOPES:
         model = load(TWO_FOLD, "two-fold.ode").with_parameters(a=a)
@@ -196,6 +204,7 @@ def test_simulate_stops_at_the_two_fold(load):
         assert_same_orbit(orbit, two_fold_orbit(a), f"a = {a}")
 
 
+@pytest.mark.long
 def test_sweep_stops_at_the_two_fold(load):
     model = load(TWO_FOLD, "two-fold.ode")
     sweep = contfil.sweep(model, {"a": TWO_FOLD_SLOPES}, TWO_FOLD_START, UNTIL)
