@@ -216,7 +216,7 @@ def false_attractors(model, diagram, until, most=6):
     for span, k, branch in sorted(stretches, key=lambda each: -each[0])[:most]:
         if span < NARROW * np.ptp(diagram.range):
             break
-        flow = Flow(model.with_parameters({diagram.parameter: branch.parameter[k]}))
+        there = model.with_parameters({diagram.parameter: branch.parameter[k]})
         t, x, letters = 0.0, branch.low[k], [-(letter != "+") or 1 for letter in branch.word]
         letters = letters[: len(model.switches)]
         if branch.kind.endswith("cycle"):
@@ -224,9 +224,13 @@ def false_attractors(model, diagram, until, most=6):
             t, x = branch.orbit_t[k, j], branch.orbit_x[k, j]
             letters = np.atleast_1d(branch.orbit_mode[k, j])[: len(model.switches)]
         x = x + NUDGE * rng.uniform(-1, 1, len(x)) * np.minimum(np.abs(x), widths)
-        extent = settled_extent(flow, x, t + until, t, letters)
+        extent = settled_extent(Flow(there), x, t + until, t, letters)
         claim = np.array([branch.low[k], branch.high[k]])
-        if extent is not None and np.any(np.abs(extent - claim) > slack(diagram, claim)):
+        near = slack(diagram, claim)
+        if extent is None or np.all(np.abs(extent - claim) <= near):
+            continue
+        second = settled_extent(Flow(there, Radau), x, t + until, t, letters)  # as in `faults`
+        if second is None or np.any(np.abs(second - claim) > near):
             yield (
                 f"at {branch.parameter[k]:.6g} an orbit leaves the stable {branch.kind} "
                 f"{branch.word} {claim.T.round(5).tolist()} for {extent.T.round(5).tolist()}"
