@@ -20,6 +20,7 @@ def test_the_chaos_of_lorenz_is_one_interval():
     assert band.interval[1] == 30
 
 
+@pytest.mark.long
 def test_the_side_branch_of_a_pitchfork_has_no_fold_there():
     rates = {x: f"0.1 + (S*{x})^2/((S*{x})^2 + ({y}/2)^2 + 0.25) - {x}" for x, y in ("XY", "YX")}
     kinds = listed(whole_diagram(typed(rates, (0, 1.5), S=1), S=(0.1, 2.5)))
@@ -120,6 +121,7 @@ def test_a_sliding_cycle_ends_in_a_loop_to_a_two_fold():
     assert the(whole_diagram(model, K=(5, 10)), "two-fold").parameters["K"] == near(7.8661966)
 
 
+@pytest.mark.long
 def test_a_buckling_with_a_multiplier_of_one_is_passed():
     model = typed({"x": "v", "v": "-x - 0.2*sign(v) + cos(w*t)"}, (-6, 6), w=0.6)
     assert the(whole_diagram(model, w=(0.15, 0.8)), "buckling").parameters["w"] == near(
@@ -145,6 +147,7 @@ def test_the_nerve_of_hodgkin_and_huxley_is_not_lost_in_its_doublings():
     assert 7.8 < window.interval[0] < window.interval[1] < 8
 
 
+@pytest.mark.long
 def test_a_time_limit_keeps_what_is_found_and_says_what_is_left():
     diagram = contfil.diagram(contfil.load("holling-ipm"), time_limit=1e-3)
     assert "time limit" in diagram.problems[-1]
@@ -155,6 +158,7 @@ def test_a_time_limit_keeps_what_is_found_and_says_what_is_left():
         contfil.portrait(contfil.load("holling-ipm"), time_limit=0)
 
 
+@pytest.mark.long
 def test_two_fields_that_share_their_tangent_points_have_no_fused_focus():
     rates = {"h": "0.2*v*(1 - h) - 0.02*h", "v": "0.075*h*(1 - v) - (0.1 + 0.25*on)*v"}
     diagram = whole_diagram(typed(rates, (0, 1), switch="h > level", level=0.6), level=(0.2, 0.95))
@@ -162,6 +166,7 @@ def test_two_fields_that_share_their_tangent_points_have_no_fused_focus():
     assert listed(diagram) == [("boundary-node", near(edge)) for edge in edges]
 
 
+@pytest.mark.long
 def test_a_stable_canard_has_no_folds():
     model = contfil.load("holling-treated").with_parameters(delta1=0.978407928)
     diagram = whole_diagram(model, tau=(0.351838094, 0.364937594))

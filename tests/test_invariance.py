@@ -8,10 +8,12 @@ from small_models import loops, whole_portrait
 import contfil
 
 
+@pytest.mark.long
 def test_the_nine_bifurcations():
     assert_reference_values(contfil.load(CASE))
 
 
+@pytest.mark.long
 def test_two_stable_cycles_coexist_in_the_narrow_window():
     model = contfil.load(CASE)
     both = [("+0", True), ("-0", True)]
@@ -25,6 +27,7 @@ def test_two_stable_cycles_coexist_in_the_narrow_window():
     assert loops(whole_portrait(model, ET=1.8994)) == both
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "span", [(0.1, 8.99), (1, 2), (1.8985, 1.9), (1.8992, 1.8996), (2, 8), (3, 4)], ids=str
 )
@@ -32,6 +35,7 @@ def test_other_ranges(span):
     assert_reference_values(contfil.load(CASE), span)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stretch", [(0, 3), (-1, 2)], ids=["upward", "about the centre"])
 def test_bounds_three_times_as_wide(stretch):
     bounds = np.outer(BOUNDS[:, 1], stretch)
@@ -50,10 +54,12 @@ def test_linear_changes_of_the_states(matrix):
     assert_reference_values(disguised(matrix), negative=bool(np.all(matrix)))
 
 
+@pytest.mark.long
 def test_reversed_condition():
     assert_reference_values(disguised(sign=-1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_disturbed_parameters_lose_no_attractor(seed):
     checked, faults = audit_disturbed(seed, samples=4)

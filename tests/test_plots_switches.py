@@ -20,6 +20,8 @@ from contfil.results.orbit import Segment
 from contfil.results.portrait import ModeField, ThresholdPart
 from contfil.storage.csv import export
 
+pytestmark = pytest.mark.long
+
 TWO = replace(made_up.model(), switches=("u", "v"))
 
 

@@ -15,6 +15,8 @@ from random_resets import DRAWS, FAMILIES, IMPACTS, KICKED, SLOW, UNTIL, clear_j
 import contfil
 from contfil.flow.batch import stream
 
+pytestmark = pytest.mark.long
+
 # The draws magnify an error at most thirty times, and a sweep's steps are good to 1e-8.
 SIMULATE_ERROR, SWEEP_ERROR = 1e-7, 1e-5
 FORCING = 2 * math.pi / 2.8

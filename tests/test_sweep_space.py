@@ -99,6 +99,7 @@ def test_sliding_removes_the_normal_direction_from_the_exponent():
     assert_allclose(result["lyapunov"], -1 - result.axes["a"] / 2, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_long_words_agree_with_the_oracle():
     result = SPACE.sweep("relay", {"a": np.array([10.1, 10.4])}, (0.01, 0.5, 1))
     for index, omega in enumerate(result.axes["a"]):
@@ -109,6 +110,7 @@ def test_long_words_agree_with_the_oracle():
         assert_allclose(result["period"][index], cycle.period, rtol=1e-6)
 
 
+@pytest.mark.long
 def test_a_tiny_state_that_grows_is_waited_for():
     result = SPACE.sweep("invader", {"a": np.array([-0.1, 0.1])}, (1, 0, 1e-40))
     assert result.counts["standard-cycle"] == 2
@@ -183,12 +185,14 @@ def test_exponent_with_saltation_is_that_of_the_multiplier():
         assert exponent == pytest.approx(np.log((high - low) / 2e-5) / (2 * np.pi), rel=2e-3)
 
 
+@pytest.mark.long
 def test_sticking_for_good_and_for_part_of_a_period():
     result = FORCED.sweep("kinked", {"b": np.array([0.9, 1.001, 1.2])}, (1, 1), a=1, c=1)
     assert result["kind"].tolist() == ["pseudo-equilibrium", "sliding-cycle", "sliding-cycle"]
     assert result["word"].tolist() == ["0", "-0+0", "-0+0"]
 
 
+@pytest.mark.long
 def test_a_smooth_model_of_one_state_in_single_precision_mode():
     model = contfil.Model(lambda x, p: p["a"] - x**3, bounds={"x": (0, 3)}, parameters={"a": 1})
     result = contfil.sweep(model, {"a": np.array([1, 2, 8])}, [3])
