@@ -9,9 +9,9 @@ import numpy as np
 
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
-from contfil.search.branches import Branches
-from contfil.search.follow import follow
-from contfil.search.limit_sets import KnownSets, launch_from
+from contfil.search.diagram.branches import Branches
+from contfil.search.diagram.follow import follow
+from contfil.search.orbits.limit_sets import KnownSets, launch_from
 from contfil.sets.base import Seed
 
 

@@ -15,7 +15,7 @@ from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.flow.process import double_precision
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.system import System
-from contfil.search.limit_sets import KnownSets, launch_from
+from contfil.search.orbits.limit_sets import KnownSets, launch_from
 
 
 def modules_of(compiled):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import contfil
-from contfil.search.diagram import DiagramSearch
-from contfil.search.laws import broken_laws, narrow_gaps
+from contfil.search.diagram.laws import broken_laws, narrow_gaps
+from contfil.search.diagram.search import DiagramSearch
 
 
 @pytest.fixture(scope="module")

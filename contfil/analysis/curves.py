@@ -12,9 +12,9 @@ from contfil.flow.system import System
 from contfil.model.model import Model, check_progress
 from contfil.results.curves import Curves, Region
 from contfil.results.diagram import Bifurcation
-from contfil.search.loci import BifurcationCurves, CodimensionTwoPoint
-from contfil.search.plane import PlaneSearch
-from contfil.search.regions import CELLS
+from contfil.search.curves.loci import BifurcationCurves, CodimensionTwoPoint
+from contfil.search.curves.regions import CELLS
+from contfil.search.curves.search import PlaneSearch
 
 
 def curves(

@@ -10,10 +10,10 @@ from contfil.errors import InputError
 from contfil.flow.process import double_precision
 from contfil.model.model import Model, Range, check_progress
 from contfil.results.diagram import Diagram
-from contfil.search.bands import Samples, audited_samples, sample_aperiodic, sample_families
-from contfil.search.branches import Branches
-from contfil.search.diagram import DiagramSearch
-from contfil.search.laws import breaches_of
+from contfil.search.diagram.bands import Samples, audited_samples, sample_aperiodic, sample_families
+from contfil.search.diagram.branches import Branches
+from contfil.search.diagram.laws import breaches_of
+from contfil.search.diagram.search import DiagramSearch
 
 DOUBLINGS = 3
 

@@ -12,20 +12,20 @@ from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Bifurcation, Branch, Diagram, Doubt, FamilyBand
-from contfil.search.bands import Samples
-from contfil.search.branches import FollowedBranch
-from contfil.search.cover import bare_intervals
-from contfil.search.diagram import DiagramSearch
-from contfil.search.doubts import as_remarks, open_intervals
-from contfil.search.families import Continuum
-from contfil.search.follow import FAILURE
-from contfil.search.laws import broken_laws, narrow_gaps
+from contfil.search.diagram.bands import Samples
+from contfil.search.diagram.branches import FollowedBranch
+from contfil.search.diagram.doubts import as_remarks, open_intervals
+from contfil.search.diagram.follow import FAILURE
+from contfil.search.diagram.laws import broken_laws, narrow_gaps
+from contfil.search.diagram.partition import bare_intervals
+from contfil.search.diagram.search import DiagramSearch
+from contfil.search.portrait.families import Continuum
 from contfil.search.remarks import Remarks
 from contfil.sets.base import Solution, SpecialPoint
 from contfil.sets.measuring import control_shares, measures_along, measures_of
+from contfil.sets.points.tangency import Tangency
 from contfil.sets.precision import error_of, slope_of
 from contfil.sets.spectrum import Stability
-from contfil.sets.tangency import Tangency
 from contfil.tolerances import SAME
 
 LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit

@@ -16,7 +16,7 @@ from contfil.model.model import Model, check_progress
 from contfil.model.scope import evaluate_constant
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Constraint, Optimum
-from contfil.search.policy import Choice, Goal, PolicySearch
+from contfil.search.optimum import Choice, Goal, PolicySearch
 from contfil.search.remarks import Remarks
 from contfil.tolerances import NEGLIGIBLE, SAME
 

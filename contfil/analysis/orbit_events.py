@@ -8,7 +8,7 @@ from contfil.flow.trajectory import Span, Trajectory
 from contfil.results.base import Array, Path
 from contfil.results.modes import resets_in
 from contfil.results.orbit import Jump, Segment
-from contfil.sets.jumps import restitution
+from contfil.sets.cycles.jumps import restitution
 from contfil.sets.measuring import series_along
 
 NOWHERE = np.zeros(0)  # the q of a system with no free parameter

@@ -9,8 +9,8 @@ from contfil.analysis.stop import Stop
 from contfil.flow.process import double_precision
 from contfil.model.model import Model
 from contfil.results.portrait import Portrait
-from contfil.search.attractors import AttractorSearch
-from contfil.search.unstable import seek_unstable
+from contfil.search.portrait.search import AttractorSearch
+from contfil.search.portrait.unstable import seek_unstable
 
 NEWTON_STARTS, ORBIT_STARTS, RADII = 512, 32, 48
 

@@ -11,15 +11,15 @@ from contfil.flow.system import System
 from contfil.results import portrait as result
 from contfil.results.base import Path, state_dict
 from contfil.results.modes import SIGNS, as_stored
-from contfil.search.attractors import AttractorSearch
-from contfil.search.families import Continuum
+from contfil.search.portrait.families import Continuum
+from contfil.search.portrait.search import AttractorSearch
 from contfil.search.remarks import Remarks
 from contfil.sets.base import Solution, points_of, solution_at
-from contfil.sets.cycle import Cycle
+from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.measuring import measures_along, measures_of
-from contfil.sets.rest_point import RestPoint
+from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.tangency import Tangency
 from contfil.sets.spectrum import Stability
-from contfil.sets.tangency import Tangency
 
 SHOWN_ORBITS, SHOWN_STEPS, SHOWN_APERIODIC_STEPS = 4, 150, 2000
 

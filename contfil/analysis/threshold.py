@@ -15,7 +15,7 @@ from contfil.results.base import Array, Level
 from contfil.results.diagram import Threshold
 from contfil.results.modes import Mode, with_letter
 from contfil.results.portrait import FieldGrid, ModeField, ThresholdPart
-from contfil.search.points import modes_of
+from contfil.search.portrait.points import modes_of
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE
 
 GRID = 48  # points a side

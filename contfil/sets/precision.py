@@ -10,9 +10,9 @@ from contfil.continuation.problem import null_space
 from contfil.continuation.zeros import PRECISION
 from contfil.flow.system import System
 from contfil.sets.base import SpecialPoint
-from contfil.sets.connection import TRUNCATION_ERROR, Connection
-from contfil.sets.locus import locus_through
-from contfil.sets.shooting import MultipleShooting
+from contfil.sets.cycles.connection import TRUNCATION_ERROR, Connection
+from contfil.sets.cycles.shooting import MultipleShooting
+from contfil.sets.loci.locus import locus_through
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, ROUNDING, SAME
 
 SHARPER = 20.0  # times, the integration by which the usual one's error is judged

@@ -10,7 +10,7 @@ from contfil.model import reduction
 from contfil.model.merging import merged
 from contfil.model.model import Model
 from contfil.model.walls import with_walls
-from contfil.search.bounds import grown_bounds
+from contfil.search.diagram.bounds import grown_bounds
 from contfil.search.remarks import Remarks
 
 

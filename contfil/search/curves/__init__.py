@@ -1,0 +1,1 @@
+"""All bifurcation curves in two parameters."""

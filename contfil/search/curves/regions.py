@@ -1,0 +1,62 @@
+"""The regions into which bifurcation curves cut the plane, and the attractors in each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from contfil.flow.system import System
+from contfil.results.base import Array
+from contfil.results.curves import Curve
+from contfil.search.orbits.approach import attracts
+from contfil.search.portrait.search import AttractorSearch
+
+CELLS = 400  # a side
+LEAST_CELLS = 12  # a smaller patch is a crumb between curves that run close together
+NEWTON_STARTS, ORBIT_STARTS, RADII = 64, 8, 6
+
+
+def label_regions(plane: System, curves: Sequence[Curve]) -> Array:
+    """For each cell its region, the largest first, or -1 on a curve. Columns follow q[0]."""
+    free = np.ones((CELLS, CELLS), bool)
+    for curve in curves:
+        q = np.array([(curve.parameters[n] - a) / (b - a) for n, (a, b) in plane.ranges.items()])
+        along = np.append(0.0, np.cumsum(np.abs(np.diff(q)).max(axis=0)))
+        dense = np.linspace(0, along[-1], 2 + int(3 * CELLS * along[-1]))
+        x, y = (
+            np.clip(np.interp(dense, along, row) * CELLS, 0, CELLS - 1).astype(int) for row in q
+        )
+        free[y, x] = False
+    labels, count = ndimage.label(free)
+    sizes = np.bincount(labels.ravel(), minlength=count + 1)
+    sizes[0] = 0
+    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+    return np.where(sizes >= LEAST_CELLS, ranks, -1)[labels].astype(np.int32)
+
+
+def inner_points(inside: Array, count: int) -> list[Array]:
+    """Up to `count` points q that lie far from a region's border and from each other."""
+    room = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    points: list[Array] = []
+    rows, columns = np.indices(inside.shape)
+    while len(points) < count and (not points or room.max() > CELLS / 40):
+        row, column = np.unravel_index(np.argmax(room), room.shape)
+        points.append((np.array([column, row]) + 0.5) / CELLS)
+        room = np.minimum(room, np.hypot(rows - row, columns - column) / 4)
+    return points
+
+
+def attractors_at(plane: System, q: Array) -> tuple[str, ...]:
+    search = AttractorSearch(
+        plane.of(plane.model.with_parameters(plane.parameters(q))), np.zeros(0), []
+    )
+    search.add_points(NEWTON_STARTS)
+    search.simulate(ORBIT_STARTS, RADII)
+    names = [f"{p.problem.kind} {p.problem.word}" for p in search.known if attracts(p, 1)]
+    if not plane.switches:
+        names = [name.split()[0] for name in names]
+    return tuple(
+        sorted(
+            names + ["aperiodic"] * len(search.aperiodic) + [each.kind for each in search.continua]
+        )
+    )

@@ -1,0 +1,1 @@
+"""All branches and bifurcations in one parameter."""

@@ -1,0 +1,170 @@
+"""The branches and bifurcations found so far in one parameter, and what lies on them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from contfil.continuation.newton import solve_in_place
+from contfil.continuation.zeros import interpolate, pass_through
+from contfil.flow.system import System
+from contfil.results.base import Array
+from contfil.search.remarks import parameter_text
+from contfil.sets.base import (
+    DefiningSystem,
+    SetPoint,
+    Solution,
+    SpecialPoint,
+    is_false_fold,
+    is_same_set,
+)
+from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.points.tangency import Tangency
+from contfil.tolerances import SAME, TINY
+
+CANARD = "canard"  # an end of a branch
+FEW_JUMPS = 4
+ALIKE_PERIOD = 0.1  # of its logarithm: near enough to tell a cycle from its double
+# Beyond twice its bulge, a step is widened by this share of its length and by this much more.
+STEP_SLACK, LEAST_SLACK = 1e-3, 20 * SAME
+
+
+class Entry(NamedTuple):
+    """A point of a branch, as it goes into the result."""
+
+    solution: Solution
+    special: SpecialPoint | None = None
+
+
+@dataclass(eq=False)
+class FollowedBranch:
+    """A branch under construction."""
+
+    problem: DefiningSystem  # its first discretisation
+    depth: int = 0  # period doublings behind it
+    entries: list[Entry] = field(default_factory=list)
+    ends: list[str] = field(default_factory=lambda: ["interrupted", "interrupted"])
+    steps: list[tuple[SetPoint, SetPoint]] = field(default_factory=list)
+    # The last point before an end that is only approached, and the parameter at that end.
+    gaps: list[tuple[SetPoint, float]] = field(default_factory=list)
+    failure: tuple[float, str] | None = None  # where it stopped, and why
+    _spans: list[tuple[float, float]] = field(default_factory=list)  # of the steps' parameter
+
+    @property
+    def span(self) -> tuple[float, float]:
+        values = [float(entry.solution.q[0]) for entry in self.entries]
+        return min(values), max(values)
+
+    @property
+    def is_main(self) -> bool:
+        """Whether it is of points, or of cycles with one turn and few jumps."""
+        jumps = self.problem.jumps if isinstance(self.problem, Cycle) else ()
+        return not self.depth and sum(map(bool, jumps)) <= FEW_JUMPS
+
+    def stable_spans(self) -> Iterator[tuple[float, float]]:
+        """The intervals of the steps in which it attracts."""
+        for pair in () if isinstance(self.problem, Tangency) else pairwise(self.entries):
+            if any(e is None and s.admissible and s.stable for s, e in pair):
+                low, high = sorted(float(entry.solution.q[0]) for entry in pair)
+                yield low, high
+
+    def is_like(self, problem: DefiningSystem) -> bool:
+        return (self.problem.kind, self.problem.word) == (problem.kind, problem.word)
+
+    def ends_at(self, special: SpecialPoint, period: float) -> bool:
+        """Whether it has an end at a bifurcation, with about this period if it is a cycle."""
+        ends = self.entries[0], self.entries[-1]
+        return any(
+            e is special and not abs(np.log(s.period / period)) > ALIKE_PERIOD for s, e in ends
+        )
+
+    def points_at(self, q: float) -> Iterator[SetPoint]:
+        self._spans += [(float(a.u[-1]), float(b.u[-1])) for a, b in self.steps[len(self._spans) :]]
+        for index in [index for index, (a, b) in enumerate(self._spans) if (a <= q) != (b <= q)]:
+            yield from filter(None, [point_between(*self.steps[index], q)])
+        for last, end in self.gaps:
+            if (last.u[-1] <= q) != (end <= q):
+                guess = last.u + last.tangent * (q - last.u[-1]) / last.tangent[-1]
+                point = solve_in_place(last.problem, guess, rough=True)
+                if point is not None and point.problem.is_valid(point):
+                    yield point
+
+    def passes_near(self, solutions: Array) -> Array:
+        """Which of these solutions of a point set lie on this branch, as far as its steps show."""
+        if not self.steps:
+            return np.zeros(len(solutions), bool)
+        starts, ends = (np.array([step[i].u for step in self.steps]) for i in (0, 1))
+        chords = ends - starts
+        middles = np.array([interpolate(a, b, 0.5) for a, b in self.steps])
+        lengths = np.linalg.norm(chords, axis=1)
+        slack = (
+            2 * np.linalg.norm(middles - starts - chords / 2, axis=1)
+            + STEP_SLACK * lengths
+            + LEAST_SLACK
+        )
+        offsets = solutions[:, None] - starts
+        along = np.clip(np.vecdot(offsets, chords) / (lengths**2 + TINY), 0, 1)
+        offsets -= along[:, :, None] * chords
+        return np.any(np.vecdot(offsets, offsets) < slack**2, axis=1)
+
+
+def point_between(a: SetPoint, b: SetPoint, q: float) -> SetPoint | None:
+    return solve_in_place(a.problem, pass_through(a, b, q), rough=True)
+
+
+@dataclass
+class Branches:
+    system: System
+    followed: list[FollowedBranch] = field(default_factory=list)
+    special_points: list[SpecialPoint] = field(default_factory=list)
+
+    def register(self, special: SpecialPoint) -> SpecialPoint:
+        """The known copy of a bifurcation, which is `special` itself if it is new."""
+        for known in self.special_points:
+            if known.is_same(special) or is_false_fold(special, known):
+                return known
+        for false in [known for known in self.special_points if is_false_fold(known, special)]:
+            self._replace(false, special)
+        self.special_points.append(special)
+        return special
+
+    def _replace(self, old: SpecialPoint, new: SpecialPoint) -> None:
+        self.special_points.remove(old)
+        for branch in self.followed:
+            branch.entries = [
+                entry._replace(special=new) if entry.special is old else entry
+                for entry in branch.entries
+            ]
+
+    def drop_if_covered(self, by: FollowedBranch) -> None:
+        """Forget the branches that gave up, where another has since got through that stretch."""
+        low, high = by.span
+        unfinished = (old for old in self.followed if old.failure or CANARD in old.ends)
+        for old in [old for old in unfinished if old.failure or CANARD not in by.ends]:
+            if old is by or not old.steps:
+                continue
+            within = low - SAME < old.span[0] and old.span[1] < high + SAME
+            middle = min((b for _, b in old.steps), key=lambda b: abs(b.q[0] - sum(old.span) / 2))
+            if (
+                within
+                and by.is_like(old.problem)
+                and any(is_same_set(middle, point) for point in by.points_at(middle.q[0]))
+            ):
+                self.followed.remove(old)
+
+    def members(self, q: float) -> list[SetPoint]:
+        """Every set on the branches at one value of the parameter."""
+        return [point for branch in self.followed for point in branch.points_at(q)]
+
+    def holds(self, point: SetPoint, but: FollowedBranch | None = None) -> bool:
+        return any(
+            is_same_set(point, member)
+            for branch in self.followed
+            if branch is not but and branch.is_like(point.problem)
+            for member in branch.points_at(point.u[-1])
+        )
+
+    def where(self, q: float) -> str:
+        return parameter_text(self.system, np.array([q]))

@@ -1,0 +1,304 @@
+"""Follow one branch to its ends, and record the bifurcations on the way."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from contfil.continuation.march import BRANCH_POINT, RANGE, Stalled, Stop, march
+from contfil.continuation.newton import EXACT, correct_along, solve_nearest
+from contfil.continuation.problem import Point
+from contfil.continuation.zeros import find_zero_near, interpolate
+from contfil.flow.deadline import check_time
+from contfil.search.diagram.branches import CANARD, Branches, Entry, FollowedBranch, point_between
+from contfil.sets.base import (
+    BOUNDS,
+    FORK_REACH,
+    SINGULAR,
+    DefiningSystem,
+    Seed,
+    SetPoint,
+    Solution,
+    SpecialPoint,
+    is_same_set,
+    solution_at,
+)
+from contfil.sets.cycles import chatter, endings
+from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
+from contfil.sets.cycles.junctions import Condition, OrbitTest
+from contfil.sets.cycles.rewriting import drop_segment, rewrite
+from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.saddle import is_rest
+from contfil.sets.points.tangency import INTERSECTION
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
+
+# Ends of a branch.
+FAILURE, CLOSED, CHATTER = "failure", "closed", "chatter"
+VIRTUAL = "virtual"  # the field cannot be followed further beyond its threshold
+THRESHOLD = "threshold"
+PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
+AT_EDGE = 10 * SAME  # a branch that stalls this near an edge has met the end of the model's domain
+RETRY_GROWTH = 1.05  # of the period, between attempts to find where a lingering cycle ends
+CANARD_STEPS = 30_000  # of integration, over the points that stand still in the parameter
+IMPLICIT_COST = 10  # of one step, in explicit ones
+DOUBLING_REACH = 3e-3  # arclength, from where a doubled cycle's two turns coincide
+
+
+class _Duplicate(Exception):
+    """The branch is known already."""
+
+
+@dataclass
+class Follower:
+    """Marches one way along a branch. `fresh` collects the bifurcations that are new."""
+
+    branches: Branches
+    branch: FollowedBranch
+    fresh: list[SpecialPoint] = field(default_factory=list)
+    _tried_at: float = 0.0
+    _canard_steps: int = 0
+
+    def run(self, start: SetPoint, *, closes: bool, on_probation: bool) -> str:
+        last, travelled = start, 0.0
+        self._tried_at, self._canard_steps = 0.0, 0
+        try:
+            if end := self._approach(start):
+                return end
+            for stop in march(start):
+                check_time()
+                if closes and stop.previous is not start and self._closes(start, stop):
+                    return CLOSED
+                if stop.point is not stop.previous:
+                    self.branch.steps.append((stop.previous, stop.point))
+                if on_probation and stop.key is None:
+                    travelled += float(np.linalg.norm(stop.point.u - stop.previous.u))
+                    if travelled > PROBATION:
+                        on_probation = False
+                        self._check_new(stop.point)
+                if end := self._visit(stop):
+                    if on_probation:
+                        self._check_new(last)
+                    return end
+                last = stop.point if stop.key is None else last
+        except Stalled as stall:
+            return self._stalled(last, str(stall))
+        return RANGE
+
+    def _check_new(self, point: SetPoint) -> None:
+        if self.branches.holds(point, but=self.branch):
+            raise _Duplicate
+
+    def _closes(self, start: SetPoint, stop: Stop[DefiningSystem]) -> bool:
+        a, b, q = stop.previous, stop.point, start.u[-1]
+        rising = b.u[-1] > a.u[-1]
+        if (a.u[-1] <= q) == (b.u[-1] <= q) or rising != (start.tangent[-1] > 0):
+            return False
+        point = point_between(a, b, q)
+        if point is None or not is_same_set(point, start):
+            return False
+        self.branch.steps.append((a, b))
+        self.branch.entries.append(Entry(solution_at(start)))
+        return True
+
+    def _visit(self, stop: Stop[DefiningSystem]) -> str | None:
+        """Record a stop. Returns the reason if the branch ends there."""
+        point, key, problem = stop.point, stop.key, stop.point.problem
+        at_special = self.branch.entries[-1].special if point is stop.previous else None
+        if _is_at_root(point):
+            self.branch.entries.append(Entry(solution_at(point)))
+            return THRESHOLD
+        if key in (None, RANGE, BOUNDS, INTERSECTION):
+            if at_special is not None:
+                return at_special.kind
+            self.branch.entries.append(Entry(solution_at(point)))
+            return self._approach(point) if key is None else str(key)
+        at_junction = isinstance(key, OrbitTest) and key.condition != Condition.CONTACT
+        if at_junction and is_cycle(point) and chatter.left_out(point):
+            self.branch.entries.append(Entry(solution_at(point)))
+            return CHATTER
+        if at_special is not None and key in (SINGULAR, FOLD):
+            return None  # the zero eigenvalue of a branch point
+        special = self._special_point(stop)
+        if special is None:
+            return None
+        if (
+            is_cycle(point)
+            and special.kind == "two-fold"
+            and (ending := endings.pinch(point, self.branches.special_points))
+        ):
+            return self._enter(*_noted(ending, point)).kind
+        last = self.branch.entries[-1].special
+        if (
+            last is not None
+            and last.kind == special.kind == FOLD
+            and abs(last.q[0] - point.q[0]) < NEGLIGIBLE
+        ):
+            return None  # the same fold, seen by its other test
+        solution = solution_at(point)
+        known = self._enter(
+            special,
+            solution if special.point.problem is problem else solution.moved_to(special.solution),
+            stop,
+        )
+        # All branches through a branch point were seeded when it was first found.
+        forks = known is not special and (known.kind == BRANCH_POINT or known.kind != special.kind)
+        ends = special.ends_branch or forks
+        return known.kind if ends else None
+
+    def _special_point(self, stop: Stop[DefiningSystem]) -> SpecialPoint | None:
+        point, key = stop.point, stop.key
+        if is_cycle(point):
+            if key in (SINGULAR, FOLD) and _is_in_family(stop):
+                return None
+            if isinstance(key, OrbitTest):
+                if key.switch is None and (ending := endings.loop_to_two_fold(point)):
+                    return replace(ending.special, ends_branch=True)
+                return rewrite(point.turned(), key)
+            if (
+                key in (BRANCH_POINT, SINGULAR, FOLD)
+                and not point.problem.system.planar
+                and (single := point.problem.primitive(point, 10 * FORK_REACH)) is not None
+            ):
+                start = solve_nearest(single, single.guess, tolerance=EXACT)
+                found = None if start is None else find_zero_near(start, DOUBLING, DOUBLING_REACH)
+                if (
+                    found is not None
+                    and (special := single.special_point(found, DOUBLING)) is not None
+                ):
+                    return replace(special, ends_branch=True)
+        return stop.point.problem.special_point(stop.point, key)
+
+    def _enter(
+        self, special: SpecialPoint, solution: Solution, stop: Stop[DefiningSystem] | None = None
+    ) -> SpecialPoint:
+        known = self.branches.register(special)
+        if known is special:
+            self.fresh.append(special)
+        if stop is not None and self.branch.entries[-1].special is not None:
+            # The stretch between two bifurcations needs an ordinary point to tell its stability.
+            a, b = stop.previous, stop.point
+            middle = None if a is b else correct_along(a.problem, interpolate(a, b, 0.5), a.tangent)
+            between = solution if middle is None else solution_at(middle)
+            self.branch.entries.append(Entry(between))
+        self.branch.entries.append(Entry(solution, known))
+        return known
+
+    def _approach(self, point: SetPoint) -> str | None:
+        """End a branch of cycles that has come within reach of an end that it cannot step over."""
+        if not is_cycle(point):
+            return None
+        cost = IMPLICIT_COST if point.problem.system.stepping.is_stiff else 1
+        self._canard_steps += cost * len(point.data.orbit) if endings.is_canard(point) else 0
+        if self._canard_steps > CANARD_STEPS:
+            return CANARD
+        if point.problem.system.walls and chatter.is_ending(point):
+            return CHATTER
+        if endings.underflows(point):
+            raise Stalled("a population on it falls below the range of floating-point numbers")
+        ending = endings.collapse(point, self.branches.special_points)
+        if ending is None and (special := drop_segment(point)) is not None:
+            ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
+        if ending is None and endings.is_lingering(point):
+            ending = self._linger(point)
+        if ending is None:
+            return None
+        self.branch.gaps.append((point, ending.solution.q[0]))
+        return self._enter(*ending).kind
+
+    def _linger(self, point: Point[Cycle]) -> endings.Ending | None:
+        period = point.problem.period(point)
+        if period < RETRY_GROWTH * self._tried_at:
+            return None
+        self._tried_at = period
+        if found := endings.connections(point):
+            self.fresh += [
+                e.special for e in found[1:] if self.branches.register(e.special) is e.special
+            ]
+            return found[0]
+        ending = endings.bottleneck(point, self.branches.special_points)
+        return endings.standstill(point) if ending is None else _noted(ending, point)
+
+    def _stalled(self, last: SetPoint, cause: str) -> str:
+        problem, q = last.problem, last.u[-1]
+        if min(q, 1 - q) < AT_EDGE:
+            return RANGE
+        if not solution_at(last).admissible:
+            return VIRTUAL  # any real part beyond is found by the search for points of rest
+        if not is_cycle(last) and problem.admissibility(last)[BOUNDS] < AT_EDGE:
+            return BOUNDS
+        if is_rest(last) and min(last.problem.boundary_tests(last).values(), default=1) < SAME:
+            return THRESHOLD  # a root vanishes there, and the other side's branch locates it
+        if is_cycle(last) and (ending := endings.pinch(last, self.branches.special_points)):
+            return self._enter(*_noted(ending, last)).kind
+        if is_cycle(last) and (ending := endings.loop_to_two_fold(last)):
+            return self._enter(*ending).kind
+        if is_cycle(last) and endings.is_canard(last):
+            return CANARD
+        if is_cycle(last) and chatter.left_out(last):
+            return CHATTER
+        name = f"{problem.kind} {problem.word}"
+        self.branch.failure = q, f"The branch of {name} stops at {self.branches.where(q)}: {cause}."
+        return FAILURE
+
+
+def _is_at_root(point: SetPoint) -> bool:
+    """Whether a point of rest has reached a threshold at which a root makes its field singular."""
+    problem = point.problem
+    if not (isinstance(problem, RestPoint) and problem.system.model._continuous):
+        return False
+    depths = np.abs(problem.depths(point.u, point.data))
+    return bool(depths.min() < 10 * INTEGRATION) and not problem.is_smooth_at(point.u)
+
+
+def _is_in_family(stop: Stop[DefiningSystem]) -> bool:
+    """Whether a branch of cycles stands still in the parameter, with a multiplier of 1."""
+    before = stop.previous
+    is_neutral = np.any(np.abs(solution_at(before).spectrum - 1) < SAME)
+    return bool(
+        is_neutral and abs(before.q[0] - stop.point.q[0]) < NEGLIGIBLE and before is not stop.point
+    )
+
+
+def _noted(ending: endings.Ending, last: SetPoint) -> endings.Ending:
+    """Say in a point set's bifurcation that a cycle ends there too."""
+    if "cycle" not in ending.special.details:
+        ending.special.details["cycle"] = last.problem.word
+        ending.special.summary += f"; the {last.problem.word} cycle ends here"
+    return ending
+
+
+def follow(branches: Branches, seed: Seed, depth: int) -> Follower | None:
+    """Add the branch through a seed, unless it is known already."""
+    point, origin, problem = seed.point, seed.origin, seed.point.problem
+    solution = solution_at(point)
+    forks = origin is not None and origin.key == BRANCH_POINT
+    if origin is None:
+        if branches.holds(point):
+            return None
+    elif not 0 <= point.u[-1] <= 1 or (
+        not forks
+        and any(
+            t.is_like(problem) and t.ends_at(origin, solution.period) for t in branches.followed
+        )
+    ):
+        return None
+    branch = FollowedBranch(problem, depth)
+    follower = Follower(branches, branch)
+    branch.entries.append(Entry(solution))
+    branches.followed.append(branch)
+    if origin is None:
+        point = point.heading()
+        branch.ends[1] = end = follower.run(point.turned(), closes=True, on_probation=False)
+        branch.entries.reverse()
+        branch.ends.reverse()
+        branch.ends[1] = (
+            end if end == CLOSED else follower.run(point, closes=False, on_probation=False)
+        )
+        return follower
+    branch.entries.insert(0, Entry(seed.at_origin or solution.moved_to(origin.solution), origin))
+    branch.gaps.append((point, origin.q[0]))
+    branch.ends[0] = origin.kind
+    try:
+        branch.ends[1] = follower.run(point, closes=False, on_probation=forks)
+    except _Duplicate:
+        branches.followed.remove(branch)
+    return follower

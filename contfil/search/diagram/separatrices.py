@@ -1,0 +1,188 @@
+"""Planar connections, from where each separatrix passes each saddle as the parameter moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from contfil.continuation.problem import Point
+from contfil.flow.system import System
+from contfil.flow.trajectory import CELLS, Trajectory
+from contfil.results.base import Array
+from contfil.search.diagram.branches import Branches, FollowedBranch
+from contfil.search.orbits.limit_sets import launch
+from contfil.search.portrait.search import separatrix_starts
+from contfil.sets.base import SpecialPoint
+from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
+from contfil.sets.cycles.pieces import work_at
+from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.saddle import Saddle, find_rest, is_saddle
+from contfil.tolerances import NEGLIGIBLE, SAME, SEARCH
+
+INSET = 1e-3  # of an interval, from the bifurcations at its ends
+STEPS = 100  # of a separatrix: about three turns
+BISECTIONS = 30
+NEAR = 0.03  # of the separatrix's size: near enough to a saddle to solve for the connection
+# A separatrix that winds across the threshold can hit a saddle after any number of turns, so
+# connections are sought with this many flights off the threshold: one more for a loop.
+FLIGHTS = 2
+# Bisection gives up where, at these counts, the distance is still this share of that at the first.
+CHECKS, NO_PROGRESS = (6, 9, 16), 0.93
+
+Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The nearest approach of one branch of the source's separatrix to the target."""
+
+    source: Saddle
+    target: Saddle
+    heading: Array  # in which the branch leaves
+    orbit: Trajectory
+    time: float
+    distance: float  # relative to the size of the separatrix up to there
+    offset: Array  # from the target, along its unstable direction
+
+
+def find_connections(
+    branches: Branches, cuts: list[float], spacing: float
+) -> Iterator[SpecialPoint]:
+    """The connections within the intervals between `cuts`, in each of which the saddles persist."""
+    system = branches.system
+    escapes = any(
+        solution.escaping for branch in branches.followed for solution, _ in branch.entries
+    )
+    for low, high in pairwise(cuts):
+        values = np.linspace(
+            low + INSET * (high - low), high - INSET * (high - low), 3 + int((high - low) / spacing)
+        )
+        rows = [_saddles(branches, q) for q in values]
+        for sense in (1, -1) if escapes else (1,):
+            tables = [_passages(system.facing(sense), row) for row in rows]
+            for before, after in pairwise(tables):
+                for (source, target), firsts in before.items():
+                    for a, b in product(firsts, after.get((source, target), ())):
+                        if a.heading @ b.heading > 0 > a.offset @ b.offset and _is_new(
+                            branches, a, b
+                        ):
+                            point = _close_in(system.facing(sense), a, b)
+                            if point is not None:
+                                yield point.problem.special_point(point)
+
+
+def _is_new(branches: Branches, a: Passage, b: Passage) -> bool:
+    """False where a branch of cycles has already led to a loop of this saddle and this branch."""
+    moved = np.linalg.norm(a.target.z - b.target.z)
+    if np.abs(a.source.z - a.target.z).max() > NEGLIGIBLE:
+        return True
+    return not any(
+        isinstance(special.point.problem, Connection)
+        and special.kind != "heteroclinic"
+        and a.source.point.q[0] < special.q[0] < b.source.point.q[0]
+        and np.linalg.norm(special.z - a.target.z) < 2 * moved + NEGLIGIBLE
+        and (special.point.data.z[0] - special.z) @ a.heading > 0
+        and special.point.problem.system.sense == a.source.sense
+        for special in branches.special_points
+    )
+
+
+def _saddles(branches: Branches, q: float) -> dict[Place, Point[RestPoint]]:
+    saddles: dict[Place, Point[RestPoint]] = {}
+    for index, branch in enumerate(branches.followed):
+        if branch.problem.kind.endswith("equilibrium") and _has_saddles(branch):
+            points = enumerate(branch.points_at(q))
+            saddles |= {(index, place): point for place, point in points if is_saddle(point)}
+    return saddles
+
+
+def _has_saddles(branch: FollowedBranch) -> bool:
+    return any(solution.admissible and not solution.stable for solution, _ in branch.entries)
+
+
+def _passages(
+    system: System, row: dict[Place, Point[RestPoint]]
+) -> dict[tuple[Place, Place], list[Passage]]:
+    saddles = {name: Saddle(point, system.sense) for name, point in row.items()}
+    table: dict[tuple[Place, Place], list[Passage]] = {}
+    for source_name, source in saddles.items():
+        for heading, orbit in _separatrices(system, source):
+            for target_name, target in saddles.items():
+                if (passage := _pass(source, heading, orbit, target)) is not None:
+                    table.setdefault((source_name, target_name), []).append(passage)
+    return table
+
+
+def _separatrices(system: System, source: Saddle) -> Iterator[tuple[Array, Trajectory]]:
+    for z, mode in separatrix_starts(source):
+        if (
+            system.margin(z) > 0
+            and len(orbit := launch(system, z, source.point.q, mode).advance(STEPS)) > 1
+        ):
+            across = np.subtract(mode, source.mode) @ source.point.data.normals
+            yield across if source.repels else z - source.z, orbit
+
+
+def _pass(source: Saddle, heading: Array, orbit: Trajectory, target: Saddle) -> Passage | None:
+    if target.repels:
+        return None
+    begins = np.append(0, orbit.junctions())
+    flights = begins[orbit.modes[begins].all(axis=1)]
+    allowed = FLIGHTS * max(1, len(source.mode)) + bool(
+        np.abs(source.z - target.z).max() < NEGLIGIBLE
+    )
+    orbit = orbit[: flights[allowed]] if len(flights) > allowed else orbit
+    times, states = orbit.samples()
+    distances = np.linalg.norm(states - target.z, axis=1)
+    # The orbit must be coming closer, and for an ordinary saddle be on its side.
+    coming = np.append(False, np.diff(distances) < 0) & (
+        np.repeat(orbit.is_in(target.mode), CELLS) | (0 in target.mode)
+    )
+    if not coming.any():
+        return None
+    nearest = int(np.argmin(np.where(coming, distances, np.inf)))
+    across = target.manifold(unstable=False)[2]
+    size = np.ptp(states[: nearest + 1], axis=0).max()
+    offset = across @ (across.T @ (states[nearest] - target.z))
+    return Passage(
+        source, target, heading, orbit, times[nearest], distances[nearest] / size, offset
+    )
+
+
+def _close_in(system: System, a: Passage, b: Passage) -> Point[Connection] | None:
+    """Bisect between passages on opposite sides until the connection's own equations take over."""
+    start, bracket = min(a.distance, b.distance), sorted(p.source.point.q[0] for p in (a, b))
+    tried = np.inf
+    for count in range(BISECTIONS):
+        best = min(a, b, key=lambda passage: passage.distance)
+        if max(a.distance, b.distance) < min(3 * NEAR, tried / 3) or best.distance < min(
+            NEAR / 10, tried / 10
+        ):
+            tried = max(a.distance, b.distance)
+            ends = best.source.point, best.target.point
+            guess = connection_along(system, best.orbit, 0.0, best.time, *ends, work_at(SEARCH))
+            point = solve_connection(guess)
+            if point is not None and bracket[0] - SAME <= point.q[0] <= bracket[1] + SAME:
+                return point
+        if count == CHECKS[0]:
+            start = max(a.distance, b.distance)
+        if count in CHECKS[1:] and max(a.distance, b.distance) > NO_PROGRESS * start:
+            return None  # the side changes by a jump, not by passing through the saddle
+        if (middle := _between(system, a, b)) is None:
+            return None
+        a, b = (middle, b) if middle.offset @ a.offset > 0 else (a, middle)
+    return None
+
+
+def _between(system: System, a: Passage, b: Passage) -> Passage | None:
+    q, ends = (a.source.point.q + b.source.point.q) / 2, []
+    for first, second in ((a.source, b.source), (a.target, b.target)):
+        rest = find_rest(system, (first.z + second.z) / 2, first.mode, q)
+        if rest is None or not is_saddle(rest):
+            return None
+        ends.append(Saddle(rest, system.sense))
+    for heading, orbit in _separatrices(system, ends[0]):
+        if heading @ a.heading > 0:
+            return _pass(ends[0], heading, orbit, ends[1])
+    return None

@@ -1,0 +1,1 @@
+"""One orbit, followed until it has a verdict."""

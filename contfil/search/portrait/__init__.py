@@ -1,0 +1,1 @@
+"""All sets at one parameter point: the whole of a portrait, and a diagram's audit."""

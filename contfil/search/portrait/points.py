@@ -1,0 +1,135 @@
+"""Every equilibrium, pseudo-equilibrium and tangent point, by Newton's method from many states."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from contfil.continuation.newton import EXACT, solve_in_place
+from contfil.continuation.problem import Point
+from contfil.flow.scatter import scatter
+from contfil.flow.system import System, as_mode
+from contfil.results.base import Array
+from contfil.results.modes import Mode, with_letter
+from contfil.search.remarks import Remarks, state_text
+from contfil.sets.points.point_set import PointSet
+from contfil.sets.points.rest_point import RestPoint, rest_point_in
+from contfil.sets.points.saddle import is_rest
+from contfil.sets.points.tangency import Tangency
+from contfil.tolerances import NEGLIGIBLE
+
+FEW_SWITCHES = 3  # up to this number, every mode is searched
+MOST_MODES = 100  # that are searched with more switches
+UNRELATED = 7919  # an offset into the scattered points, beyond any that is in use
+DISTINCT_DECIMALS = 7
+
+
+def search_states(system: System, count: int, offset: int = 0) -> Array:
+    """States all over the bounds; every other one is drawn toward zero, where populations crowd."""
+    z = system.scattered(count, offset)
+    zero = np.clip(0.0, system.low, system.high)
+    pull = scatter(count, system.size, UNRELATED + offset) ** 3
+    pull[::2], pull[:, system.count :] = 1.0, 1.0
+    return system.within_level_set(zero + pull * (z - zero))
+
+
+def search_memories(system: System, count: int, offset: int = 0) -> Array:
+    """Letters for the switches with hysteresis to start from, in all their combinations."""
+    return np.where(scatter(count, len(system.switches), 2 * UNRELATED + offset) < 0.5, -1, 1)
+
+
+def modes_of(system: System, z: Array, q: Array) -> list[Mode]:
+    """The modes that states are in, the most common first."""
+    letters = system.mode_at(z, q, search_memories(system, len(z)))
+    letters[:, list(system.model._fences)] = -1
+    modes, counts = np.unique(letters, axis=0, return_counts=True)
+    return [as_mode(modes[index]) for index in np.argsort(-counts, kind="stable")]
+
+
+def solve_point_sets(
+    system: System, z: Array, q: Array, moving: Array, remarks: Remarks
+) -> Iterator[tuple[PointSet, Array]]:
+    """Each problem with its solutions from these starts: see `PointSet.search`.
+
+    Virtual equilibria are kept for the modes that occur within the bounds.
+    """
+    if system.forced:
+        return
+    occurring = modes_of(system, z, q) if len(system.switches) > 1 else _all_modes(system)
+    modes = (
+        _all_modes(system) if len(system.switches) <= FEW_SWITCHES else occurring[: MOST_MODES // 2]
+    )
+    for mode in modes:  # the list grows with the modes that virtual solutions point to
+        problem = rest_point_in(system, mode)
+        solutions = problem.search(z, q, moving)
+        real, pointed_to = _sort_out(problem, solutions)
+        modes += [new for new in pointed_to if new not in modes][: MOST_MODES - len(modes)]
+        yield problem, solutions if mode in occurring and not problem.sliding else solutions[real]
+    if len(system.switches) > FEW_SWITCHES:
+        remarks.note(
+            f"with more than {FEW_SWITCHES} switches, not every mode is searched for equilibria, "
+            "so an unstable one may be missing.",
+            "modes",
+        )
+    for switch, mode in product(range(len(system.switches)) if system.in_plane else (), modes):
+        if 0 not in mode and system.slides(switch) and switch not in system.walls:
+            tangency = Tangency(system, mode, switch)
+            solutions = tangency.search(z, q, moving)
+            yield (
+                tangency,
+                solutions[tangency.depth(tangency.local(solutions[:, :2], solutions[:, 2:])) > 0],
+            )
+
+
+def _all_modes(system: System) -> list[Mode]:
+    letters = map(system.letters, range(len(system.switches)))
+    modes = sorted(product(*letters), key=lambda mode: mode.count(0))
+    return [mode for mode in modes if mode.count(0) <= system.size]
+
+
+def _sort_out(problem: RestPoint, solutions: Array) -> tuple[Array, list[Mode]]:
+    """Which solutions belong to the mode, and the modes beyond the boundaries that others break."""
+    if not problem.boundaries:
+        return np.ones(len(solutions), bool), []
+    y, q = np.split(solutions, [solutions.shape[1] - problem.free], axis=1)
+    broken = np.array(problem.depths(y, problem.local(y, q))) < -NEGLIGIBLE
+    beyond = []
+    for index in np.unique(np.argmax(broken, axis=0)[broken.any(axis=0)]):
+        switch, side = problem.boundaries[index]
+        letter = 0 if problem.system.slides(switch) else -side
+        if (letter := letter if problem.mode[switch] else side) in problem.system.letters(switch):
+            beyond.append(with_letter(problem.mode, switch, letter))
+    return np.count_nonzero(broken, axis=0) == 0, [
+        mode for mode in beyond if mode.count(0) <= problem.system.size
+    ]
+
+
+def is_regular(point: Point[PointSet], remarks: Remarks) -> bool:
+    """Whether it is a set of its own, with a Jacobian. If not, `remarks` may say so."""
+    problem = point.problem
+    if not problem.is_valid(point):
+        return False
+    if isinstance(problem, RestPoint) and problem.sliding:
+        jumps = np.linalg.norm(point.data.jumps[:, problem.sliding], axis=0)
+        if jumps.min() < NEGLIGIBLE * problem.system.rate:
+            return False  # an equilibrium of both fields, which is followed as theirs
+    if problem.is_smooth_at(point.u):
+        return True
+    if is_rest(point):
+        where = state_text(problem.system, np.round(problem.z(point), 9) + 0.0)
+        remarks.note(f"the field has no Jacobian at its zero {where}.", "singular")
+    return False
+
+
+def find_points(system: System, starts: int, remarks: Remarks) -> Iterator[Point[PointSet]]:
+    """Every point set of a system with no free parameter, some repeated and some not isolated."""
+    z = np.vstack([search_states(system, starts), *map(system.scaled, system.model.starts)])
+    held = np.zeros((len(z), 0)), np.zeros(len(z), bool)
+    for problem, solutions in solve_point_sets(system, z, *held, remarks):
+        _, distinct = np.unique(
+            np.round(solutions, DISTINCT_DECIMALS) + 0.0, axis=0, return_index=True
+        )
+        for u in solutions[distinct]:
+            point = solve_in_place(problem, u, tolerance=EXACT) or problem.point_at(u)
+            if point is not None and is_regular(point, remarks):
+                yield point

@@ -1,0 +1,132 @@
+"""Nested planar cycles, stable or not, from the return map on a ray out of their centre."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from contfil.continuation.problem import Point
+from contfil.flow.polynomials import evaluate, refine_root
+from contfil.flow.system import System
+from contfil.flow.trajectory import Trajectory
+from contfil.results.base import Array
+from contfil.search.orbits.approach import attracts
+from contfil.search.orbits.limit_sets import KnownSets, launch_from
+from contfil.sets.cycles.cycle import is_cycle
+from contfil.sets.points.rest_point import RestPoint
+from contfil.tolerances import SAME, SEARCH
+
+CHUNKS = (40, 80, 240)  # steps allowed for one turn
+INNERMOST = 100 * SAME  # of the ray's length
+BISECTIONS = 7
+TILT = 0.01  # off the threshold, along which an orbit may slide
+BESIDE = 0.01  # of a known cycle's radius
+NEUTRAL = 10 * SEARCH  # a smaller drift in one turn is the error of the integration
+AT_REST = 10 * SAME  # of the ray's length, over the last quarter of a chunk
+
+
+class Turn(NamedTuple):
+    """An orbit from a ray, round its centre and back to it."""
+
+    drift: float  # of its radius
+    period: float
+    orbit: Trajectory  # a little longer than that
+
+
+@dataclass(frozen=True)
+class Ray:
+    """From a centre to the farthest corner of the bounds. A radius is a share of its length."""
+
+    system: System
+    q: Array
+    centre: Array
+    direction: Array
+
+    @classmethod
+    def from_rest(cls, system: System, q: Array, centre: Point[RestPoint]) -> Self:
+        z = centre.problem.z(centre)
+        direction = np.where(z - system.low > system.high - z, system.low, system.high) - z
+        # Crossing cycles cut the threshold on both sides of a point that lies on it.
+        if len(sliding := centre.problem.sliding) == 1:
+            along = centre.data.normals[sliding[0], ::-1] * [-1, 1]
+            direction = along * (along @ direction) / (along @ along) + TILT * direction
+        return cls(system, q, z, direction)
+
+    def at(self, radius: float) -> Array:
+        return self.centre + radius * self.direction
+
+    def turn(self, radius: float, sense: int = 1, rtol: float = SEARCH / 100) -> Turn | None:
+        integration = launch_from(self.system.facing(sense), self.at(radius), self.q, rtol=rtol)
+        angle, parts = 0.0, []
+        for steps in CHUNKS:
+            if integration.outcome is not None or not len(orbit := integration.advance(steps)):
+                break
+            parts.append(orbit)
+            times, places = self._along(orbit)
+            angles = angle + np.cumsum(np.angle(places[1:] / places[:-1]))
+            if (full := np.flatnonzero(np.abs(angles) >= 2 * np.pi)).size:
+                period, returned = self._cut(orbit, times[full[0] : full[0] + 2])
+                return Turn(returned - radius, period, Trajectory.join(parts))
+            if abs(places[-1] - places[len(places) * 3 // 4]) < AT_REST:
+                break
+            angle = angles[-1]
+        return None
+
+    def drift(self, radius: float) -> int:
+        """1 where the orbit from a radius comes round farther out, -1 farther in, else 0."""
+        for sense in (1, -1):
+            if (turn := self.turn(radius, sense, SEARCH)) is not None:
+                return sense * int(np.sign(turn.drift)) if abs(turn.drift) > NEUTRAL else 0
+        return 0
+
+    def cuts(self, orbit: Trajectory) -> list[float]:
+        """The radii at which an orbit crosses the ray."""
+        times, places = self._along(orbit)
+        below = places.imag < 0
+        crossings = np.flatnonzero((below[1:] != below[:-1]) & (places.real[1:] > 0))
+        return [self._cut(orbit, times[index : index + 2])[1] for index in crossings]
+
+    def _along(self, orbit: Trajectory) -> tuple[Array, Array]:
+        """Times, and states as complex numbers with the centre at 0 and the ray's end at 1."""
+        times, states = orbit.samples()
+        places = (np.vstack([states, orbit.last_point]) - self.centre) @ [1, 1j]
+        return np.append(times, orbit.end), places / complex(*self.direction)
+
+    def _cut(self, orbit: Trajectory, bracket: Array) -> tuple[float, float]:
+        """The time and the radius at which an orbit crosses the ray between two samples."""
+        step = orbit.step_at(bracket.mean())
+        terms = orbit.states[step] @ [1, 1j] / complex(*self.direction)
+        terms[0] -= complex(*self.centre) / complex(*self.direction)
+        low, high = (bracket - orbit.start[step]) / orbit.length[step]
+        at = refine_root(terms.imag, (low + high) / 2, low, high, 3)
+        return float(orbit.start[step] + at * orbit.length[step]), float(evaluate(terms.real, at))
+
+
+def scan_rings(sets: KnownSets, centre: Point[RestPoint], count: int, shift: float) -> None:
+    """Look for cycles round `centre` at `count` radii, offset by a `shift` in [0, 1)."""
+    ray = Ray.from_rest(sets.system, sets.q, centre)
+    # Denser near the centre, where cycles are small.
+    radii = [INNERMOST, *((np.arange(count) + shift) / count) ** 1.5 + 2 * INNERMOST]
+    inner = -1 if attracts(centre, 1) else 1 if attracts(centre, -1) else 0
+    drifts = [inner, *map(ray.drift, radii[1:])]
+    decided = [(radius, drift) for radius, drift in zip(radii, drifts, strict=True) if drift]
+    cuts = [cut for point in sets.known if is_cycle(point) for cut in ray.cuts(point.data.orbit)]
+    for (low, below), (high, above) in pairwise(decided):
+        between = [cut for cut in cuts if low < cut < high]
+        if (len(between) % 2 == 1) == (below != above):
+            continue
+        # Just beside each known cycle the drift is known too, which isolates the missing one.
+        beside = [cut * (1 + side * BESIDE) for cut in sorted(between) for side in (-1, 1)]
+        ends = [(low, below), *((radius, ray.drift(radius)) for radius in beside), (high, above)]
+        for (a, first), (b, second) in zip(ends[::2], ends[1::2], strict=True):
+            if first * second < 0 and a < b:
+                _close_in(sets, ray, a, b, first)
+
+
+def _close_in(sets: KnownSets, ray: Ray, low: float, high: float, below: int) -> None:
+    for _ in range(BISECTIONS):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if ray.drift(middle) == below else (low, middle)
+    # Outward drift inside a cycle makes it attract; otherwise it attracts in reversed time.
+    sets.limit_set(launch_from(sets.system.facing(below), ray.at(low), sets.q))

@@ -1,0 +1,1 @@
+"""Cycles and connections: orbits that are solved for along their word."""

@@ -1,0 +1,137 @@
+"""The word beyond a corner, read from the true flow along a cycle that has just ceased to be one.
+
+The ways through an intersection are too many to list, so the orbit's own rules decide.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contfil.continuation.march import HOP
+from contfil.continuation.newton import EXACT, correct_along, solve_in_place, solve_nearest
+from contfil.continuation.problem import Point
+from contfil.continuation.zeros import find_zero_near, locate_across
+from contfil.flow.integration import Integration, Outcome
+from contfil.flow.kernels.records import Position
+from contfil.flow.system import as_mode
+from contfil.flow.trajectory import Trajectory
+from contfil.results.base import Array
+from contfil.sets.base import SAME_AT_FOLD, solution_at
+from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.cycles.insertion import NEARBY, TOUCHING, Continuation, is_near_guess
+from contfil.sets.cycles.junctions import OrbitTest
+from contfil.sets.cycles.pieces import cut_pieces, without_slivers
+from contfil.tolerances import INTEGRATION, SAME
+
+OVERSTEPS = (1e-4, 1e-5, 1e-3)  # of arclength, beyond the bifurcation, as they are tried
+FIRST_STEPS = (10 * SAME, SAME / 3, HOP)  # off it
+LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
+MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
+NEAREST_CONDITIONS = 3
+
+
+def replay(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
+    """What takes over at a cycle's zero condition. None where the flow goes elsewhere."""
+    cycle, found = point.problem, None
+    for overstep in _scale(point) * np.array(OVERSTEPS):
+        beyond = correct_along(
+            cycle, point.u - overstep * point.tangent, point.tangent, tolerance=EXACT
+        )
+        orbit = None if beyond is None else _true_flow(beyond)
+        if beyond is None or orbit is None:
+            continue
+        other = Cycle(
+            cycle.system,
+            cut_pieces(orbit, without_slivers(orbit.spans(orbit.start[0], orbit.end))),
+            beyond.q,
+        )
+        if other.word != cycle.word:
+            found = Continuation(other.word, _first_point(point, other, 100 * overstep), z, switch)
+            if found.first is not None:
+                break
+    return found
+
+
+def _scale(point: Point[Cycle]) -> float:
+    return 1.0 if point.problem.system.forced else min(1.0, 10 * solution_at(point).size)
+
+
+def _true_flow(point: Point[Cycle]) -> Trajectory | None:
+    """From the middle of each long piece to that of the next, so that no error has time to grow."""
+    cycle, shots = point.problem, point.data
+    long = shots.durations > LONG_PIECE * shots.durations.max()
+    times = (np.cumsum(shots.durations) - (1 - MIDDLE) * shots.durations)[long]
+    states, modes = shots.orbit.at(times), cycle.piece_modes[long]
+    ends = np.append(times[1:], times[0] + cycle.period(point))
+    targets, legs = np.vstack([states[1:], states[0] + cycle.shift]), []
+    for k, (start, end) in enumerate(zip(times, ends, strict=True)):
+        at = Position(states[k], as_mode(modes[k]), start)
+        orbit = Integration(cycle.system, point.q, at, INTEGRATION, np.inf, end)
+        for _ in range(len(times) + 1):  # a leg has at most the work of all the pieces
+            legs.append(orbit.advance())
+            if orbit.outcome is not None:
+                break
+        arrives = orbit.outcome == Outcome.DONE and orbit.at.mode == as_mode(
+            modes[(k + 1) % len(modes)]
+        )
+        if not arrives or np.abs(orbit.at.z - targets[k]).max() > NEARBY * _scale(point):
+            return None
+    return Trajectory.join(legs)
+
+
+def _first_point(point: Point[Cycle], other: Cycle, reach: float) -> Point[Cycle] | None:
+    """Of the word `other`, heading away from the bifurcation at `point`."""
+    old = list(zip(point.problem.modes, point.problem.lengths(point.u), strict=True))
+    for k, (mode, length) in enumerate(zip(other.modes, other.lengths(other.guess), strict=True)):
+        is_new = not any(mode == known and length / 2 < span < 2 * length for known, span in old)
+        if is_new and not other.passes_corner[k]:
+            first = other.start_growing(k)
+            if first is not None and other.is_valid(first) and is_near_guess(first):
+                return first
+    for zero, _ in conditions_near(other, reach):
+        if abs(zero.q[0] - point.q[0]) < SAME and solution_at(zero).matches(
+            solution_at(point), SAME_AT_FOLD
+        ):
+            return step_inside(zero)
+    return None
+
+
+def conditions_near(cycle: Cycle, reach: float) -> Iterator[tuple[Point[Cycle], OrbitTest]]:
+    """The points within `reach` of a cycle's guess at which one of its conditions is zero."""
+    start = solve_nearest(cycle, cycle.guess, tolerance=EXACT)
+    values = {} if start is None else cycle.conditions(start)
+    for key in sorted(values, key=lambda key: abs(values[key]))[:NEAREST_CONDITIONS]:
+        found = None if start is None else find_zero_near(start, key, reach)
+        if found is not None and cycle.is_valid(found, TOUCHING) and 0 <= found.q[0] <= 1:
+            yield found, key
+    yield from _conditions_across(cycle)
+
+
+def _conditions_across(cycle: Cycle) -> Iterator[tuple[Point[Cycle], OrbitTest]]:
+    """The same where the equations are singular at the guess, as with a multiplier of 1."""
+    guess = cycle.point_at(cycle.guess)
+    if guess is None or not np.any(np.abs(cycle.multipliers(guess) - 1) < HOP):
+        return
+    last = np.eye(len(cycle.guess))[-1]
+    a, b = (
+        solve_in_place(cycle, cycle.guess + way * HOP * last, tolerance=EXACT, rough=True)
+        for way in (-1, 1)
+    )
+    if a is None or b is None:
+        return
+    for key, value in cycle.conditions(a).items():
+        if value * cycle.conditions(b)[key] < 0:
+            found = locate_across(a.heading(last), b.heading(last), key)
+            if found is not None and cycle.is_valid(found, TOUCHING):
+                yield found if value < 0 else found.turned(), key
+
+
+def step_inside(zero: Point[Cycle]) -> Point[Cycle] | None:
+    """The first true cycle from a point at which a condition is zero, along its tangent."""
+    for step in _scale(zero) * np.array(FIRST_STEPS):
+        first = correct_along(
+            zero.problem, zero.u + step * zero.tangent, zero.tangent, tolerance=EXACT
+        )
+        if first is not None and zero.problem.is_valid(first):
+            return None if zero.problem.slivers(first).any() else first
+    return None

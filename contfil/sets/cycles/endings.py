@@ -1,0 +1,214 @@
+"""The ends that a branch of cycles only approaches: in a point, or with an infinite period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contfil.continuation.problem import Point
+from contfil.flow.frame import RELATIVE_FLOOR
+from contfil.flow.trajectory import Trajectory
+from contfil.sets.base import SINGULAR, Solution, SpecialPoint, is_same_set, solution_at
+from contfil.sets.cycles.connection import connection_along, solve_connection
+from contfil.sets.cycles.cycle import SMALL, Cycle
+from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.saddle import find_rest, is_on_invariant_line, is_saddle
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
+
+# The kinds of bifurcation at which cycles shrink to a point, and at which their period diverges.
+SHRINKS_AT = ("hopf", "pseudo-hopf", "fused-focus", "two-fold", "boundary-", "corner-")
+STOPS_AT = ("saddle-node", "pseudo-saddle-node", "branch-point", "two-fold", "boundary-", "corner-")
+SLOW = 0.1  # of the cycle's greatest speed
+NEAR = 3e-3  # of the cycle's size: near enough to a saddle to solve for the connection
+PINCHED = 10 * SAME  # how near a junction gets to a two-fold before rounding takes over
+CONVERGED = 100 * SAME  # of the range: near enough to a bifurcation that no other lies between
+LINGERING = 0.01  # the parameter changes by less than this while the period grows by a factor e
+# Toward a saddle-node on the cycle the period grows as 1 / sqrt(way to go), so this ratio is 1/2.
+SQUARE_ROOT_LAW = (0.4, 0.55)
+# The parameter's share of a branch's tangent, below which a stiff cycle is a canard. It falls
+# exponentially from there on, while the multiplier leaves the range of floating-point numbers.
+STIFF_CANARD = 100 * SAME
+PASSAGE_SAMPLES = 200
+
+
+class Ending(NamedTuple):
+    special: SpecialPoint
+    solution: Solution
+
+
+def collapse(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
+    """The known bifurcation into which a cycle is shrinking, if it is nearly there."""
+    cycle = point.problem
+    spread, rate = cycle.shrinkage(point)
+    if cycle.system.forced or spread > SMALL or rate >= 0:
+        return None
+    solution = solution_at(point)
+    to_go = spread / -rate * point.tangent[-1]  # twice too far where the size is a square root
+
+    def fits(special: SpecialPoint) -> bool:
+        offset = np.abs(special.z - (solution.low + solution.high) / 2).max()
+        ahead = special.q[0] - point.q[0]
+        near = offset < 30 * spread + 10 * abs(ahead)
+        return near and abs(ahead - 0.75 * to_go) < abs(to_go) / 2 + NEGLIGIBLE
+
+    for special in known:
+        if special.admissible and special.kind.startswith(SHRINKS_AT) and fits(special):
+            last = solution.moved_to(special.solution)
+            if frequency := float(special.details.get("frequency", 0)):
+                last = replace(last, period=2 * np.pi / frequency)
+            return Ending(special, last)
+    return None
+
+
+def is_lingering(point: Point[Cycle]) -> bool:
+    """Whether the period grows while the parameter nearly stands still."""
+    growth = point.problem.period_growth(point)
+    return not point.problem.system.forced and bool(abs(point.tangent[-1]) < LINGERING * growth)
+
+
+def _slow_steps(orbit: Trajectory) -> list[int]:
+    speeds = np.linalg.norm(orbit.velocities, axis=1)
+    least = (speeds < np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1))
+    return np.flatnonzero(least & (speeds < SLOW * speeds.max())).tolist()
+
+
+def _passages(point: Point[Cycle], reach: float) -> list[tuple[float, Point[RestPoint]]]:
+    """When a cycle passes a saddle within this share of its size, and which."""
+    orbit, passages = point.data.orbit, []
+    for step in _slow_steps(orbit):
+        z = orbit.points[step]
+        rest = find_rest(point.problem.system, z, orbit.mode(step), point.q)
+        is_near = (
+            rest is not None
+            and np.abs(rest.problem.z(rest) - z).max() < reach * solution_at(point).size
+        )
+        if rest is not None and is_near and is_saddle(rest):
+            passages.append((orbit.start[step], rest))
+    return passages
+
+
+def connections(point: Point[Cycle]) -> list[Ending]:
+    """The connections on which a lingering cycle is about to end: one, or several in a loop."""
+    cycle, orbit, solution = point.problem, point.data.orbit, solution_at(point)
+    passages = _passages(point, NEAR)
+    twice, work = Trajectory.join([orbit, orbit.delayed(orbit.end)]), np.tile(cycle.work(point), 2)
+    endings = []
+    for (start, source), (end, target) in zip(passages, passages[1:] + passages[:1], strict=True):
+        end += orbit.end * (end <= start)
+        if (
+            np.ptp(twice.at(np.linspace(start, end, PASSAGE_SAMPLES)), axis=0).max()
+            < 10 * NEAR * solution.size
+        ):
+            continue  # two slow points of one passage
+        if is_same_set(source, target) and is_on_invariant_line(source):
+            continue
+        found = solve_connection(
+            connection_along(cycle.system, twice, start, end, source, target, work)
+        )
+        if found is not None and abs(found.q[0] - point.q[0]) < CONVERGED:
+            last = replace(solution, q=found.q, period=np.inf)
+            endings.append(Ending(found.problem.special_point(found), last))
+    endings.sort(key=lambda ending: abs(ending.special.q[0] - point.q[0]))
+    return [e for e in endings if abs(e.special.q[0] - endings[0].special.q[0]) < RESOLUTION / 10]
+
+
+def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
+    """The known bifurcation of a point of rest that is about to appear on a lingering cycle."""
+    solution, states = solution_at(point), point.data.orbit.samples()[1]
+    growth, (least, most) = point.problem.period_growth(point), SQUARE_ROOT_LAW
+    for special in known:
+        ahead = (special.q[0] - point.q[0]) * np.sign(point.tangent[-1])
+        if not (special.admissible and special.kind.startswith(STOPS_AT)) or abs(ahead) > CONVERGED:
+            continue
+        distance = np.abs(states - special.z).max(axis=1).min() / solution.size
+        if special.kind.endswith("saddle-node"):
+            on_course = least < ahead * growth / abs(point.tangent[-1]) < most
+            arrives = on_course and distance < NEAR and ahead < CONVERGED / 20
+        elif special.kind == "branch-point":  # a cycle that merely passes near it survives it
+            # The period grows as 1 / (way to go), and no other bifurcation may lie on that way.
+            on_course = 1 / 3 < ahead * growth / abs(point.tangent[-1]) < 3
+            ways = [
+                (each.q[0] - point.q[0]) / (special.q[0] - point.q[0])
+                for each in known
+                if each.admissible
+            ]
+            arrives = (
+                on_course and distance < RESOLUTION and not any(0 < way < 1 - SAME for way in ways)
+            )
+        else:  # the period grows as a logarithm, so the parameter is soon all but there
+            arrives = abs(ahead) < RESOLUTION and distance < NEAR
+        if arrives:
+            return Ending(special, replace(solution, q=special.q, period=np.inf))
+    return None
+
+
+def pinch(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
+    """The known two-fold at which a cycle's junction has arrived.
+
+    The sliding field is 0 / 0 there, so the branch cannot locate it or step across it.
+    """
+    for special in known:
+        near = np.abs(point.data.z[point.problem.first] - special.z).max(axis=1).min() < PINCHED
+        if special.kind == "two-fold" and near and abs(special.q[0] - point.q[0]) < PINCHED:
+            return Ending(special, replace(solution_at(point), q=special.q))
+    return None
+
+
+def loop_to_two_fold(point: Point[Cycle]) -> Ending | None:
+    """The end of a branch whose sliding runs into a two-fold. In the plane, see `pinch`.
+
+    The sliding field is 0 / 0 there, so the value is the limit of the branch.
+    """
+    cycle, orbit = point.problem, point.data.orbit
+    if not cycle.slides or cycle.system.planar:
+        return None
+    count = len(cycle.system.switches)
+    pushes = np.abs(orbit.guards[:, : 2 * count]).reshape(-1, count, 2).sum(axis=2)
+    pushes = np.where(orbit.modes == 0, pushes, np.nan)
+    if not np.nanmin(pushes) < NEAR * np.nanmax(pushes):
+        return None
+    step, switch = np.unravel_index(np.nanargmin(pushes), pushes.shape)
+    summary = f"the {cycle.word} cycle ends in a loop to a two-fold"
+    special = SpecialPoint(
+        "two-fold", point, None, orbit.points[step], summary, {"word": cycle.word}
+    )
+    special.switch, special.may_bear_cycles = int(switch), True
+    return Ending(special, solution_at(point))
+
+
+def is_canard(point: Point[Cycle]) -> bool:
+    """Whether the cycle changes while the parameter stands still, and is not one of a family."""
+    is_neutral = np.any(np.abs(solution_at(point).spectrum - 1) < SAME)
+    if is_neutral or abs(point.tangent[-1]) < RESOLUTION:
+        return not is_neutral
+    is_flat = point.problem.system.stepping.is_stiff and abs(point.tangent[-1]) < STIFF_CANARD
+    # Near a saddle that can have a loop, it is a connection that holds the parameter still.
+    return bool(is_flat and all(is_on_invariant_line(rest) for _, rest in _passages(point, SLOW)))
+
+
+def underflows(point: Point[Cycle]) -> bool:
+    sizes = np.abs(point.data.z[point.problem.logs])
+    return bool(sizes.min(initial=1.0) < 10 * RELATIVE_FLOOR)
+
+
+def standstill(point: Point[Cycle]) -> Ending | None:
+    """The end of a cycle at a point where the field has no Jacobian, and so no connection.
+
+    The value is the limit of the branch, taken once it has stopped moving in ten digits.
+    """
+    orbit = point.data.orbit
+    speeds = np.linalg.norm(orbit.velocities, axis=1)
+    if abs(point.tangent[-1]) > 10 * INTEGRATION or speeds.min() > INTEGRATION / 10 * speeds.max():
+        return None
+    step, word = int(np.argmin(speeds)), point.problem.word
+    rest = find_rest(point.problem.system, orbit.points[step], orbit.mode(step), point.q)
+    if (
+        rest is not None
+        and rest.problem.is_smooth_at(rest.u)
+        and np.abs(rest.problem.z(rest) - orbit.points[step]).max() < NEAR
+    ):
+        return None  # it only passes close to an ordinary saddle
+    summary = f"the {word} cycle ends on a degenerate point; the value is the branch's limit"
+    special = SpecialPoint("homoclinic", point, SINGULAR, orbit.points[np.argmin(speeds)], summary)
+    return Ending(special, replace(solution_at(point), period=np.inf))

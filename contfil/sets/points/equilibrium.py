@@ -1,0 +1,96 @@
+"""Equilibria of the field of one mode, real or virtual."""
+
+from typing import Self
+
+import numpy as np
+
+from contfil.continuation.march import BRANCH_POINT
+from contfil.continuation.newton import NOISE
+from contfil.continuation.problem import Key, Point
+from contfil.flow.local import Local
+from contfil.results.base import Array
+from contfil.sets.base import SINGULAR, Details, Solution, SpecialPoint, switch_branches
+from contfil.sets.points.boundary import boundary_point
+from contfil.sets.points.hopf import HOPF, hopf_point
+from contfil.sets.points.rest_point import Boundary, RestPoint
+from contfil.sets.spectrum import hopf_test, linear_type, stability
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE
+
+DOUBLE_ROOT = 2 * NOISE  # Newton's method gets only this near one, as on an invariant axis
+SLOW = 1e-3  # of the model's rate: a faster eigenvalue counts only with its sign in a product
+
+
+class Equilibrium(RestPoint):
+    """Unknowns: z and q. Equations: f(z, q) = 0 for the field of a mode in which nothing slides."""
+
+    kind = "equilibrium"
+
+    def jets(self, local: Local) -> Array:
+        return local.field / self.system.rate
+
+    def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
+        return np.eye(self.system.size), point.data.jacobian
+
+    def eigenvalues(self, point: Point[Self]) -> Array:
+        if "eigenvalues" not in point.memo:
+            point.memo["eigenvalues"] = np.linalg.eigvals(point.data.jacobian)
+        return point.memo["eigenvalues"]
+
+    def type(self, point: Point[Self]) -> str:
+        return linear_type(self.eigenvalues(point))
+
+    def tests(self, point: Point[Self]) -> dict[Key, float]:
+        eigenvalues = self.eigenvalues(point) / self.system.rate
+        return self.admissibility(point) | {
+            # One factor carries the scale, so that many states neither overflow nor underflow.
+            SINGULAR: float(np.prod(eigenvalues / np.hypot(SLOW, np.abs(eigenvalues))).real)
+            if len(eigenvalues) > 3
+            else self.determinant(point),
+            HOPF: hopf_test(eigenvalues),
+            **self.boundary_tests(point),
+        }
+
+    def index(self, point: Point[Self]) -> int | None:
+        growth = self.eigenvalues(point).real / self.system.rate
+        return None if np.abs(growth).min() < NEGLIGIBLE else int(np.sum(growth > 0))
+
+    def measure(self, point: Point[Self]) -> Solution:
+        z, eigenvalues = self.z(point), self.eigenvalues(point)
+        if np.abs(eigenvalues).min() < 10 * DOUBLE_ROOT * self.system.rate:
+            z = np.where(self.system.keeps_sign(self.mode) & (np.abs(z) < DOUBLE_ROOT), 0.0, z)
+        return Solution(
+            point.q,
+            z,
+            z,
+            eigenvalues,
+            stability(eigenvalues),
+            self._is_real(point),
+            weights=self.all_weights(point.u),
+        )
+
+    def _is_real(self, point: Point[Self], slack: float = INTEGRATION) -> bool:
+        return all(depth > -slack for depth in self.boundary_tests(point).values())
+
+    def special_point(self, point: Point[Self], key: Key) -> SpecialPoint | None:
+        z, real = self.z(point), self._is_real(point)
+        if isinstance(key, Boundary):
+            # Beyond another threshold it is virtual on both sides of this one.
+            return boundary_point(point, key) if self._is_real(point, DOUBLE_ROOT) else None
+        if key == HOPF:
+            return hopf_point("hopf", point, real)
+        field = f" of the field {self.word}" * bool(self.mode)
+        details: Details = {"mode": self.word}
+        if key == BRANCH_POINT:
+            summary = f"two branches of equilibria{field} cross"
+            return SpecialPoint(
+                BRANCH_POINT,
+                point,
+                key,
+                z,
+                summary,
+                details,
+                real,
+                emerging_branches=switch_branches,
+            )
+        summary = f"two equilibria{field} meet and vanish"
+        return SpecialPoint("saddle-node", point, key, z, summary, details, real)

@@ -1,0 +1,104 @@
+"""What equilibria and pseudo-equilibria share: they belong to a mode as far as its boundaries."""
+
+from abc import abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from contfil.continuation.newton import correct_along
+from contfil.continuation.problem import Key, Point
+from contfil.flow.local import Local
+from contfil.flow.system import System
+from contfil.results.base import Array
+from contfil.results.modes import Mode, sliding_switches
+from contfil.sets.points.point_set import PointSet
+from contfil.tolerances import NEGLIGIBLE, SAME
+
+WEIGHT_SCALE = 0.25  # of a switch's weight in arclength
+FIRST_STEPS = (SAME, NEGLIGIBLE)  # off a boundary
+NEAR_BOUNDARY = 100 * SAME  # a first point that is farther off lies on some other stretch
+
+
+class Boundary(NamedTuple):
+    """The key of the test for a point on a switch's threshold, with the weight of `side`."""
+
+    switch: int
+    side: int
+
+
+class RestPoint(PointSet):
+    """Unknowns: z, the weight of each switch that slides in the mode, and q."""
+
+    def __init__(self, system: System, mode: Mode) -> None:
+        super().__init__(system, mode)
+        self.sliding = sliding_switches(mode)
+        self.boundaries = [
+            Boundary(switch, side)
+            for switch, letter in enumerate(mode)
+            for side in ((letter,) if letter else (-1,) if switch in system.walls else (-1, 1))
+        ]
+
+    @abstractmethod
+    def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
+        """A basis of the space that the flow moves in, and the flow's matrix in that basis."""
+
+    @abstractmethod
+    def eigenvalues(self, point: Point[Self]) -> Array: ...
+
+    @abstractmethod
+    def type(self, point: Point[Self]) -> str: ...
+
+    def weights(self, y: Array) -> Array:
+        size = self.system.size
+        return y[..., size : size + len(self.sliding)] / WEIGHT_SCALE
+
+    def all_weights(self, y: Array) -> Array:
+        weights = np.greater(self.mode, 0) * 1.0
+        weights[self.sliding] = self.weights(y)
+        return weights
+
+    def depths(self, y: Array, local: Local) -> list[Array]:
+        """For each of `boundaries`, how far inside it a point is, or each of many points."""
+        weights = dict(zip(self.sliding, self.weights(y).T, strict=True))
+        return [
+            side * local.levels[..., switch, 0]
+            if self.mode[switch]
+            else (side > 0) - side * weights[switch]
+            for switch, side in self.boundaries
+        ]
+
+    def boundary_tests(self, point: Point[Self]) -> dict[Key, float]:
+        if "depths" not in point.memo:
+            depths = map(float, self.depths(point.u, point.data))
+            point.memo["depths"] = dict(zip(self.boundaries, depths, strict=True))
+        return point.memo["depths"]
+
+    def unknowns_from(self, point: "Point[RestPoint]") -> Array:
+        """The unknowns y of a point of a neighbouring mode, on their common boundary."""
+        other = point.problem
+        return np.append(other.z(point), WEIGHT_SCALE * other.all_weights(point.u)[self.sliding])
+
+    def leave_boundary(self, point: "Point[RestPoint]", boundary: Boundary) -> Point[Self] | None:
+        """The first point of this mode's branch from a neighbouring mode's point on a boundary."""
+        size, (switch, side) = self.system.size, boundary
+        u = np.append(self.unknowns_from(point), point.q)
+        inward = np.zeros(len(u))
+        if self.mode[switch]:
+            slopes = side * point.data.levels[switch, 1:]
+            inward[:size], inward[len(u) - self.free :] = slopes[:size], slopes[size:]
+        else:
+            inward[size + self.sliding.index(switch)] = -side
+        inward /= np.linalg.norm(inward)
+        for step in FIRST_STEPS:
+            first = correct_along(self, u + step * inward, inward)
+            if first is not None and np.abs(first.u - u).max() < NEAR_BOUNDARY:
+                return first if self.is_valid(first) else None
+        return None
+
+
+def rest_point_in(system: System, mode: Mode) -> RestPoint:
+    # Imported late, since each of the two gives rise to the other at a boundary.
+    from contfil.sets.points.equilibrium import Equilibrium
+    from contfil.sets.points.pseudo_equilibrium import PseudoEquilibrium
+
+    return PseudoEquilibrium(system, mode) if 0 in mode else Equilibrium(system, mode)
