@@ -18,17 +18,16 @@ from contfil.flow.kernels.pointwise import (
     resolve_kernel,
 )
 from contfil.flow.kernels.records import Layouts
-from contfil.flow.native import compile_whole
-from contfil.flow.process import processor
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.model.equations import Equations
+from contfil.model.runtime import processor, running_on
 
 KEPT_MODELS = 32
 
 
 class Kernels:
-    """The compiled functions of one set of equations. Call them under `jax.enable_x64`."""
+    """The compiled functions of one set of equations. Call them under `double_precision`."""
 
     def __init__(self, equations: Equations, stepper: Stepper) -> None:
         self._equations, self.stepper = equations, stepper
@@ -57,7 +56,7 @@ class Kernels:
     def trace(self, name: str) -> None:
         """The part of preparing a kernel that needs Python, for while another one compiles."""
         if name not in self._traced and name not in self._started:
-            entry = Entry(self._equations, name, self.stepper)
+            entry = Entry(self._equations, processor(), name, self.stepper)
             if (kept := entry.load()) is not None:
                 self._traced[name] = lambda: kept
                 return
@@ -71,10 +70,10 @@ class Kernels:
         self, whole: jax.stages.Lowered, function: Any, arguments: Any, entry: Entry
     ) -> Callable[..., Any]:
         try:
-            return entry.keep(compile_whole(whole))
+            return entry.compile(whole)
         except jax.errors.JaxRuntimeError:  # one kernel cannot hold a scatter or a library call
             self.is_in_pieces = True
-            with jax.enable_x64(True), jax.default_device(processor()):
+            with running_on(processor()):
                 return function.lower(*arguments).compile()
 
     def _call(self, name: str, frame: jax.Array, task: jax.Array) -> Any:

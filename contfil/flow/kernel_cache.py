@@ -3,15 +3,18 @@
 They lie in the folder of JAX's cache, so nothing is kept unless that is turned on.
 """
 
+import math
 import os
 import pickle
+import platform
+import subprocess
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from secrets import token_hex
-from tempfile import NamedTemporaryFile
 from typing import Any
 
 import jax
@@ -19,83 +22,82 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from contfil.flow.native import as_one_kernel
-from contfil.flow.process import processor
+from contfil.flow import cache_folder
+from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.model.equations import Equations
+from contfil.model.runtime import running_on
 from contfil.version import __version__
 
-# The source that decides what a kernel does.
-TRACED: tuple[str, ...] = (
-    "flow/*/*.py",
-    "flow/compiled.py",
-    "flow/frame.py",
-    "flow/lanes.py",
-    "flow/native.py",
-    "flow/packing.py",
-)
-TRACED += (
-    "hybrid/*.py",
-    "model/merging.py",
-    "model/reduction.py",
-    "model/program.py",
-    "model/tracing.py",
-    "model/walls.py",
-)
-TRACED += ("model/system.py", "results/sweep.py", "tolerances.py")
+# The source that decides what a kernel does: all that this layer can import.
+TRACED = ("flow/**/*.py", "hybrid/**/*.py", "model/**/*.py", "results/**/*.py")
+TRACED += ("errors.py", "tolerances.py", "version.py")
 DIGEST_BYTES = 32
+# The lines of Linux's /proc/cpuinfo that tell which instructions run, on x86, ARM, POWER, RISC-V.
+PROCESSOR_FIELDS = {"vendor_id", "cpu family", "model", "flags", "cpu", "isa"}
+PROCESSOR_FIELDS |= {"Features", "CPU implementer", "CPU part"}
 
 
 class Entry:
-    """The place of one kernel. Only a model that was read from text has a lasting name."""
+    """The place of one kernel for one device.
 
-    def __init__(self, equations: Equations, *details: object) -> None:
-        folder, self._path = jax.config.values["jax_compilation_cache_dir"], None
-        is_on = folder and jax.config.values["jax_enable_compilation_cache"] and "://" not in folder
-        if is_on and _is_plain(equations.key):
-            name = sha256(repr((_toolchain(), equations.key, details)).encode()).hexdigest()
-            self._path = Path(folder) / f"contfil-{name}"
+    Only a model that was read from text has a lasting name. The others are left to JAX's cache.
+    """
 
-    def load(self, device: Any = None) -> jax.stages.Compiled | None:
-        try:
-            data = self._path.read_bytes() if self._path else b""
-        except OSError:
-            return None
+    def __init__(self, equations: Equations, device: Any, *details: object) -> None:
+        self._device, self._folder, self._path = device, _folder(), None
+        self._room = cache_folder.most_bytes()
+        if self._folder and _is_plain(equations.key):
+            backend = device.platform, device.client.platform_version, device.device_kind, device.id
+            key = repr((_toolchain(), backend, equations.key, details))
+            self._path = self._folder / f"{cache_folder.PREFIX}{sha256(key.encode()).hexdigest()}"
+
+    def load(self) -> jax.stages.Compiled | None:
+        data = cache_folder.fetch(self._path) if self._path else b""
         digest, body = data[:DIGEST_BYTES], data[DIGEST_BYTES:]
         if digest != sha256(body).digest():
             return None
-        code, inputs, outputs = pickle.loads(body)
-        devices = [device or processor()]
-        with suppress(jax.errors.JaxRuntimeError), jax.enable_x64(True):
+        # Whatever keeps JAX from loading it, the remedy is to compile it again.
+        with suppress(Exception), running_on(self._device):
+            code, inputs, outputs = pickle.loads(body)
             return serialize_executable.deserialize_and_load(
-                code, inputs, outputs, execution_devices=devices
+                code, inputs, outputs, backend=self._device.client, execution_devices=[self._device]
             )
         return None
 
     def lower(self, function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
-        """Trace `function` as one kernel, to be compiled and then kept."""
+        """Trace `function` as one kernel, for `compile`."""
         marked = as_one_kernel(function)
-        if self._path is not None:
-            # What comes out of JAX's cache has lost its object code, so a new name keeps it out.
-            marked.__name__ = f"kernel_{token_hex(8)}"
-        with jax.enable_x64(True):
+        # What comes out of JAX's cache has lost its object code, so a new name keeps it out.
+        marked.__name__ = f"kernel_{token_hex(8)}" if self._path else cache_folder.FUNCTION
+        with running_on(self._device):
             return jax.jit(marked).lower(*arguments)
 
-    def keep(self, compiled: jax.stages.Compiled) -> jax.stages.Compiled:
-        """A failure only costs the time to compile again."""
-        if self._path is None:
-            return compiled
-        draft = None
-        with suppress(OSError, jax.errors.JaxRuntimeError):
-            body = pickle.dumps(serialize_executable.serialize(compiled))
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with NamedTemporaryFile(dir=self._path.parent, delete=False) as file:
-                draft = Path(file.name)
-                file.write(sha256(body).digest() + body)
-            draft.replace(self._path)
-        if draft is not None:
-            with suppress(OSError):
-                draft.unlink(missing_ok=True)
+    def compile(self, lowered: jax.stages.Lowered, **options: Any) -> jax.stages.Compiled:
+        """Compile the kernel with any further options of XLA's, and keep it."""
+        with running_on(self._device), _unkept_by_jax() if self._path else nullcontext():
+            compiled = compile_whole(lowered, **options)
+        if self._path:
+            with suppress(jax.errors.JaxRuntimeError, NotImplementedError, ValueError):
+                body = pickle.dumps(serialize_executable.serialize(compiled))
+                cache_folder.store(self._path, sha256(body).digest() + body)
+        if self._folder:
+            cache_folder.trim(self._folder, self._room)
         return compiled
+
+
+def _folder() -> Path | None:
+    folder = str(jax.config.values["jax_compilation_cache_dir"] or "")
+    is_on = folder and jax.config.values["jax_enable_compilation_cache"] and "://" not in folder
+    return Path(folder) if is_on else None
+
+
+def _unkept_by_jax() -> AbstractContextManager[Any]:
+    """JAX has no public way to set this for one thread. Without it, `trim` removes the copy."""
+    try:
+        from jax._src.config import persistent_cache_min_compile_time_secs
+    except ImportError:
+        return nullcontext()
+    return persistent_cache_min_compile_time_secs(math.inf)
 
 
 def _is_plain(key: object) -> bool:
@@ -108,6 +110,24 @@ def _toolchain() -> str:
     package, digest = Path(__file__).parents[1], sha256()
     for path in sorted(path for pattern in TRACED for path in package.glob(pattern)):
         digest.update(path.read_bytes())
-    processor = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    versions = jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS")
-    return digest.hexdigest() + repr((__version__, versions, processor))
+    versions = __version__, jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS")
+    return digest.hexdigest() + repr((versions, sys.platform, platform.machine(), _processor()))
+
+
+def _processor() -> list[str]:
+    """NumPy lists only the features that it uses itself, and LLVM uses more."""
+    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    lines = [os.environ.get("PROCESSOR_IDENTIFIER", "")]  # on Windows: maker, family and model
+    with suppress(OSError, subprocess.SubprocessError):
+        if sys.platform == "darwin":
+            command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            lines.append(subprocess.check_output(command, text=True))
+        else:
+            lines += _first_core()
+    return [repr(features), *lines]
+
+
+def _first_core() -> list[str]:
+    with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
+        lines = iter(lambda: file.readline().strip(), "")
+        return [line for line in lines if line.partition(":")[0].strip() in PROCESSOR_FIELDS]

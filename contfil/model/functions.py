@@ -9,7 +9,9 @@ import jax.numpy as jnp
 
 from contfil.errors import InputError
 from contfil.model.equations import Equations, Function, Scalar, Scalars, Switch
+from contfil.model.indices import check_indices
 from contfil.model.limits import MAX_SWITCHES
+from contfil.model.runtime import own_settings
 from contfil.model.vertices import blended
 
 ONLY_SWITCH = "on"  # the name of a switch that is given as a bare function
@@ -52,10 +54,11 @@ def wrap_functions(
     def forcing_period(p: Scalars) -> Scalar:
         return period(named(p)) if callable(period) else period
 
-    x, p, off = (1.0,) * len(states), (1.0,) * len(names), (0.0,) * len(conditions)
-    rates = shapes_of("field", lambda x, p, t: mode_rates(x, p, off, t), x, p, 0.0)
-    if [rate.shape for rate in rates] != [()] * len(x):
-        raise InputError(f"`field` must return {len(x)} rates, one for each state in `bounds`.")
+    x, p = (1.0,) * len(states), (1.0,) * len(names)
+    for on in _extreme_modes(len(conditions)):
+        rates = shapes_of("field", lambda x, p, t, on=on: mode_rates(x, p, on, t), x, p, 0.0)
+        if [rate.shape for rate in rates] != [()] * len(x):
+            raise InputError(f"`field` must return {len(x)} rates, one for each state in `bounds`.")
     for function in (each for functions in conditions.values() for each in functions):
         _check_level(
             shapes_of("switch", lambda x, p, t, f=function: call(f, x, p, (), t), x, p, 0.0)
@@ -83,10 +86,16 @@ def wrap_quantity(function: Any, equations: Equations) -> Function:
         return [jnp.asarray(function(*given, *(t,) * _takes_time(function, len(given))), float)]
 
     x, p = (1.0,) * len(equations.states), (1.0,) * len(equations.parameters)
-    if shapes_of("measures", lambda x, p: in_mode(x, p, [0.0] * len(names), 0.0), x, p)[0].shape:
-        raise InputError("the function of a measure must return one number.")
+    for on in _extreme_modes(len(names)):
+        if shapes_of("measures", lambda x, p, on=on: in_mode(x, p, on, 0.0), x, p)[0].shape:
+            raise InputError("the function of a measure must return one number.")
     whole = blended(in_mode, len(names), [(0.5, 1.5)] * len(x), list(p))
     return jax.jit(lambda x, p, on, t: whole(x, p, on[: len(names)], t))
+
+
+def _extreme_modes(switches: int) -> list[tuple[float, ...]]:
+    """All off and all on, since a function may branch on a switch in Python."""
+    return sorted({(0.0,) * switches, (1.0,) * switches})
 
 
 def _takes_time(function: Any, others: int) -> bool:
@@ -119,8 +128,8 @@ def _check_level(level: Any) -> None:
 
 def shapes_of(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        with jax.enable_x64(True):
-            return jax.eval_shape(function, *arguments)
+        with own_settings():
+            traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
     except KeyError as error:
         raise InputError(f"`{name}` reads {error}, which is not in `parameters`.") from error
     except (TypeError, ValueError, IndexError) as error:
@@ -129,3 +138,5 @@ def shapes_of(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
             f"JAX cannot trace `{name}`: {cause}. Check its arguments against help(contfil.Model), "
             "and write it with jax.numpy."
         ) from error
+    check_indices(traced, name)
+    return shapes

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 
 from contfil.errors import InputError, suggest
@@ -13,6 +12,7 @@ from contfil.model.equations import Equations, Scalar, Scalars, Switch
 from contfil.model.forcing import check_pulse, holds_pulses
 from contfil.model.functions import shapes_of
 from contfil.model.limits import MAX_RESETS
+from contfil.model.runtime import as_float, own_settings
 from contfil.model.syntax import NAME
 
 FORMS = ({"when", "set"}, {"every", "set"}, {"every", "at", "set"})
@@ -43,9 +43,12 @@ def with_resets(equations: Equations, resets: Any, parameters: Mapping[str, floa
         found = ((name, call(reset["set"], x, p, t)) for name, reset in resets.items())
         return [value for name, new in found for value in _whole_state(name, new, states, x)]
 
+    def times(p: Scalars) -> Scalars:
+        given = [pulse.get(key, 0.0) for pulse in pulses.values() for key in ("every", "at")]
+        return [time(named(p)) if callable(time) else time for time in given]
+
     def schedule(p: Scalars) -> Scalars:
-        times = [pulse.get(key, 0.0) for pulse in pulses.values() for key in ("every", "at")]
-        return [jnp.asarray(time(named(p)) if callable(time) else time, float) for time in times]
+        return [jnp.asarray(time, float) for time in times(p)]
 
     x, p, off = (1.0,) * len(states), tuple(parameters.values()), (0.0,) * (own + len(surfaces))
     shapes_of("resets", lambda x, p, t: (jumps(x, p, off, t), schedule(p)), x, p, 0.0)
@@ -57,13 +60,14 @@ def with_resets(equations: Equations, resets: Any, parameters: Mapping[str, floa
             )
     period, drift = equations.period, ""
     if pulses:
-        with jax.enable_x64(True):
-            intervals = [float(every) for every in schedule(p)[::2]]
+        with own_settings():
+            intervals = [as_float(every) for every in times(p)][::2]
             for name, every in zip(pulses, intervals, strict=True):
                 check_pulse(name, every)
             longest = 2 * intervals.index(max(intervals))
+            whole = as_float(period(p)) if period else max(intervals)
             period = period or (lambda p: schedule(p)[longest])
-            if not holds_pulses(float(period(p)), intervals):
+            if not holds_pulses(whole, intervals):
                 drift = "`period` must be a whole multiple of the period of each pulse."
     return replace(
         equations,

@@ -4,7 +4,8 @@ A user's function shows no terms, so how the switches enter each rate is found b
 """
 
 from collections.abc import Sequence
-from functools import cache, partial
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import numpy as np
 
 from contfil.errors import InputError
 from contfil.model.equations import Function, Scalar, Scalars
+from contfil.model.runtime import processor, running_on
 from contfil.model.tracing import blend
 from contfil.tolerances import NEGLIGIBLE
 
@@ -34,10 +36,24 @@ def blended(
     field: Function, count: int, bounds: Sequence[tuple[float, float]], p: Sequence[float]
 ) -> Function:
     """Rates that are linear in each of `count` weights. `field` is given only 0.0 and 1.0."""
-    forms = [Dependence(tuple(range(count)), False)] * len(bounds)
-    if count > FEW_SWITCHES:
-        forms = _try_switches(field, count, bounds, p)
-    return partial(_rates, field, forms)
+    forms: list[Dependence] = []
+
+    def find_forms() -> None:
+        # In a thread of its own, since the caller may be tracing, and the trials need numbers.
+        with ThreadPoolExecutor(1) as thread:
+            forms[:] = thread.submit(_try_switches, field, count, bounds, p).result()
+
+    def rates(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
+        if not forms:
+            find_forms()
+        return _rates(field, forms, x, p, on, t)
+
+    # The trials start JAX, after which a process cannot fork. So they wait, unless they may refuse.
+    if count <= FEW_SWITCHES:
+        forms += [Dependence(tuple(range(count)), False)] * len(bounds)
+    elif count > MOST_COUPLED:
+        find_forms()
+    return rates
 
 
 def _rates(
@@ -75,7 +91,7 @@ def _try_switches(
 
     def rates(on: np.ndarray) -> np.ndarray:
         weights = on.astype(float).tolist()
-        with jax.enable_x64(True):
+        with running_on(processor()):
             return np.array(jax.vmap(lambda x, p, t: field(x, p, weights, t))(x, values, t), float)
 
     # Modes with few switches on and with many, so that long products show too.

@@ -12,6 +12,7 @@ from contfil.errors import InputError
 from contfil.flow.batch.settle import Settle
 from contfil.flow.batch.stream import stream
 from contfil.flow.system import spelling_of
+from contfil.model.runtime import ForkError, local_devices
 from contfil.results.base import Array
 from contfil.results.grid import Box, extent
 
@@ -22,7 +23,9 @@ def find_devices(device: str | None) -> list[Any]:
     """All local devices of a platform such as 'gpu', or the one of 'gpu:1'."""
     platform, _, number = ("" if device is None else str(device)).lower().partition(":")
     try:
-        devices = jax.local_devices(backend=platform or None)
+        devices = local_devices(platform or None)
+    except ForkError:
+        raise
     except RuntimeError as error:
         raise InputError(
             f"JAX finds no device '{device}', and would use '{jax.default_backend()}'. "

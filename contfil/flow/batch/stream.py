@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from contfil.flow.batch import pool
 from contfil.flow.batch.orbits import Settings, start_names
 from contfil.flow.kernel_cache import Entry
-from contfil.flow.native import compile_whole
 from contfil.flow.packing import Layout
 from contfil.hybrid.field import has_intersections
+from contfil.model.runtime import running_on
 
 Key = TypeVar("Key")
 Rows = NDArray[np.float64]
@@ -99,7 +99,7 @@ def _logs(
         queue, offered = np.zeros(kernel.queue_shape), min(len(waiting), capacity)
         queue[:offered] = waiting[:offered]
         drains = exhausted and offered == len(waiting)
-        with jax.enable_x64(True):
+        with running_on(device):
             run = kernel.run(lanes, queue, np.int64(offered), np.bool_(drains), packed)
             lanes, waiting = run.pool, waiting[int(run.taken) :]
             _file_entries(np.asarray(run.log)[: int(run.logged)], started)
@@ -156,17 +156,17 @@ def program(task: pool.Task, width: int) -> tuple[Any, tuple[Any, ...]]:
 @lru_cache(KEPT_KERNELS)
 def _compile(task: pool.Task, device: Any) -> Kernel:
     on_cpu = device.platform == "cpu"
-    with jax.enable_x64(True), jax.default_device(device):
+    with running_on(device):
         width = CPU_LANES if on_cpu else ACCELERATOR_LANES
         run, (idle, queue, *others) = program(task, width)
         idle = jax.device_put(idle, device)
-        details = repr(replace(task, equations=None)), device.id, width, CPU_OPTIONS
-        entry = Entry(task.equations, *details)
-        compiled = entry.load(device) if on_cpu else None
+        details = repr(replace(task, equations=None)), width, CPU_OPTIONS
+        entry = Entry(task.equations, device, *details)
+        compiled = entry.load() if on_cpu else None
         if on_cpu and compiled is None:
             # A user's function may scatter or call LAPACK, which one CPU kernel cannot hold.
             with suppress(jax.errors.JaxRuntimeError):
                 lowered = entry.lower(run, idle, queue, *others)
-                compiled = entry.keep(compile_whole(lowered, **CPU_OPTIONS))
+                compiled = entry.compile(lowered, **CPU_OPTIONS)
         compiled = compiled or run.lower(idle, queue, *others).compile()
         return Kernel(compiled, idle, jax.eval_shape(task.outcome, idle.lanes), queue.shape)
