@@ -29,7 +29,7 @@ from contfil.model.runtime import running_on
 from contfil.version import __version__
 
 # The source that decides what a kernel does: all that this layer can import.
-TRACED = ("flow/**/*.py", "hybrid/**/*.py", "model/**/*.py", "results/**/*.py")
+TRACED: tuple[str, ...] = ("flow/**/*.py", "hybrid/**/*.py", "model/**/*.py", "results/**/*.py")
 TRACED += ("errors.py", "tolerances.py", "version.py")
 DIGEST_BYTES = 32
 # The lines of Linux's /proc/cpuinfo that tell which instructions run, on x86, ARM, POWER, RISC-V.
