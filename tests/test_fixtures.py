@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -143,10 +144,9 @@ FURTHER_CHECKS = {
 }
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("kind", CHECKS)
-def test_a_stored_file_opens_and_serves_every_command(kind, version, tmp_path):
-    result = contfil.read(FOLDER / f"{kind}-{version}.h5")
+def test_a_stored_file_opens_and_serves_every_command(kind, tmp_path):
+    result = contfil.read(FOLDER / f"{kind}-1.h5")
     CHECKS[kind](result)
     check_serves_every_command(result, tmp_path)
 
@@ -159,6 +159,15 @@ def test_further_content_opens_whole_and_draws(name, tmp_path):
         result = contfil.read(path)
         FURTHER_CHECKS[name](result)
         check_serves_every_command(result, tmp_path)
+
+
+def test_each_format_has_a_stored_file():
+    versions = set()
+    for path in FOLDER.glob("*.h5"):
+        with h5py.File(path) as file:
+            assert path.stem.endswith(f"-{file.attrs['format_version']}")
+            versions.add(int(file.attrs["format_version"]))
+    assert versions == set(range(1, FORMAT_VERSION + 1))
 
 
 def check_serves_every_command(result, tmp_path):

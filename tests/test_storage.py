@@ -60,7 +60,7 @@ def test_a_model_with_many_parameters_and_odd_text_is_saved(tmp_path):
 
 def test_plain_h5py_reads_a_diagram(tmp_path):
     with h5py.File(saved(made_up.diagram(), tmp_path)) as file:
-        assert (file.attrs["kind"], file.attrs["format_version"]) == (b"diagram", FORMAT_VERSION)
+        assert (file.attrs["kind"], file.attrs["format_version"]) == (b"diagram", 1)
         assert file["model"].attrs["title"].decode() == made_up.TITLE
         assert file["bifurcations/2"].attrs["parameters"]["p"] == 2.001
         assert file["branches/3/orbit_x"].shape == (15, made_up.SAMPLES, 2)

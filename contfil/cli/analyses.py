@@ -23,7 +23,7 @@ from contfil.cli.options import (
     parse_ranges,
     parse_values,
 )
-from contfil.cli.output import Output, Picture, check_folder
+from contfil.cli.output import Output, check_folder
 from contfil.errors import InputError
 
 TimeLimit = Annotated[
@@ -56,11 +56,11 @@ def diagram(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Find all branches and bifurcations in one parameter."""
-    with Output(folder, picture, as_json) as output:
+    with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "diagram", measures)
         ranges = parse_ranges(vary, "--vary") or None
         check_folder(folder)
@@ -74,7 +74,7 @@ def diagram(
                 stepper=stepper,
                 progress=show,
             )
-        output.finish(result, asked=(ranges or model.vary, doublings))
+        output.finish(result, asked=(ranges or model.vary, doublings, sensitivity, stepper))
 
 
 def simulate(
@@ -93,14 +93,14 @@ def simulate(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow one orbit.
 
     Without --from, it starts at the case's first starting state.
     """
-    with Output(folder, picture, as_json) as output:
+    with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "simulate")
         if not start and not model.starts:
             example = ",".join(f"{name}=VALUE" for name in model.states)
@@ -110,7 +110,7 @@ def simulate(
         check_folder(folder)
         with progress("Integrating"):
             result = contfil.simulate(model, state, time, escape=escape, stepper=stepper)
-        output.finish(result, asked=(state, time, escape))
+        output.finish(result, asked=(state, time, escape, stepper))
 
 
 def portrait(
@@ -121,16 +121,16 @@ def portrait(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Find all equilibria and cycles at one parameter point."""
-    with Output(folder, picture, as_json) as output:
+    with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "portrait", measures)
         check_folder(folder)
         with progress("Searching"):
             result = contfil.portrait(model, time_limit=_seconds(time_limit), stepper=stepper)
-        output.finish(result, asked=None)
+        output.finish(result, asked=stepper)
 
 
 def curves(
@@ -141,11 +141,11 @@ def curves(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the bifurcation curves in two parameters."""
-    with Output(folder, picture, as_json) as output:
+    with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "curves")
         ranges = parse_ranges(vary, "--vary") or None
         check_folder(folder)
@@ -153,7 +153,7 @@ def curves(
             result = contfil.curves(
                 model, ranges, time_limit=_seconds(time_limit), stepper=stepper, progress=show
             )
-        output.finish(result, asked=ranges or model.vary)
+        output.finish(result, asked=(ranges or model.vary, stepper))
 
 
 def optimize(
@@ -174,11 +174,11 @@ def optimize(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best value of a parameter, judged by the worst attractor at each value."""
-    with Output(folder, picture, as_json) as output:
+    with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "optimize", measures)
         ranges = parse_ranges(vary, "--vary") or None
         check_folder(folder)
@@ -193,4 +193,4 @@ def optimize(
                 stepper=stepper,
                 progress=show,
             )
-        output.finish(result, asked=(ranges or model.vary, minimize, maximize, subject_to))
+        output.finish(result, asked=(ranges or model.vary, minimize, maximize, subject_to, stepper))

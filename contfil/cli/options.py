@@ -62,7 +62,8 @@ Stepper = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Format = Annotated[
-    Picture, typer.Option("--format", case_sensitive=False, help="The picture's format.")
+    list[Picture] | None,
+    typer.Option("--format", case_sensitive=False, help="The picture's format; by default png."),
 ]
 
 

@@ -1,9 +1,12 @@
 """What becomes of a computed result: it is saved, printed and drawn, and nothing is lost."""
 
 import json
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from enum import StrEnum
 from hashlib import sha256
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, Self
@@ -19,6 +22,7 @@ from contfil.results.diagram import Diagram
 
 BAD_INPUT = 2
 UNFINISHED = 3
+SLOPES = "-sensitivity"  # follows the stem in the name of that picture
 
 
 class Picture(StrEnum):
@@ -34,6 +38,8 @@ def check_folder(folder: Path) -> None:
     """Make the output folder, and fail now if the result could not be saved there later."""
     from contfil.storage.files import os_reason
 
+    if folder.suffix.lower() in (".h5", *(f".{p}" for p in Picture)) and not folder.exists():
+        say(f"Note: -o names a folder here, so the files go into {folder}{os.sep}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
@@ -43,14 +49,22 @@ def check_folder(folder: Path) -> None:
         ) from error
 
 
+def formats_of(given: Iterable[Picture] | None) -> list[Picture]:
+    """Each --format adds a picture, and `none` takes back those before it."""
+    formats: list[Picture] = []
+    for picture in given or [Picture.PNG]:
+        formats = [] if picture is Picture.NONE else list(dict.fromkeys([*formats, picture]))
+    return formats
+
+
 class Output:
     """Enter it first, so that Matplotlib loads in a second process while JAX loads in this one."""
 
-    def __init__(self, folder: Path, picture: Picture, as_json: bool) -> None:
-        self._folder, self._picture, self._as_json = folder, picture, as_json
+    def __init__(self, folder: Path, pictures: Iterable[Picture] | None, as_json: bool) -> None:
+        self._folder, self._formats, self._as_json = folder, formats_of(pictures), as_json
 
     def __enter__(self) -> Self:
-        self._painter = Painter(is_wanted=self._picture is not Picture.NONE)
+        self._painter = Painter(is_wanted=bool(self._formats))
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -61,38 +75,72 @@ class Output:
 
         `asked` is plain data that, beside the model, tells this job from others of its kind.
         """
-        path = self._folder / f"{result._kind}.h5"
+        path, request = self._folder / f"{result._kind}.h5", _request(result, asked)
         try:
             with interrupts_ignored():
-                self._painter.start(result, f".{self._picture}")
-                _save(result, path, asked)
+                for first in self._formats[:1]:
+                    self._painter.start(result, f".{first}")
+                _save(result, path, request)
         except InputError as error:
             present(result, self._as_json)
             say(f"Not saved: {error}")
             raise typer.Exit(UNFINISHED) from None
-        finish_saved(result, path, self._as_json, self._picture, self._painter)
+        finish_saved(result, path, self._as_json, self._formats, self._painter, request)
 
 
 def finish_saved(
-    result: Result, path: Path, as_json: bool, picture: Picture, painter: Painter | None = None
+    result: Result,
+    path: Path,
+    as_json: bool,
+    formats: Iterable[Picture],
+    painter: Painter | None = None,
+    request: str = "",
 ) -> None:
-    """Print and draw a result that is saved at `path`."""
+    """Print and draw a result that was saved at `path`, with the mark `request`."""
     present(result, as_json)
-    files, complete = [path], result.complete
-    if picture is not Picture.NONE:
-        try:
-            main, drawn = path.with_suffix(f".{picture}"), painter and painter.picture()
-            files.append(_keep(main, *drawn) if drawn else draw(result, main))
-            if isinstance(result, Diagram) and any(b.sensitivity for b in result.bifurcations):
-                beside = path.with_name(f"{path.stem}-sensitivity.{picture}")
-                files.append(draw(result, beside, view="sensitivity"))
-        except InputError as error:
-            say(f"Not saved: {error} Draw it later with: contfil plot {path}")
-            complete = False
+    endings, complete = [path.suffix], result.complete
+    try:
+        for ending, content in _pictures(result, formats, painter):
+            path = _put_beside(path, result, request, ending, content)
+            endings.append(ending)
+    except InputError as error:
+        say(f"Not saved: {error} Draw it later with: contfil plot {path}")
+        complete = False
     if not as_json:
-        print_written(files)
+        print_written(path.with_name(path.stem + ending) for ending in endings)
     if not complete:
         raise typer.Exit(UNFINISHED)
+
+
+def _pictures(
+    result: Result, formats: Iterable[Picture], painter: Painter | None
+) -> Iterator[tuple[str, bytes]]:
+    """What follows the stem in each picture's name, and its content. The painter has the first."""
+    views: dict[str, str | None] = {"": None}
+    if isinstance(result, Diagram) and any(b.sensitivity for b in result.bifurcations):
+        views[SLOPES] = "sensitivity"
+    for number, (picture, part) in enumerate(product(formats, views)):
+        drawn = painter.picture() if painter and number == 0 else None
+        if drawn is None:
+            with ended_by_interrupt():
+                from contfil.plots import picture_of
+
+            drawn = picture_of(result, f".{picture}", view=views[part])
+        for note in drawn[1]:
+            say(f"Note: {note}")
+        yield f"{part}.{picture}", drawn[0]
+
+
+def _put_beside(path: Path, result: Result, request: str, ending: str, content: bytes) -> Path:
+    """Write a picture beside its result, wherever that is by now, and return the result's path."""
+    from contfil.storage.earlier import present_place, turn_in
+    from contfil.storage.files import atomic
+
+    with turn_in(path.parent):
+        path = present_place(path, result, request) if request else path
+        with atomic(path.with_name(path.stem + ending)) as draft:
+            draft.write_bytes(content)
+    return path
 
 
 def draw(result: Result, path: Path, **options: Any) -> Path:
@@ -104,18 +152,9 @@ def draw(result: Result, path: Path, **options: Any) -> Path:
     return path
 
 
-def _keep(path: Path, content: bytes, notes: list[str]) -> Path:
-    from contfil.storage.files import atomic
-
-    with atomic(path) as draft:
-        draft.write_bytes(content)
-    for note in notes:
-        say(f"Note: {note}")
-    return path
-
-
 def pictures_of(path: Path) -> list[Path]:
-    return [path.with_suffix(f".{picture}") for picture in Picture if picture is not Picture.NONE]
+    formats = [picture for picture in Picture if picture is not Picture.NONE]
+    return [path.with_name(f"{path.stem}{part}.{f}") for part in ("", SLOPES) for f in formats]
 
 
 def present(result: Result, as_json: bool) -> None:
@@ -131,17 +170,21 @@ def print_written(files: Iterable[Path]) -> None:
     say(f"Wrote {', '.join(map(str, files))}")
 
 
-def _save(result: Result, path: Path, asked: Any) -> None:
-    from contfil.storage import write
-    from contfil.storage.earlier import reason_to_keep, set_aside
-
+def _request(result: Result, asked: Any) -> str:
     model = result.model
-    job = (result._kind, model.source, model.parameters, model.bounds, asked)
-    request = sha256(repr(job).encode()).hexdigest()
+    job = (result._kind, model.source, model.parameters, model.bounds, model.measures, asked)
+    return sha256(repr(job).encode()).hexdigest()
+
+
+def _save(result: Result, path: Path, request: str) -> None:
+    from contfil.storage import write
+    from contfil.storage.earlier import reason_to_keep, set_aside, turn_in
 
     def make_way() -> None:
+        turn.enter_context(turn_in(path.parent))
         if reason := reason_to_keep(path, result, request):
             kept = set_aside(path, pictures_of(path))
             say(f"{path} was {reason}. It is kept as {', '.join(map(str, kept))}")
 
-    write(result, path, request, make_way)
+    with ExitStack() as turn:  # it lasts from when the new file is whole until it is in place
+        write(result, path, request, make_way)

@@ -25,7 +25,7 @@ from contfil.cli.options import (
     parse_number,
     parse_values,
 )
-from contfil.cli.output import Picture, check_folder, finish_saved, pictures_of
+from contfil.cli.output import check_folder, finish_saved, formats_of, pictures_of
 from contfil.errors import InputError
 from contfil.results.sweep import STEPS, TOLERANCE
 
@@ -63,7 +63,7 @@ def sweep(
     settings: Settings = None,
     bounds: Bounds = None,
     folder: Folder = Path(),
-    picture: Format = Picture.PNG,
+    pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
     """Map the attractors on a grid.
@@ -96,7 +96,7 @@ def sweep(
     if overwrite:  # they show the sweep that has been replaced
         for old in filter(Path.is_file, pictures_of(path)):
             old.unlink()
-    finish_saved(result, path, as_json, picture)
+    finish_saved(result, path, as_json, formats_of(pictures))
 
 
 def _axis(name: str, text: str) -> tuple[float, ...]:

@@ -10,7 +10,9 @@ from contfil.results.optimum import Optimum
 from contfil.results.orbit import Orbit
 from contfil.results.portrait import Portrait
 from contfil.results.sweep import Sweep
+from contfil.storage import jumps
 from contfil.storage.files import (
+    FIRST_FORMAT,
     LIBRARY_VERSIONS,
     REQUEST,
     FilePath,
@@ -18,6 +20,7 @@ from contfil.storage.files import (
     built_in_memory,
     opened,
     read_kind,
+    read_version,
     write_header,
 )
 from contfil.storage.records import read_record, stored, write_record
@@ -29,7 +32,6 @@ _CLASSES: dict[str, type[Result]] = {
     "curves": Curves,
     "diagram": Diagram,
     "optimum": Optimum,
-    "orbit": Orbit,
     "portrait": Portrait,
 }
 
@@ -46,10 +48,14 @@ def write(
         write_sweep(result, path)
         return
     with atomic(path, make_way) as draft, built_in_memory(draft, LIBRARY_VERSIONS) as file:
-        write_header(file, result._kind)
+        has_jumps = isinstance(result, Orbit) and result.jumps
+        write_header(file, result._kind, jumps.SINCE_FORMAT if has_jumps else FIRST_FORMAT)
         if request:
             file.attrs[REQUEST] = stored(request)
-        write_record(file, result)
+        if isinstance(result, Orbit):
+            jumps.write_orbit(file, result)
+        else:
+            write_record(file, result)
 
 
 def read(path: FilePath) -> Result:
@@ -58,6 +64,8 @@ def read(path: FilePath) -> Result:
         kind = read_kind(file)
         if kind == "sweep":
             return read_sweep(file)
+        if kind == "orbit":
+            return jumps.read_orbit(file, read_version(file))
         if kind not in _CLASSES:
             raise InputError(f"{path}: this contfil knows no result '{kind}'. Upgrade contfil.")
         return read_record(file, _CLASSES[kind])

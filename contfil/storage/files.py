@@ -11,12 +11,13 @@ from uuid import uuid4
 import h5py
 
 from contfil.errors import InputError
-from contfil.storage.locks import InUseError, no_writer, open_hdf5
+from contfil.storage.locks import WINDOWS_IN_USE, InUseError, check_unlocked, no_writer, open_hdf5
 from contfil.storage.records import plain, stored
 
 FORMAT = "contfil"
-# Raised only when an older reader would misread a file. New fields do not need it.
-FORMAT_VERSION = 1
+# The last is raised only when an older reader would misread a file; new fields do not need it.
+# A file states the lowest format that holds it, so that as many readers as possible open it.
+FIRST_FORMAT, FORMAT_VERSION = 1, 2
 # The layout of HDF5 1.10 has checksums on its metadata, and small groups and chunk indices.
 LIBRARY_VERSIONS = ("v110", "v110")
 # What h5py and the decoding raise on a file whose content is not what its header promises.
@@ -72,12 +73,18 @@ def write_error(path: FilePath, error: OSError, advice: str = "") -> InputError:
 
 def os_reason(error: OSError) -> str:
     """The cause in a few words; h5py's own messages run over several lines."""
+    if getattr(error, "winerror", None) in WINDOWS_IN_USE:
+        return "another program has it open"
     return os.strerror(error.errno).lower() if error.errno else str(error)
 
 
-def write_header(file: h5py.File, kind: str) -> None:
+def write_header(file: h5py.File, kind: str, version: int = FIRST_FORMAT) -> None:
     """Mark `file` as a result of `kind`, such as 'diagram'."""
-    file.attrs.update(format=stored(FORMAT), format_version=FORMAT_VERSION, kind=stored(kind))
+    file.attrs.update(format=stored(FORMAT), format_version=version, kind=stored(kind))
+
+
+def read_version(file: h5py.File) -> int:
+    return int(file.attrs["format_version"])
 
 
 def read_kind(file: h5py.File) -> str:
@@ -104,7 +111,8 @@ def opened(path: FilePath) -> Iterator[h5py.File]:
 
 def _check_readable(path: FilePath) -> None:
     try:
-        Path(path).open("rb").close()
+        with Path(path).open("rb") as file:
+            check_unlocked(file, path)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {os_reason(error)}.") from error
     if not h5py.is_hdf5(path):
@@ -114,7 +122,7 @@ def _check_readable(path: FilePath) -> None:
 def _check_header(file: h5py.File, path: FilePath) -> None:
     if plain(file.attrs.get("format")) != FORMAT:
         raise InputError(f"{path}: this HDF5 file is no result of contfil.")
-    version = int(file.attrs["format_version"])
+    version = read_version(file)
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: the file has format {version}, and this contfil reads formats up to "

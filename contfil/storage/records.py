@@ -79,9 +79,9 @@ def _write_field(group: h5py.Group, name: str, value: Any, hint: Any) -> None:
     elif cls := _item_class(hint):
         _write_records(group, name, value, cls)
     elif hint == Array:
-        _write_array(group, name, np.asarray(value))
+        write_array(group, name, np.asarray(value))
     elif hint == dict[str, Array]:
-        _write_array(group, name, _table(value))
+        write_array(group, name, _table(value))
     elif isinstance(value, Mapping):
         group.attrs[name] = _table({key: [item] for key, item in value.items()}).reshape(())
     else:
@@ -92,14 +92,14 @@ def _write_records(group: h5py.Group, name: str, records: tuple[Any, ...], cls: 
     if _is_row(cls):
         # One table, since a long orbit has too many segments for a group each.
         columns = {key: [getattr(record, key) for record in records] for key in _hints(cls)}
-        _write_array(group, name, _table(columns))
+        write_array(group, name, _table(columns))
         return
     parent = group.create_group(name)
     for index, record in enumerate(records):
         write_record(parent.create_group(str(index)), record)
 
 
-def _write_array(group: h5py.Group, name: str, array: Array) -> None:
+def write_array(group: h5py.Group, name: str, array: Array) -> None:
     options: dict[str, Any] = {}
     if array.size and array.ndim:
         options["fletcher32"] = True

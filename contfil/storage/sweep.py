@@ -185,10 +185,7 @@ def _prepare_to_resume(
         with opened(path) as file:
             same = _job(file) == sweep.job
             if not same and not (_job(file) and extends(_unread(file))):
-                raise InputError(
-                    f"{path} holds a different job: its equations, values, measures, grid, start, "
-                    "tolerance or version are not the same, or it had more steps or time."
-                )
+                raise InputError(f"{path} holds a different job: {_difference(file, sweep)}.")
             checksums = _checksums(file)
             damaged = checksums.damaged() if checksums else []
             lost = {*damaged, *checksums.unsealed()} if checksums else set()
@@ -204,6 +201,18 @@ def _prepare_to_resume(
     with created(sweep, path, names) as new, opened(path) as old:
         kept = (box for part, box in blocks if part not in lost)
         _copy_points(datasets(old), datasets(new), kept, [] if same else AT_A_LIMIT)
+
+
+def _difference(file: h5py.File, sweep: Sweep) -> str:
+    if _job(file) and (version := _unread(file).version) != sweep.version:
+        return (
+            f"contfil {version} wrote it, and this is contfil {sweep.version}, whose points may "
+            f"differ. The file can still be read, and contfil {version} can resume it"
+        )
+    return (
+        "its equations, values, measures, bounds, grid, start, tolerance or stepper are not the "
+        "same, or it had more steps or time"
+    )
 
 
 def _copy_points(
