@@ -8,6 +8,13 @@ class InputError(ValueError):
     """Bad input. The message gives the place, the cause and the likely fix."""
 
 
+def check_flag(value: object, name: str) -> bool:
+    """Any text but the empty one is true to Python, also 'no' and 'False'."""
+    if isinstance(value, str | bytes) and value:
+        raise InputError(f"`{name}` must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them all."""
     names = list(known)

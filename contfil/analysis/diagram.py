@@ -6,7 +6,7 @@ from contfil.analysis.describe import note_method
 from contfil.analysis.diagram_result import diagram_of
 from contfil.analysis.prepare import choose_ranges, prepare
 from contfil.analysis.stop import Stop
-from contfil.errors import InputError
+from contfil.errors import InputError, check_flag
 from contfil.flow.process import double_precision
 from contfil.model.model import Model, Range, check_progress
 from contfil.results.diagram import Diagram
@@ -55,6 +55,7 @@ def diagram(
     ranges = choose_ranges(model, vary, 1)
     if doublings is not None and (not isinstance(doublings, int) or doublings < 0):
         raise InputError(f"doublings must be a whole number from 0 up, not {doublings!r}.")
+    sensitivity = check_flag(sensitivity, "sensitivity")
     stop, tell = Stop(time_limit), check_progress(progress)
     with double_precision():
         return search_diagram(model, ranges, doublings, stop, stepper, tell, sensitivity)[0]

@@ -1,7 +1,6 @@
 """The best value of one parameter, judged by the worst attractor at each value."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +11,13 @@ from contfil.analysis.prepare import choose_ranges
 from contfil.analysis.stop import Stop
 from contfil.errors import InputError
 from contfil.flow.process import double_precision
+from contfil.model.constraints import Bound, check_quantity, read_constraint
 from contfil.model.model import Model, check_progress
-from contfil.model.scope import evaluate_constant
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Constraint, Optimum
 from contfil.search.optimum import Choice, Goal, PolicySearch
 from contfil.search.remarks import Remarks
 from contfil.tolerances import NEGLIGIBLE, SAME
-
-_CONSTRAINT = re.compile(r"(?P<measure>.+?)\s*(?P<relation><=?|>=?|≤|≥)\s*(?P<bound>[^<>=≤≥]+)")
 
 
 def optimize(
@@ -45,7 +42,7 @@ def optimize(
     minimize, maximize
         One of them: the name of a measure, or its formula, such as 'mean(on)'.
     subject_to
-        Constraints such as 'max(x) <= 7', which every attractor must meet.
+        Constraints such as 'max(x) <= 7' or '2 <= min(x) <= 3', which every attractor must meet.
     time_limit
         In seconds.
     stepper
@@ -63,13 +60,20 @@ def optimize(
             "give one objective, with --minimize or --maximize (minimize= or maximize= in Python)."
         )
     objective = maximize if minimize is None else minimize
-    texts = [subject_to] if isinstance(subject_to, str) else list(subject_to)
-    wishes = [
-        (str(objective), 1.0 if maximize is None else -1.0, np.nan),
-        *map(_read_constraint, texts),
+    if not isinstance(objective, str):
+        raise InputError(f"the objective is one measure's name or formula, not {objective!r}.")
+    bounds = [
+        bound for text in _listed(subject_to) for bound in read_constraint(text, model.measures)
     ]
-    model = model.with_measures({name: name for name, _, _ in wishes if name not in model.measures})
-    goals = [Goal(model._measures[name], sign, bound) for name, sign, bound in wishes]
+    wishes = [Bound(objective, objective, 1.0 if maximize is None else -1.0, np.nan), *bounds]
+    for wish in wishes:
+        if wish.measure not in model.measures:
+            model = model.with_measures({wish.measure: wish.measure})
+            check_quantity(
+                wish.measure, f"a side of '{wish.text}'" if wish in bounds else "the objective"
+            )
+    model = model._asking_for([wish.measure for wish in wishes])
+    goals = [Goal(model._measures[name], sign, bound) for _, name, sign, bound in wishes]
     stop, remarks = Stop(time_limit), Remarks()
     with double_precision():
         diagram, search, samples = search_diagram(
@@ -93,7 +97,7 @@ def optimize(
     change, kind = _nearest_change(diagram, place)
     constraints = [
         Constraint(text, name, bound, float(sign * worst), float(worst - sign * bound))
-        for text, (name, sign, bound), worst in zip(texts, wishes[1:], best.worst[1:], strict=True)
+        for (text, name, sign, bound), worst in zip(bounds, best.worst[1:], strict=True)
     ]
     _remark(diagram, place, change, any(a <= best.q <= b for a, b in bands), remarks)
     return Optimum(
@@ -102,7 +106,7 @@ def optimize(
         problems=(*diagram.problems, *remarks.problems.values()),
         notes=(*remarks.notes.values(), *diagram.notes),
         parameter=diagram.parameter,
-        objective=str(objective),
+        objective=objective,
         maximized=maximize is not None,
         feasible=best.is_feasible,
         value=float(goals[0].sign * best.worst[0]) if best.is_feasible else None,
@@ -116,11 +120,10 @@ def optimize(
     )
 
 
-def _read_constraint(text: str) -> tuple[str, float, float]:
-    if not isinstance(text, str) or not (match := _CONSTRAINT.fullmatch(text.strip())):
-        raise InputError(f"write the constraint {text!r} as 'EXPR <= NUMBER' or 'EXPR >= NUMBER'.")
-    bound = evaluate_constant(match["bound"], f"the bound of '{text}'")
-    return match["measure"], 1.0 if match["relation"][0] in "<≤" else -1.0, bound
+def _listed(constraints: object) -> Iterable[object]:
+    if isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping):
+        return constraints
+    return [] if constraints is None else [constraints]
 
 
 def _nearest_change(diagram: Diagram, place: float) -> tuple[float | None, str]:

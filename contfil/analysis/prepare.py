@@ -31,6 +31,7 @@ def prepare(
     simpler.read_resets()
     simpler.drop_idle_forcing()
     check_repeats(simpler.system)
+    simpler.read_measures()
     simpler.grow_guessed_bounds()
     simpler.restrict_to_level_set()
     simpler.read_contacts()
@@ -58,6 +59,7 @@ def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple
     simpler.read_resets()
     simpler.drop_idle_forcing()
     check_repeats(simpler.system)
+    simpler.read_measures()
     simpler.read_contacts()
     for system in simpler.systems:
         try_stiffness(system)
@@ -72,7 +74,7 @@ def choose_ranges(
 ) -> dict[str, Range]:
     """The ranges asked for, filled up from the model's own."""
     check_model(model)
-    asked = check_ranges(model, vary or {})
+    asked = check_ranges(model, vary)
     wanted = "one parameter" if count == 1 else "two parameters"
     if len(asked) > count:
         raise InputError(f"this analysis varies {wanted}, not {len(asked)}: {', '.join(asked)}.")

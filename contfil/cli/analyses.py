@@ -1,7 +1,7 @@
 """The commands that compute a result from a case."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +18,7 @@ from contfil.cli.options import (
     Start,
     Stepper,
     Vary,
+    check_not_varied,
     load_model,
     parse_number,
     parse_ranges,
@@ -25,6 +26,9 @@ from contfil.cli.options import (
 )
 from contfil.cli.output import Output, check_folder
 from contfil.errors import InputError
+
+if TYPE_CHECKING:
+    from contfil.model.model import Model
 
 TimeLimit = Annotated[
     str | None,
@@ -34,6 +38,17 @@ TimeLimit = Annotated[
 
 def _seconds(time_limit: str | None) -> float | None:
     return None if time_limit is None else parse_number(time_limit, f"--time-limit {time_limit}")
+
+
+def _ranges(
+    model: "Model", vary: list[str] | None, settings: list[str] | None, count: int
+) -> dict[str, tuple[float, float]] | None:
+    """Those of --vary. The case fills them up to `count`, and --set may touch none of them."""
+    from contfil.analysis.prepare import choose_ranges
+
+    ranges = parse_ranges(vary, "--vary") or None
+    check_not_varied(model, settings, "--set", choose_ranges(model, ranges, count))
+    return ranges
 
 
 def diagram(
@@ -62,7 +77,7 @@ def diagram(
     """Find all branches and bifurcations in one parameter."""
     with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "diagram", measures)
-        ranges = parse_ranges(vary, "--vary") or None
+        ranges = _ranges(model, vary, settings, 1)
         check_folder(folder)
         with progress("Compiling") as show:
             result = contfil.diagram(
@@ -147,7 +162,7 @@ def curves(
     """Find the bifurcation curves in two parameters."""
     with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "curves")
-        ranges = parse_ranges(vary, "--vary") or None
+        ranges = _ranges(model, vary, settings, 2)
         check_folder(folder)
         with progress("Compiling") as show:
             result = contfil.curves(
@@ -180,7 +195,7 @@ def optimize(
     """Find the best value of a parameter, judged by the worst attractor at each value."""
     with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "optimize", measures)
-        ranges = parse_ranges(vary, "--vary") or None
+        ranges = _ranges(model, vary, settings, 1)
         check_folder(folder)
         with progress("Compiling") as show:
             result = contfil.optimize(

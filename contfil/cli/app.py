@@ -10,6 +10,7 @@ from contfil.cli import analyses, cases, saved, sweep
 from contfil.cli.console import say, tolerate_encodings
 from contfil.cli.interrupt import interrupts_delivered
 from contfil.cli.output import BAD_INPUT, UNFINISHED
+from contfil.cli.repeats import Command
 from contfil.errors import InputError
 from contfil.version import __version__
 
@@ -37,7 +38,7 @@ for command in (
     cases.cases,
     cases.new,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -4,7 +4,7 @@ Heavy modules are imported inside the functions, so that `--help` does not wait 
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,8 +20,8 @@ from contfil.errors import InputError
 if TYPE_CHECKING:
     from contfil.model.model import Model
 
-# A comma that starts another NAME=, unlike those in 'max(1,2)' and '0,5'.
-NEXT_ASSIGNMENT = re.compile(r"[,;](?=[^,;=()]*=)")
+# A comma that starts another NAME=, unlike that in '0,5'.
+NEXT_ASSIGNMENT = r"[,;](?=[^,;=()]*=)"
 
 
 Case = Annotated[
@@ -69,13 +69,15 @@ Format = Annotated[
 
 def assignments(texts: Iterable[str] | None, option: str, form: str) -> dict[str, str]:
     """Split each 'a=1,b=2' of a repeatable `option`. `form` is shown where one is malformed."""
+    from contfil.model.text import split_outside_brackets
+
     found: dict[str, str] = {}
     for text in texts or ():
-        for part in NEXT_ASSIGNMENT.split(text):
+        for part in split_outside_brackets(text, NEXT_ASSIGNMENT)[::2]:
             name, _, value = (piece.strip() for piece in part.partition("="))
             if not name or not value:
                 raise InputError(f"{option} {text}: write it as {form}.")
-            if name in found:
+            if found.get(name, value) != value:
                 raise InputError(f"{option}: '{name}' is given twice. Keep one.")
             found[name] = value
     return found
@@ -107,6 +109,22 @@ def parse_ranges(texts: Iterable[str] | None, option: str) -> dict[str, tuple[fl
     return ranges
 
 
+def check_not_varied(
+    model: "Model", texts: list[str] | None, option: str, ranges: Mapping[str, Sequence[float]]
+) -> None:
+    """Refuse a value of --set or --from that a range would take the place of."""
+    from contfil.model.model import declared_name
+
+    spans = {declared_name(model, name): span for name, span in ranges.items()}
+    for name, value in parse_values(texts, option).items():
+        span = spans.get(declared_name(model, name))
+        if span is not None and not span[0] == span[1] == value:
+            raise InputError(
+                f"{option} {name}={value:g} would have no effect, since '{name}' is varied from "
+                f"{span[0]:g} to {span[1]:g}. Leave it out, or choose another name with --vary."
+            )
+
+
 @ended_by_interrupt()
 def load_model(
     case: str,
@@ -130,10 +148,10 @@ def load_model(
         model = model.with_parameters(values)
     except InputError as error:
         raise InputError(f"--set: {error}") from error
-    for text in measures or ():
-        name, _, formula = (part.strip() for part in text.partition("="))
-        if not re.fullmatch(r"[^<>()]+", name) or not formula:
-            raise InputError(f"--measure {text}: write it as NAME=EXPR, such as worst=max(x).")
+    form = "NAME=EXPR, such as worst=max(x)"
+    for name, formula in assignments(measures, "--measure", form).items():
+        if re.search(r"[<>()]", name):
+            raise InputError(f"--measure {name}={formula}: write it as {form}.")
         model = model.with_measures({name: formula})
     for module in (f"contfil.analysis.{analysis}", "contfil.storage"):
         import_module(module)

@@ -175,16 +175,20 @@ def _target(file: Path, output: Path | None, name: str) -> Path:
 
 def _names(texts: list[str] | None) -> list[str]:
     """A measure may go by its formula, so a comma in brackets parts nothing."""
-    return [name.strip() for text in texts or () for name in re.split(r",(?![^(]*\))", text)]
+    from contfil.model.text import split_outside_brackets
+
+    return [name.strip() for text in texts or () for name in split_outside_brackets(text, ",")[::2]]
 
 
 def _texts(settings: list[str] | None, option: str) -> dict[str, str]:
     """One an option, since the text may hold commas and equals signs."""
-    pairs = [setting.partition("=") for setting in settings or ()]
-    for name, sign, _ in pairs:
+    texts: dict[str, str] = {}
+    for name, sign, text in (setting.partition("=") for setting in settings or ()):
         if not sign:
             raise InputError(f"{option} {name}: write it as NAME=TEXT.")
-    return {name.strip(): text for name, _, text in pairs}
+        if texts.setdefault(name.strip(), text) != text:
+            raise InputError(f"{option}: '{name.strip()}' is given twice. Keep one.")
+    return texts
 
 
 def _parse_size(text: str) -> tuple[float, ...]:

@@ -21,6 +21,7 @@ from contfil.cli.options import (
     Start,
     Stepper,
     assignments,
+    check_not_varied,
     load_model,
     parse_number,
     parse_values,
@@ -73,6 +74,8 @@ def sweep(
     """
     model = load_model(case, settings, bounds, "sweep", measures)
     axes = {name: _axis(name, text) for name, text in assignments(vary, "--vary", FORM).items()}
+    check_not_varied(model, settings, "--set", axes)
+    check_not_varied(model, start, "--from", axes)
     state = parse_values(start, "--from") or None
     time = None if until is None else parse_number(until, f"--until {until}")
     check_folder(folder)

@@ -14,7 +14,7 @@ _MAX_DENOMINATOR = 24
 # A ratio of frequencies, each rounded a few times, is this near to its fraction.
 _ROUNDING = 1e-13
 # A period typed to nine digits passes; a coarser one would spoil results that are good to 1e-7.
-_PERIOD_TOLERANCE = 1e-7
+PERIOD_TOLERANCE = 1e-7
 # Irregular shares of the period, so that no harmonic vanishes at all of them.
 _PHASES = (0.137, 0.412, 0.771)
 _STATE_THE_PERIOD = "give the period under [forcing] in a case file"
@@ -51,7 +51,7 @@ def repeats(
         for turn in (0, 1)
     )
     return not any(
-        abs(a - b) > _PERIOD_TOLERANCE * max(map(abs, first))
+        abs(a - b) > PERIOD_TOLERANCE * max(map(abs, first))
         for first, second in zip(now, later, strict=True)
         for a, b in zip(first, second, strict=True)
     )
@@ -68,7 +68,7 @@ def check_pulse(name: str, every: float, place: str = "") -> None:
 def holds_pulses(period: float, intervals: Sequence[float]) -> bool:
     """Whether a period is a whole multiple of each pulse's."""
     ratios = [period / every for every in intervals]
-    return all(abs(ratio - round(ratio)) < _PERIOD_TOLERANCE * ratio for ratio in ratios)
+    return all(abs(ratio - round(ratio)) < PERIOD_TOLERANCE * ratio for ratio in ratios)
 
 
 def _waves(graph: Graph, polynomials: Polynomials, outputs: Sequence[int]) -> dict[int, Polynomial]:

@@ -83,7 +83,7 @@ def wrap_quantity(function: Any, equations: Equations) -> Function:
     def in_mode(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
         weights = on if names in ([], [ONLY_SWITCH]) else [dict(zip(names, on, strict=True))]
         given = jnp.stack(list(x)), dict(zip(equations.parameters, p, strict=True)), *weights
-        return [jnp.asarray(function(*given, *(t,) * _takes_time(function, len(given))), float)]
+        return [jnp.asarray(function(*given, *(t,) * takes_time(function, equations)), float)]
 
     x, p = (1.0,) * len(equations.states), (1.0,) * len(equations.parameters)
     for on in _extreme_modes(len(names)):
@@ -98,8 +98,9 @@ def _extreme_modes(switches: int) -> list[tuple[float, ...]]:
     return sorted({(0.0,) * switches, (1.0,) * switches})
 
 
-def _takes_time(function: Any, others: int) -> bool:
-    return len(inspect.signature(function).parameters) > others
+def takes_time(function: Any, equations: Equations) -> bool:
+    """Whether a measure's function has an argument after `x`, `p` and any `on`."""
+    return len(inspect.signature(function).parameters) > 2 + bool(equations.own_switches)
 
 
 def _conditions(switch: Any, taken: tuple[str, ...]) -> dict[str, list[Any]]:

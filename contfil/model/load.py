@@ -28,6 +28,8 @@ def load(
     `case` is a path or a bundled case's name. `CASE:NAME` chooses one of its parameter sets.
     `bounds`, as {state: (low, high)}, overrides the file's.
     """
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"a case is a path or a bundled case's name, not {case!r}.")
     path, chosen = _locate(os.fspath(case))
     text, caveat = read_text(path)
     caveats = [caveat] if caveat else []

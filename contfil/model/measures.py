@@ -30,6 +30,7 @@ class Measure:
     statistics: tuple[str, ...]  # for each quantity: 'mean', 'min' or 'max'
     quantities: Quantity  # it returns them all
     outer: Program  # its states are the period and then the statistics
+    may_read_time: bool
 
     def value(self, period: Scalar, statistics: Scalars, p: Scalars) -> Scalar:
         with np.errstate(all="ignore"):
@@ -93,12 +94,13 @@ class Vocabulary:
             tuple(k for k, _ in found),
             quantities,
             Program(tuple(nodes), outer.outputs),
+            any(node.operation == "time" for node in inner.nodes),
         )
 
 
 def measure_of_function(name: str, entry: Sequence[object], equations: Equations) -> Measure:
     """From a pair such as ('mean', function), with a function like the model's field."""
-    from contfil.model.functions import wrap_quantity
+    from contfil.model.functions import takes_time, wrap_quantity
 
     if len(entry) != 2 or entry[0] not in STATISTICS or not callable(entry[1]):
         raise InputError(
@@ -106,7 +108,8 @@ def measure_of_function(name: str, entry: Sequence[object], equations: Equations
         )
     function = wrap_quantity(entry[1], equations)
     outer = Program((Node("state", value=1),), (0,))
-    return Measure(name, (str(entry[0]),), Quantity(partial(_mapped, function), function), outer)
+    quantity = Quantity(partial(_mapped, function), function)
+    return Measure(name, (str(entry[0]),), quantity, outer, takes_time(entry[1], equations))
 
 
 def _changes(node: Node, states: int) -> bool:

@@ -1,11 +1,20 @@
 """A model: equations, parameter values, bounds and default ranges."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from contfil.errors import InputError, suggest
+from contfil.model.arguments import (
+    Range,
+    by_name,
+    check_number,
+    check_range,
+    has_order,
+    labelled,
+    overridden,
+)
 from contfil.model.equations import Equations
 from contfil.model.measures import Measure, Vocabulary, measure_of_function
 from contfil.model.reduction import LevelSet, restricted
@@ -15,7 +24,11 @@ from contfil.results.base import Label
 if TYPE_CHECKING:
     from contfil.model.merging import Duplicate
 
-Range = tuple[float, float]
+_FIELDS = ("title", "states", "switches", "parameters", "bounds", "vary", "starts")
+
+
+class _NotSettable(InputError, AttributeError):
+    """Bad input, which Python's own protocols know as an attribute that cannot be set."""
 
 
 class Model:
@@ -80,10 +93,11 @@ class Model:
         from contfil.model.functions import wrap_functions
         from contfil.model.reset_functions import with_resets
 
-        parameters = parameters or {}
-        for name, table in (("bounds", bounds), ("parameters", parameters)):
-            if not isinstance(table, Mapping):
-                raise InputError(f"`{name}` must be a dict by name, not {table!r}.")
+        bounds = by_name(bounds, "`bounds` must be a dict by name")
+        parameters = by_name(parameters, "`parameters` must be a dict by name")
+        for name in (*bounds, *parameters):
+            if not isinstance(name, str):
+                raise InputError(f"the name of a state or a parameter is a text, not {name!r}.")
         box = {name: check_range(pair, f"the bounds of '{name}'") for name, pair in bounds.items()}
         values = {
             name: check_number(v, f"the parameter '{name}'") for name, v in parameters.items()
@@ -91,9 +105,9 @@ class Model:
         equations = wrap_functions(field, switch, period, box, values)
         if resets:
             equations = with_resets(equations, resets, values)
-        self._fill(equations, bounds, parameters, vary or {}, starts, title, "", ())
+        self._fill(equations, bounds, parameters, vary, starts, str(title or ""), "", ())
         self._vocabulary = Vocabulary.of_functions(equations)
-        self._measures = self.with_measures(measures or {})._measures
+        self._measures = self.with_measures(measures)._measures
 
     @classmethod
     def _from_equations(
@@ -119,7 +133,7 @@ class Model:
         equations: Equations,
         bounds: Mapping[str, Sequence[float]],
         parameters: Mapping[str, float],
-        vary: Mapping[str, Sequence[float]],
+        vary: Mapping[str, Sequence[float]] | None,
         starts: Iterable[Mapping[str, float]],
         title: str,
         source: str,
@@ -140,7 +154,18 @@ class Model:
             name: check_range(bounds[name], f"the bounds of '{name}'") for name in self.states
         }
         self.vary = check_ranges(self, vary)
-        self.starts = tuple(check_state(self, start) for start in starts)
+        self.starts = tuple(check_state(self, start) for start in _listed(starts))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A program may hang its own data on a model, but not under a name of the equations."""
+        if name not in _FIELDS and not name.startswith("_") and type(self) is Model:
+            for known in (*self.parameters, *self.states, *self.switches):
+                if known.lower() == name.lower():
+                    raise _NotSettable(
+                        f"setting model.{name} would have no effect. For a parameter, write "
+                        "model = model.with_parameters(NAME=VALUE). A state is part of a start."
+                    )
+        super().__setattr__(name, value)
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> Self:
         """A copy with other parameter values. It shares the compiled code.
@@ -156,7 +181,9 @@ class Model:
         """
         model = copy(self)
         model.parameters = dict(self.parameters)
-        for name, value in {**(values or {}), **named}.items():
+        form, spelling = "parameters are given as {name: value}", partial(declared_name, self)
+        given = overridden(by_name(values, form, spelling), by_name(named, form, spelling))
+        for name, value in given.items():
             name = check_parameter(self, name)
             model.parameters[name] = check_number(value, f"the parameter '{name}'")
         return model
@@ -179,15 +206,25 @@ class Model:
         -------
         Model
         """
-        if not isinstance(measures or {}, Mapping):
-            raise InputError(f"measures are given as {{name: formula}}, not {measures!r}.")
+        given = overridden(by_name(measures, "measures are given as {name: formula}"), named)
         model = copy(self)
         model._measures = self._measures | {
             str(name): measure_of_function(name, entry, self._equations)
             if isinstance(entry, tuple | list)
             else self._vocabulary.measure(entry, f"the measure '{name}'")
-            for name, entry in {**(measures or {}), **named}.items()
+            for name, entry in given.items()
         }
+        return model
+
+    def _asking_for(self, measures: Sequence[str]) -> Self:
+        """An auxiliary quantity may be left out with a note, but not once it is asked for."""
+        model = copy(self)
+        model._series = tuple(name for name in self._series if name not in measures)
+        return model
+
+    def _without_measure(self, name: str) -> Self:
+        model = copy(self)
+        model._measures = {own: each for own, each in self._measures.items() if own != name}
         return model
 
     def _with_merged(self, duplicate: "Duplicate", equations: Equations) -> Self:
@@ -231,6 +268,29 @@ class Model:
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is no model. Make one with contfil.load or contfil.Model.")
+    # The two dicts can be edited in place, and their order is what the equations go by.
+    for field, names in (("parameters", model._equations.parameters), ("bounds", model.states)):
+        table = by_name(getattr(model, field), f"model.{field} must be a dict by name")
+        if odd := table.keys() ^ set(names):
+            raise InputError(
+                f"model.{field} has gained or lost {', '.join(sorted(map(repr, odd)))}. "
+                "Change parameters with with_parameters, and give bounds where the model is made."
+            )
+        check = check_number if field == "parameters" else check_range
+        checked = {name: check(table[name], f"model.{field}['{name}']") for name in names}
+        if tuple(table) != tuple(names) or not isinstance(getattr(model, field), dict):
+            setattr(model, field, checked)
+
+
+def _listed(starts: Any) -> Iterable[Any]:
+    """One state by name, or the rows of a pandas table, are starts too."""
+    if hasattr(starts, "iterrows"):
+        return [row for _, row in starts.iterrows()]
+    if starts is None or labelled(starts) is not None:
+        return [starts] if starts is not None and len(starts) else []
+    if not isinstance(starts, Iterable):
+        raise InputError(f"`starts` must be a list of states, not {starts!r}.")
+    return starts
 
 
 def check_progress(progress: Any) -> Callable[[str], None]:
@@ -239,27 +299,6 @@ def check_progress(progress: Any) -> Callable[[str], None]:
             f"progress must be a function of one text, such as print, not {progress!r}."
         )
     return progress or (lambda text: None)
-
-
-def check_number(value: Any, what: str) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{what} must be a finite number, not {value!r}.")
-    return number
-
-
-def check_range(pair: Any, what: str) -> Range:
-    try:
-        low, high = pair
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be two numbers, low and high, not {pair!r}.") from None
-    low, high = (check_number(end, f"each end of {what}") for end in (low, high))
-    if not low < high:
-        raise InputError(f"{what}: {low:g} to {high:g} is empty. Put a lower value first.")
-    return low, high
 
 
 def declared_name(model: Model, name: str) -> str:
@@ -279,30 +318,37 @@ def check_parameter(model: Model, name: str) -> str:
     return name
 
 
-def check_ranges(model: Model, vary: Mapping[str, Sequence[float]]) -> dict[str, Range]:
-    if not isinstance(vary, Mapping):
-        raise InputError(f"ranges are given as {{name: (low, high)}}, not {vary!r}.")
+def check_ranges(model: Model, vary: Mapping[str, Sequence[float]] | None) -> dict[str, Range]:
+    form = "ranges are given as {name: (low, high)}"
     return {
         check_parameter(model, name): check_range(pair, f"the range of '{name}'")
-        for name, pair in vary.items()
+        for name, pair in by_name(vary, form, partial(declared_name, model)).items()
     }
 
 
-def check_state(model: Model, state: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
+def named_state(model: Model, state: Any) -> dict[str, Any] | None:
+    """The values of a state that is given by name, or None if it is given in order."""
+    if labelled(state) is None:
+        return None
+    found = by_name(state, "", partial(declared_name, model))
+    # A named tuple is a tuple too, and may have names of its own for the states.
+    return None if isinstance(state, tuple) and found.keys().isdisjoint(model.states) else found
+
+
+def check_state(model: Model, given: Mapping[str, float] | Sequence[float]) -> dict[str, float]:
     """A whole state, by name or in order, as a dict in the order of the states.
 
     Any values that it gives to switches with hysteresis come last.
     """
-    if not isinstance(state, Mapping):
-        if not hasattr(state, "__len__"):
-            raise InputError(f"a state is a dict by name, or a list of values, not {state!r}.")
-        if len(state) != len(model.states):
+    if (state := named_state(model, given)) is None:
+        if not has_order(given) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0:
+            raise InputError(f"a state is a dict by name, or a list of values, not {given!r}.")
+        if len(given) != len(model.states):
             raise InputError(
                 f"a state needs {len(model.states)} values ({', '.join(model.states)}), "
-                f"not {len(state)}."
+                f"not {len(given)}."
             )
-        state = dict(zip(model.states, state, strict=True))
-    state = {declared_name(model, name): value for name, value in state.items()}
+        state = dict(zip(model.states, given, strict=True))
     memories = {name: state.pop(name) for name in model.switches if name in state}
     for name in state:
         if name not in model.states:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from contfil.errors import InputError, suggest
-from contfil.model.model import Range, check_range
+from contfil.model.arguments import Range, by_name, check_range
 from contfil.model.text import plain, shorten
 
 
@@ -21,12 +21,10 @@ def given_bounds(
     file: str,
 ) -> dict[str, Range]:
     """The caller's bounds, by the names that the file declares."""
-    if not isinstance(bounds, Mapping):
-        raise InputError(f"bounds are given as {{state: (low, high)}}, not {bounds!r}.")
+    form = "bounds are given as {state: (low, high)}"
+    given = by_name(bounds, form, lambda name: spelling(plain(str(name))))
     place = f"the bounds given for {file}"
     return {
-        check_known(spelling(plain(str(name))), states, "state", place): check_range(
-            pair, f"the bounds of '{name}'"
-        )
-        for name, pair in bounds.items()
+        check_known(name, states, "state", place): check_range(pair, f"the bounds of '{name}'")
+        for name, pair in given.items()
     }

@@ -77,6 +77,17 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text.translate(_PASTED)).translate(_PASTED)
 
 
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """The parts of `text` with the separators between them, as `re.split` gives with a group."""
+    pieces, start, depth = [], 0, 0
+    for found in re.finditer(rf"[()]|{separator}", text):
+        depth += (found[0] == "(") - (found[0] == ")")
+        if depth == 0 and found[0] != ")":
+            pieces += [text[start : found.start()], found[0]]
+            start = found.end()
+    return [*pieces, text[start:]]
+
+
 def shorten(text: str, width: int = 60) -> str:
     """A user's text on one line, cut to fit in a message."""
     text = " ".join(text.split())

@@ -78,8 +78,9 @@ def plot(result: Result, ax: Any = None, **options: Any) -> Any:
 
     canvas, axes = _draw(result, ax, pyplot.figure, **options)
     if canvas.figure is not None:  # the caller's own figure has the caller's fonts
-        for note in find_fonts(canvas.figure):
-            warnings.warn(note, stacklevel=3)
+        canvas.notes += find_fonts(canvas.figure)
+    for note in canvas.notes:
+        warnings.warn(note, stacklevel=3)
     return axes
 
 
@@ -100,7 +101,7 @@ def picture_of(result: Result, suffix: str, **options: Any) -> tuple[bytes, list
         warnings.filterwarnings("error", "constrained_layout not applied")
         canvas, _ = _draw(result, None, Figure, **options)
         # An SVG holds its text as text, which the viewer sets in fonts of its own.
-        notes = [] if suffix == ".svg" else find_fonts(canvas.figure)
+        notes = canvas.notes + ([] if suffix == ".svg" else find_fonts(canvas.figure))
         try:
             content = rendered(canvas.figure, suffix, canvas.layout.dpi)
         except UserWarning:
@@ -144,6 +145,8 @@ def _draw(
         canvas,
         chosen,
     )
+    canvas.notes += chosen.left_out()
+    title = None if title is None else str(title)
     typeset = layout.math and "$" in (title or "")
     title = result.model.title if title is None else layout.text(title) if typeset else title
     title = title if result.complete else f"{title} (unfinished)".strip()

@@ -62,6 +62,7 @@ class Canvas:
         self.axes: list[Any] = [] if ax is None else list(np.ravel(ax))
         self.figure: Any = None  # stays None on the caller's axes
         self._new_figure = new_figure
+        self.notes: list[str] = []  # for the user, beside the picture
         self.key = ""  # a line above the legend, on how to read it
         self._explained: dict[str, None] = {}  # what the letters in the picture stand for
         self._named: dict[str, None] = {}  # the quantities on the axes

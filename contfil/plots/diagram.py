@@ -97,7 +97,7 @@ def draw_sliding(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     for switch in switches:
         own = sheet_of[switch].state if switch in sheet_of else model.states[0]
         along = [state for state in model.states if state != own] or [own]
-        state = options.chosen_states(model, along)[0]
+        state = options.chosen_states(model, along, most=1)[0]
         remark = f" on the threshold of {names[switch]}" if len(names) > 1 else ""
         traces = partial(_sliding_traces, state, switch)
         panels.append(Panel(state, traces, model.bounds[state], remark=remark))

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.mathtext import MathTextParser
 
-from contfil.errors import InputError
+from contfil.errors import InputError, check_flag
 from contfil.results.base import Description, Label
 
 # In inches. Nothing smaller has room for its labels, and nothing larger is printed.
@@ -28,6 +28,8 @@ class Layout:
     legend: bool = True
 
     def __post_init__(self) -> None:
+        for name in ("math", "legend"):
+            check_flag(getattr(self, name), name)
         for name in ("labels", "units"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} are given as {{name: text}}.")

@@ -25,6 +25,7 @@ def marked_levels(
     levels = []
     for number, (own, value, *label) in enumerate(options.levels):
         if own == name or (of_state and own == of_state[1]):
+            options.drawn.add(number)
             text = label[0] if label else f"{own} = {value:g}"
             levels.append((Style(text, BLACK, 1.0, DASHES[2 + number % 2], layer=2), value))
     return levels

@@ -31,7 +31,7 @@ def draw_section(result: Orbit | Portrait, canvas: Canvas, options: Options) -> 
     if len(options.section) > 1:
         raise InputError("a section is one state at one value, or t with a period.")
     free = [state for state in model.states if state not in options.section] or model.states
-    states = options.chosen_states(model, free[:2])[:3]
+    states = options.chosen_states(model, free[:2], most=3)
     columns = [model.states.index(state) for state in states]
     names, forms = (states, ()) if len(states) > 1 else (2 * states, ("{}", "next {}"))
     (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(states) == 3)

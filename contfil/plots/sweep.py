@@ -105,7 +105,7 @@ def draw_quantity(name: str, sweep: Sweep, canvas: Canvas, options: Options) -> 
     maps = quantity_maps(sweep, plane, name)
     levels = marked_levels(options, sweep.model, name, [name])
     if not is_measure and QUANTITIES[name].by_state:
-        state = options.chosen_states(sweep.model, sweep.model.states)[0]
+        state = options.chosen_states(sweep.model, sweep.model.states, most=1)[0]
         column = sweep.model.states.index(state)
         maps = {f"{state}: {label}": values[..., column] for label, values in maps.items()}
         levels += marked_levels(options, sweep.model, state, [name])

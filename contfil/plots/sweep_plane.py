@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
+from contfil.errors import InputError
 from contfil.plots.options import check_names
 from contfil.plots.plane import REGION_COLOURS, attractors_text
 from contfil.plots.style import APERIODIC_POINTS, GREY, KIND_COLOURS, SKY, Style
 from contfil.results.base import Array
 from contfil.results.sweep import BLANK, KINDS, QUANTITIES, Attractor, Sweep
 
+ROUNDED = 1e-5  # of a value that is typed as the tables print it
 MOST_CELLS = 1600  # along one side; a finer grid is thinned, as no picture could show it
 MOST_LISTED = 6  # attractors of one kind in the legend
 # Black would hide whatever is drawn on the map.
@@ -40,6 +42,15 @@ class Plane:
 
 def long_axes(sweep: Sweep, section: Mapping[str, float]) -> list[str]:
     check_names(section, sweep.axes, "axis to cut")
+    for name, value in section.items():
+        axis = sweep.axes[name]
+        # The nearest point is taken, so a value may lie half a step beyond an end.
+        slack = np.diff(axis).max(initial=0) / 2 or ROUNDED * abs(axis[0])
+        if not axis[0] - slack <= value <= axis[-1] + slack:
+            raise InputError(
+                f"the cut {name} = {value:g} lies outside the sweep, which runs from "
+                f"{axis[0]:g} to {axis[-1]:g}."
+            )
     return [name for name, axis in sweep.axes.items() if len(axis) > 1 and name not in section]
 
 

@@ -1,8 +1,9 @@
 """What every result has: the model's description, a status, and ways to save and draw it."""
 
+import warnings
 from dataclasses import dataclass, field
 from html import escape
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from contfil.results.table import Column, Table
 from contfil.version import __version__
 
 Array = NDArray[Any]
+OTHER_ENDINGS = (".png", ".pdf", ".svg", ".eps", ".tiff", ".jpg", ".csv", ".json", ".html", ".tex")
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,12 @@ class Result:
         """Write the result to an HDF5 file, which `contfil.read` loads."""
         from contfil.storage import write
 
+        if fspath(path).lower().endswith(OTHER_ENDINGS):
+            warnings.warn(
+                f"{fspath(path)} is written as HDF5, whatever its ending. For a picture use "
+                "plot().figure.savefig, and for tables use tables().",
+                stacklevel=2,
+            )
         write(self, path)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from contfil.analysis.structure import contact, invariants, resets, switches
+from contfil.analysis.structure import contact, invariants, measures, resets, switches
 from contfil.flow.system import System
 from contfil.model import reduction
 from contfil.model.merging import merged
@@ -68,6 +68,12 @@ class Simplification:
             )
             equations = reduction.unforced(self.system.model._equations)
             self._change(lambda model: model._with_equations(equations))
+
+    def read_measures(self) -> None:
+        for name in measures.dated_measures(self.systems):
+            self.remarks.note(f"'{name}' changes with the time t, so it is no measure here.")
+            for system in self.systems:
+                system.model = system.model._without_measure(name)
 
     def grow_guessed_bounds(self) -> None:
         if self.system.model._guessed and (bounds := grown_bounds(self.system)):

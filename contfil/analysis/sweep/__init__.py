@@ -21,8 +21,10 @@ from contfil.analysis.sweep.measures import Measures, with_free_names
 from contfil.analysis.sweep.room import check_room, open_store
 from contfil.analysis.sweep.start import fixed_start
 from contfil.analysis.threshold import fixed_levels, lone_level
+from contfil.errors import InputError, check_flag
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
+from contfil.model.arguments import by_name, labelled
 from contfil.model.model import Model, check_model, declared_name
 from contfil.results.base import Array
 from contfil.results.grid import Box, boxes
@@ -83,9 +85,12 @@ def sweep(
     Sweep
     """
     check_model(model)
-    if isinstance(vary, Mapping):
-        vary = {declared_name(model, name): axis for name, axis in vary.items()}
+    if labelled(vary) is not None:
+        vary = by_name(vary, "", partial(declared_name, model))
     shape = jobs.grid_shape(model, vary)
+    lyapunov, overwrite = check_flag(lyapunov, "lyapunov"), check_flag(overwrite, "overwrite")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of two numbers, not {progress!r}.")
     model, left_out = with_free_names(model, vary)
     names = jobs.column_names(model, lyapunov)
     check_room(
@@ -95,11 +100,13 @@ def sweep(
     )
     parameters = {name: value for name, value in model.parameters.items() if name not in vary}
     axes = jobs.make_axes(vary)
+    jobs.warn_of_lists(vary)
     start = fixed_start(model, axes, start)
     with double_precision():
         system, remarks = prepare_grid(model, axes, stepper)
         note_method(system, remarks)
-    for note in left_out:
+    names = jobs.column_names(system.model, lyapunov)  # without those that read the time
+    for note in (*left_out, *jobs.notes_on_counts(vary)):
         remarks.note(note)
     job = jobs.Job(
         system.model._equations,
@@ -109,7 +116,7 @@ def sweep(
         jobs.check_until(until),
         jobs.check_count(steps, "the limit on steps"),
         jobs.check_tolerance(tolerance),
-        bool(lyapunov),
+        lyapunov,
         describe(system).populations,
         system.stepping.stepper,
         Measures.of(system.model),

@@ -1,6 +1,7 @@
 """A sweep's definition: checked, digested, and turned into starting rows for any box."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -105,6 +106,29 @@ def make_axes(vary: Mapping[str, Any]) -> dict[str, Array]:
     }
 
 
+def warn_of_lists(vary: Mapping[str, Any]) -> None:
+    """Three rising numbers in a list look like three values."""
+    for name, axis in vary.items():
+        if isinstance(axis, list) and float(axis[0]) < float(axis[1]) < float(axis[2]):
+            warnings.warn(
+                f"the axis {axis} of '{name}' is read as (low, high, count): {axis[2]} values from "
+                f"{axis[0]} to {axis[1]}. For these three values, give a NumPy array: "
+                f"numpy.array({axis}). For the count, a tuple gives no warning.",
+                stacklevel=3,
+            )
+
+
+def notes_on_counts(vary: Mapping[str, Any]) -> list[str]:
+    """Other programs write a range as LO:HI:STEP."""
+    ranges = {name: tuple(map(float, axis)) for name, axis in vary.items() if not _is_array(axis)}
+    return [
+        f"The third number of an axis is a count of values, and no step. So '{name}' has the one "
+        f"value {low:g}, and does not reach {high:g}."
+        for name, (low, high, count) in ranges.items()
+        if count == 1 and low != high
+    ]
+
+
 def check_until(until: Any) -> float | None:
     if until is not None and not 0 < check_number(until, "the time limit") <= LONGEST_TIME:
         raise InputError(f"the time limit must be above 0 and at most {LONGEST_TIME:g}: {until}.")
@@ -142,7 +166,10 @@ def _axis_length(name: str, axis: Any) -> int:
         raise InputError(
             f"the axis of '{name}' must be (low, high, count) or a NumPy array, not {axis!r}."
         )
-    count = check_count(axis[2], f"the number of values of '{name}'")
+    try:
+        count = check_count(axis[2], f"the number of values of '{name}'")
+    except InputError as error:
+        raise InputError(f"{error} The third number of an axis is a count, and no step.") from None
     if count > 1 or axis[0] != axis[1]:
         check_range(axis[:2], f"the range of '{name}'")
     check_number(axis[0], f"the value of '{name}'")

@@ -1,12 +1,13 @@
 """Where a sweep's orbits start, in the states that have no axis."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import jax
 import numpy as np
 
 from contfil.flow.process import double_precision
-from contfil.model.model import Model, check_state
+from contfil.model.model import Model, check_state, named_state
 from contfil.results.base import Array
 
 GOLDEN = (5**0.5 - 1) / 2
@@ -18,8 +19,13 @@ def fixed_start(
 ) -> dict[str, float]:
     if start is None:
         start = model.starts[0] if model.starts else _inside(model, axes).tolist()
-    if isinstance(start, Mapping):
-        start = {**{name: 0.0 for name in axes if name in model.states}, **start}
+    elif (named := named_state(model, start)) is not None:
+        for name in named.keys() & axes.keys():
+            if not np.array_equal(axes[name], [named[name]]):
+                warnings.warn(
+                    f"'{name}' has an axis, so its value in `start` is not used.", stacklevel=3
+                )
+        start = {name: 0.0 for name in axes if name in model.states} | named
     return {name: value for name, value in check_state(model, start).items() if name not in axes}
 
 
