@@ -162,7 +162,7 @@ def test_a_whole_process_prints_one_json_object_and_fills_the_cache():
     assert (done.returncode, done.stderr) == (0, b"")
     assert [part["mode"] for part in json.loads(done.stdout)["segments"]] == list("-+0-")
     assert {"orbit.h5", "orbit.png"} <= set(os.listdir())
-    assert any(Path("home").rglob("contfil/*-cache"))
+    assert any(Path("home").rglob("contfil/contfil-*"))
 
 
 def test_an_escaping_start_exits_3_until_a_side_is_chosen(run):
