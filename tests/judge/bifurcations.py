@@ -1,0 +1,99 @@
+"""Is each listed bifurcation real, of its kind and at its value, with all its branches?"""
+
+from collections import Counter
+
+import numpy as np
+
+from judge.connections import NEAR_MISS
+from judge.missing import is_excused
+from judge.naming import kinds_of, least_arms
+from judge.oracle import TOLERANCE
+from judge.report import CONFIRMED, FAULT, UNJUDGED, Item
+from judge.solutions import uncertainty
+from judge.system import Undecided
+
+LOOPS = ("homoclinic", "pseudo-homoclinic")
+CONNECTIONS = (*LOOPS, "heteroclinic")
+
+
+def check_bifurcation(oracle, diagram, bifurcation, arms):
+    system, value = oracle.system, bifurcation.parameters[diagram.parameter]
+    q, kind = system.share(value), bifurcation.kind
+
+    def item(status, text=""):
+        name = "virtual " * (not bifurcation.admissible) + kind
+        return Item(status, "bifurcation", name, (value, value), text)
+
+    events, objections, doubts = _events(oracle, arms, q, kind)
+    kinds = set().union(*map(kinds_of, events))
+    if "period-doubling" in kinds:  # the doubled cycle meets its own copy, shifted by one turn
+        kinds.discard("branch-point")
+    if kind in CONNECTIONS or not events:
+        try:
+            z = system.scaled(list(bifurcation.state.values()))
+            found = oracle.connections(q, z)
+            kinds |= found - {NEAR_MISS}
+            # A loop that ends a cycle also takes up the separatrices that slide into it.
+            if found & set(LOOPS) and arms:
+                kinds.discard("heteroclinic")
+            # Beside a canard, the separatrix is far from the saddle again within the tolerance.
+            if not arms or (NEAR_MISS in found and kind in CONNECTIONS):
+                objections.append("no separatrix changes its side of a saddle there")
+            doubts.append("no separatrix comes near a saddle there")
+        except Undecided as reason:
+            doubts.append(str(reason))
+    if kind in kinds:
+        lack = _lacking_branch(system, diagram, q, events, arms)
+        return item(FAULT, lack) if lack else item(CONFIRMED)
+    if kinds:
+        return item(FAULT, f"it is a {' or a '.join(sorted(kinds))}")
+    if objections and not events:
+        return item(FAULT, objections[0])
+    return item(
+        UNJUDGED,
+        "its value is right, but its kind cannot be told" if events else "; ".join(doubts[:1]),
+    )
+
+
+def _events(oracle, arms, q, kind):
+    """What happens at q on each arm; what speaks against the bifurcation; what is undecided."""
+    system, events, objections, doubts = oracle.system, [], [], []
+    for arm in sorted(arms, key=_difficulty):
+        try:
+            if not np.isfinite(arm.end.features).all():
+                raise Undecided("a cycle's period grows without bound")
+            event = oracle.event(arm)
+        except Undecided as reason:
+            doubts.append(f"from {arm.start}: {reason}")
+            continue
+        where = f"{system.value(event.q):.9g}"
+        if not event.tests:
+            objections.append(f"nothing happens from {arm.start} up to {where}")
+        elif TOLERANCE < abs(event.q - q) < uncertainty(event.near):
+            doubts.append(f"from {arm.start}: the equations are too nearly singular")
+        elif abs(event.q - q) > TOLERANCE:
+            name = " or ".join(sorted(kinds_of(event))) or "change"
+            objections.append(f"{arm.start} has its {name} at {where}")
+        else:
+            events.append(event)
+            # A doubled cycle alone would take its period doubling for a branch point.
+            if kind in kinds_of(event) - {"branch-point"}:
+                break
+    return events, objections, doubts
+
+
+def _difficulty(arm):
+    start = arm.start
+    return start.kind == "cycle", len(start.word), np.nan_to_num(start.branch.period[start.k])
+
+
+def _lacking_branch(system, diagram, q, events, arms):
+    counts = Counter(arm.end.kind for arm in arms)
+    has_last_doubling = any("doubling" in note for note in diagram.notes)
+    for event in events:
+        if has_last_doubling and "period-doubling" in kinds_of(event):
+            counts["cycle"] += 1  # it says that it has left out a doubled cycle
+        for kind, least in least_arms(event).items():
+            if counts[kind] < least and not is_excused(system, diagram, q, kind):
+                return f"{least} stretches of {kind}s must end there, and {counts[kind]} are listed"
+    return None

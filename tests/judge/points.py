@@ -1,0 +1,236 @@
+"""Equilibria, pseudo-equilibria and tangent points: their equations, stability and tests."""
+
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+from scipy.linalg import eigvals
+
+from judge.rules import guard_values, ways_on, with_letter
+from judge.solutions import Solution
+from judge.symbolic import derivative, dot, jacobian, variable
+from judge.system import Undecided
+
+ZERO = 1e-9  # of a test, or of an eigenvalue beside the largest
+STARTS, ITERATIONS = 96, 30  # of Newton's method from a grid
+MOST_MODES = 81
+
+
+class _Problem:
+    """The unknowns are the state, the weights and q."""
+
+    precision = 1e-11
+    steps = 0  # of the integrator
+
+    def __init__(self, system, mode, weights, equations, watched):
+        self.system, self.mode, self.weights = system, mode, weights
+        self.size = len(equations)
+        self._terms = [*equations, *jacobian(equations, [*system.z, *weights, system.q])]
+        self._function = system.function([*self._terms, *watched], weights)
+
+    def _values(self, u):
+        values = np.array(self._function(float(u[-1]), 0.0, u))
+        if not np.isfinite(values).all():
+            raise Undecided("the field has no derivative there")
+        residual, slopes, watched = np.split(values, [self.size, len(self._terms)])
+        return residual, slopes.reshape(self.size, -1), watched
+
+    def _levels(self, u, but):
+        """The tests of the other thresholds, and whether the point is on their proper sides."""
+        system, z = self.system, u[: self.system.size]
+        heights = system.motion(self.mode).heights(float(u[-1]), 0.0, z)
+        margins = {k: self.mode[k] * h for k, h in enumerate(heights) if k not in but}
+        # An equilibrium where a reset's condition holds exists, but orbits may never get there.
+        binding = [m for k, m in margins.items() if k < system.own or k in system.walls]
+        admissible = _all_positive(binding)
+        if admissible and not _all_positive(margins.values()):
+            admissible = None
+        return {("level", k): margin for k, margin in margins.items()}, admissible
+
+    def unknowns(self, z, q):
+        """With the weights that fit a state best."""
+        u = np.array([*z, *[0.5] * len(self.weights), q])
+        for _ in range(6 * bool(self.weights)):
+            residual, slopes, _ = self._values(u)
+            u[len(z) : -1] -= np.linalg.lstsq(slopes[:, len(z) : -1], residual)[0]
+        return u
+
+    @cached_property
+    def _on_arrays(self):
+        return self.system.function(self._terms, self.weights, arrays=True)
+
+    @cached_property
+    def _grid(self):
+        z = self.system.scattered(STARTS)
+        z[::3] = self.system.low + (z[::3] - self.system.low) ** 4  # populations are often small
+        return np.hstack([z, np.full((STARTS, len(self.weights)), 0.5)])
+
+    def zeros(self, q):
+        """The solutions within the bounds that Newton's method reaches from a grid."""
+        u, size, count = self._grid, self.size, self.system.size
+        with np.errstate(all="ignore"):
+            for _ in range(ITERATIONS):
+                values = np.empty((len(self._terms), len(u)))
+                for row, value in zip(values, self._on_arrays(q, 0.0, u.T), strict=True):
+                    row[:] = value
+                slopes = values[size:].T.reshape(-1, size, size + 1)[..., :-1]
+                usable = np.isfinite(values).all(axis=0) & (np.abs(np.linalg.det(slopes)) > 0)
+                steps = np.linalg.solve(slopes[usable], values[:size].T[usable, :, None])[..., 0]
+                lengths = np.abs(steps).max(axis=1, keepdims=True)
+                u = u[usable] - steps / np.maximum(1, 2 * lengths)
+                if np.all(lengths < self.precision):
+                    break
+        u = u[lengths[:, 0] < self.precision]
+        for row in u[np.unique(u.round(7) + 0.0, axis=0, return_index=True)[1]]:
+            if self.system.is_inside(row[:count], row[:count]):
+                yield np.append(row, q)
+
+
+def _all_positive(margins):
+    least = min(margins, default=1.0)
+    return None if abs(least) < ZERO else bool(least > 0)
+
+
+class RestPoint(_Problem):
+    """A zero of a mode's field, with a weight for each threshold that holds it."""
+
+    def __init__(self, system, mode):
+        motion = system.motion(mode)
+        self.held, weights = motion.held, [variable(f"w{k}") for k in motion.held]
+        field, levels = motion.weighted(weights), [motion.levels[k] for k in motion.held]
+        pulls = [
+            derivative(system.along(level, field), weight)
+            for level, weight in zip(levels, weights, strict=True)
+        ]
+        super().__init__(system, mode, weights, [*field, *levels], pulls)
+        # A weight that does not act on its normal speed holds the rate of that speed.
+        self.orders = [
+            1 if np.abs(pull).max(initial=0.0) > ZERO else 2
+            for pull in self._sampled_pulls(len(pulls))
+        ]
+
+    def _sampled_pulls(self, count):
+        rows = [self._function(0.5, 0.0, u)[len(self._terms) :] for u in self._grid[:8]]
+        return np.nan_to_num(np.reshape(rows, (8, count))).T
+
+    def evaluate(self, u):
+        system, size = self.system, self.system.size
+        residual, slopes, pulls = self._values(u)
+        tests, admissible = self._levels(u, self.held)
+        margins = {}
+        for k, weight in zip(self.held, u[size:-1], strict=True):
+            margins |= {("weight", k, -1): weight}
+            margins |= {} if k in system.walls else {("weight", k, 1): 1 - weight}
+        if admissible is not False and not (inside := _all_positive(margins.values())):
+            admissible = inside
+        spectrum = self._eigenvalues(slopes[:, :-1])
+        attraction = self._attraction(u, pulls)
+        tests |= margins | {("eigenvalue", k): value.real for k, value in enumerate(spectrum)}
+        if attraction:
+            tests["two-fold" if len(self.held) == 1 else "attraction",] = attraction
+        neutral = np.abs(spectrum.real) <= ZERO * np.abs(slopes[:size, :size]).max()
+        growing = int(np.sum((spectrum.real > 0) & ~neutral))
+        stable = not growing and (attraction or 0) >= 0
+        if stable and (neutral.any() or (self.held and not attraction)):
+            stable = None
+        index = None if neutral.any() else (growing, np.sign(attraction or 0))
+        z, word = u[:size], (system.spell(self.mode),)
+        return Solution(
+            *(self, u, residual, slopes, "point", word, z, z),
+            spectrum=spectrum / system.unit,
+            stable=stable,
+            index=index,
+            admissible=admissible,
+            tests=tests,
+        )
+
+    def _eigenvalues(self, slopes):
+        """Those of the field within the thresholds: the finite ones of the constrained system."""
+        size = self.system.size
+        if self.held:
+            values = eigvals(slopes, np.diag(np.arange(self.size) < size).astype(float))
+            values = values[np.argsort(np.abs(values))][: max(size - sum(self.orders), 0)]
+        else:
+            values = np.linalg.eigvals(slopes).astype(complex)
+        if not np.isfinite(values).all():
+            raise Undecided("the sliding field is singular there")
+        return values[np.argsort(-values.real)]
+
+    def _attraction(self, u, pulls):
+        """Positive if the thresholds attract, and None if that is not known."""
+        system, q, z = self.system, float(u[-1]), u[: self.system.size]
+        if len(self.held) == 1 and self.held[0] in system.walls:
+            return 1.0
+        if set(self.orders) != {1} or len(self.held) > 2:
+            return None
+        if len(self.held) == 1:
+            return -pulls[0]
+        if any(way != self.mode for way in ways_on(system, self.mode, self.held, q, 0.0, z)):
+            return -1.0
+        return -1.0 if self._spirals_out(q, z) else 1.0
+
+    def _spirals_out(self, q, z):
+        """Whether orbits wind round an intersection of two thresholds, and away from it."""
+        first, second = self.held
+        growth, turns = 1.0, set()
+        for a, b in product((-1, 1), repeat=2):
+            quadrant = with_letter(with_letter(self.mode, first, a), second, b)
+            guards = guard_values(self.system, quadrant, q, 0.0, z)
+            along, across = guards[first, None][1], guards[second, None][1]
+            if along * across >= 0:
+                return False
+            turns.add(along * a * b > 0)
+            growth *= max(along, across) / -min(along, across)
+        return len(turns) == 1 and growth > 1
+
+
+class TangentPoint(_Problem):
+    """Where the field of a mode touches the threshold of `switch`, in the plane."""
+
+    def __init__(self, system, mode, switch):
+        self.switch, level = switch, system.motion(mode).levels[switch]
+        sides = mode, with_letter(mode, switch, -mode[switch])
+        fields = [system.motion(side).field for side in sides]
+        speeds = [system.along(level, field) for field in fields]
+        bends = [
+            side[switch] * system.along(speed, field)
+            for side, speed, field in zip(sides, speeds, fields, strict=True)
+        ]
+        super().__init__(system, mode, [], [level, speeds[0]], [speeds[1], *bends, dot(*fields)])
+
+    def evaluate(self, u):
+        residual, slopes, (other_speed, bend, other_bend, alignment) = self._values(u)
+        tests, admissible = self._levels(u, [self.switch])
+        # Orbits turn round two invisible tangent points whose fields are opposed.
+        fused = bend < 0 and other_bend < 0 and alignment < 0
+        tests |= {("two-fold",): other_speed, ("visibility",): bend}
+        visible, z = _all_positive([bend]), u[:-1]
+        side = 0 if abs(other_speed) < ZERO else np.sign(other_speed)
+        return Solution(
+            *(self, u, residual, slopes, "tangent-point", (self.system.spell(self.mode),), z, z),
+            stable=visible,
+            index=None if visible is None else (visible, side),
+            admissible=admissible,
+            tests=tests,
+            fused=fused,
+        )
+
+
+rest_point, tangent_point = cache(RestPoint), cache(TangentPoint)
+
+
+def all_problems(system):
+    """Those of each kind of point that the model can have."""
+    if system.forced:
+        return []
+    letters = [
+        (-1, 0) if k in system.walls else (-1,) if s.reset else (-1, 1, 0)[: 2 + s.is_ordinary]
+        for k, s in enumerate(system.switches)
+    ]
+    modes = [mode for mode in product(*letters) if mode.count(0) <= system.size]
+    modes = sorted(modes, key=lambda mode: mode.count(0))[:MOST_MODES]
+    problems = [rest_point(system, mode) for mode in modes]
+    if system.size == 2:
+        ordinary = [k for k, switch in enumerate(system.switches) if switch.is_ordinary]
+        problems += [tangent_point(system, m, k) for m in modes if 0 not in m for k in ordinary]
+    return problems

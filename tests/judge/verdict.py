@@ -1,0 +1,35 @@
+"""All checks of a diagram, in turn."""
+
+from judge.bifurcations import check_bifurcation
+from judge.listed import arms
+from judge.missing import check_search
+from judge.oracle import Oracle
+from judge.report import FAULT, UNJUDGED, Item, Report
+from judge.sets import check_branch
+
+
+class Judge:
+    """Of any diagram that has the parameters, the range and the bounds of `diagram`."""
+
+    def __init__(self, model, diagram):
+        self.oracle = Oracle(model, diagram)
+
+    def items(self, diagram):
+        oracle, system = self.oracle, self.oracle.system
+        for branch in diagram.branches:
+            yield from check_branch(oracle, branch)
+        for bifurcation, own in zip(diagram.bifurcations, arms(system, diagram), strict=True):
+            yield check_bifurcation(oracle, diagram, bifurcation, own)
+        for band in diagram.aperiodic:
+            yield Item(UNJUDGED, "set", "aperiodic", band.interval)
+        for family in diagram.families:
+            yield Item(
+                UNJUDGED, "set", family.kind, (family.parameter.min(), family.parameter.max())
+            )
+        yield from check_search(oracle, diagram)
+
+    def report(self, diagram):
+        return Report(tuple(self.items(diagram)))
+
+    def first_fault(self, diagram):
+        return next((item for item in self.items(diagram) if item.status == FAULT), None)
