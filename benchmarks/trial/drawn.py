@@ -10,8 +10,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from run import score_all
 
-UNTIL = 150
-
 
 def two_thresholds(draw, variant):
     """A focus under two controls. The thresholds are parallel in one variant of three."""
@@ -67,7 +65,7 @@ y = "w*x + g*y + h + i*p + q*x*y - k*y^3"
 def case(seed):
     family = (two_thresholds, three_states, reset)[seed % 3]
     equations, values, states = family(np.random.default_rng(seed).normal, seed // 3 % 3)
-    lines = [f"# until {UNTIL}", "[equations]", equations, "[parameters]", "p = 0"]
+    lines = ["[equations]", equations, "[parameters]", "p = 0"]
     lines += [f"{name} = {value:.3f}" for name, value in values.items()]
     lines += ["[bounds]", *(f"{state} = [-4, 4]" for state in states), "[vary]", "p = [-1, 1]"]
     return "\n".join(lines)

@@ -42,11 +42,12 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
             doubts.append("no separatrix comes near a saddle there")
         except Undecided as reason:
             doubts.append(str(reason))
-    if kind in kinds:
-        lack = _lacking_branch(system, diagram, q, events, arms)
-        return item(FAULT, lack) if lack else item(CONFIRMED)
-    if kinds:
+    if kinds and kind not in kinds:
         return item(FAULT, f"it is a {' or a '.join(sorted(kinds))}")
+    if lack := _lacking_branch(system, diagram, q, events, arms):
+        return item(FAULT, lack)
+    if kinds:
+        return item(CONFIRMED)
     if objections and not events:
         return item(FAULT, objections[0])
     return item(
@@ -88,12 +89,15 @@ def _difficulty(arm):
 
 
 def _lacking_branch(system, diagram, q, events, arms):
-    counts = Counter(arm.end.kind for arm in arms)
-    has_last_doubling = any("doubling" in note for note in diagram.notes)
     for event in events:
-        if has_last_doubling and "period-doubling" in kinds_of(event):
-            counts["cycle"] += 1  # it says that it has left out a doubled cycle
+        counts = Counter(arm.end.kind for arm in arms)
+        if "period-doubling" in kinds_of(event):
+            # A note says if the doubled cycle is left out.
+            counts["cycle"] += any("doubling" in note for note in diagram.notes)
+        else:  # a cycle of more turns, born at the same place, is no successor
+            periods = [arm.end.branch.period[arm.end.k] for arm in arms]
+            counts["cycle"] -= sum(period > 1.5 * event.near.period for period in periods)
         for kind, least in least_arms(event).items():
             if counts[kind] < least and not is_excused(system, diagram, q, kind):
-                return f"{least} stretches of {kind}s must end there, and {counts[kind]} are listed"
+                return f"{least} stretches of {kind}s must end there, but {counts[kind]} do"
     return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from judge.cycles import Node, Shooting, turns
+from judge.cycles import EXTINCT, Node, Shooting, turns
 from judge.orbits import LOOSE, Gone, Orbit
 from judge.points import all_problems
 from judge.solutions import corrected
@@ -168,6 +168,8 @@ def _solved(system, node, period, q, size):
 
     shooting = Shooting(system, [node], period, q)
     cycle = corrected(shooting, shooting.start, check=check)
+    if np.any(extinct := system.populations & (cycle.high < EXTINCT) & (node.z != 0)):
+        return _solved(system, node._replace(z=node.z * ~extinct), period, q, size)
     if (count := turns(cycle)) > 1:
         period = cycle.period / system.time_unit(q) / count
         node = node._replace(z=cycle.pieces[0].samples[0][1])

@@ -13,6 +13,7 @@ from judge.words import shortest_segment, word_of
 MOST_STEPS = 40_000  # in one period
 NEUTRAL = 1e-6  # the logarithm of a multiplier that is too near the unit circle to call
 LOSING = 20  # the logarithm of a multiplier beside which the others are lost to rounding
+EXTINCT = 1e-10  # a population that stays below this is zero but for rounding
 MOST_TURNS = 16
 CLOSED = 1e-6  # of a cycle's size
 
@@ -37,8 +38,15 @@ class Shooting:
         # A population is judged by its own size.
         self.sizes = np.where(system.populations & (z != 0), np.abs(z), 1.0)
         times = [] if system.forced else self.durations / period
-        self.start = np.array([*(z / self.sizes).ravel(), *times, q])
-        rates = [system.motion(node.mode).rates(q, node.t, node.z) for node in nodes]
+        self.anchor(np.array([*(z / self.sizes).ravel(), *times, q]))
+
+    def anchor(self, u):
+        """Lay each node's section through `u`, across the flow."""
+        self.start, states = u, u[: self.sizes.size].reshape(self.sizes.shape) * self.sizes
+        rates = [
+            self.system.motion(node.mode).rates(float(u[-1]), node.t, z)
+            for node, z in zip(self.nodes, states, strict=True)
+        ]
         normals = rates / self.sizes
         self.normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
 
@@ -60,9 +68,12 @@ class Shooting:
         system, (count, size) = self.system, self.sizes.shape
         pieces, steps, maps = list(self._pieces(u)), [], []
         residual, slopes = np.zeros(len(u) - 1), np.zeros((len(u) - 1, len(u)))
+        memories = [j for j, switch in enumerate(system.switches) if switch.hysteresis]
         for k, piece in enumerate(pieces):
             after = (k + 1) % count
             own, following = (slice(j * size, (j + 1) * size) for j in (k, after))
+            if any(piece.mode[j] != pieces[after].segments[0].mode[j] for j in memories):
+                raise Undecided("a switch with hysteresis does not return to its value")
             changes = piece.slopes / self.sizes[after, :, None]
             step = changes[:, :-1] * self.sizes[k]
             steps.append(step)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from judge.cycles import Node, Shooting
+from judge.cycles import EXTINCT, Node, Shooting
 from judge.points import rest_point, tangent_point
 from judge.solutions import features
 from judge.system import Undecided
@@ -14,7 +14,6 @@ from judge.words import listed_word
 NODE_COUNTS = (1, 8, 48)
 MOST_GROWTH = 200  # between two nodes, before more are taken
 TRUSTED_GROWTH = 1e5  # beyond it, the error of a stored sample keeps an orbit from closing
-EXTINCT = 1e-13  # a population that stays below this is zero but for rounding
 BRIEF = 1e-3  # of the period: a shorter segment may be too shallow for the judge to see
 BESIDE = 1e-8  # of the range
 APART = 1e-3  # a point nearer to a bifurcation than this does not show the way there

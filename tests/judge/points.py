@@ -28,6 +28,9 @@ class _Problem:
         self._terms = [*equations, *jacobian(equations, [*system.z, *weights, system.q])]
         self._function = system.function([*self._terms, *watched], weights)
 
+    def anchor(self, u):
+        """Unlike a cycle, a point has no phase to fix."""
+
     def _values(self, u):
         values = np.array(self._function(float(u[-1]), 0.0, u))
         if not np.isfinite(values).all():

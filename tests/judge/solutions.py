@@ -57,6 +57,7 @@ def corrected(problem, u, normal=None, check=None):
     """
     normal = np.eye(len(u))[-1] if normal is None else normal
     last = np.inf
+    problem.anchor(u)
     for _ in range(MOST_ITERATIONS):
         solution = problem.evaluate(u)
         if check:
