@@ -11,9 +11,10 @@ from judge.system import Undecided
 
 OFFSET = 1e-7  # from a saddle, along its separatrix
 SAME = 1e-3  # the distance within which a saddle is the listed one
-NEAR = 0.1  # of the distance that a separatrix has reached: within this it passes the saddle
+# Of the distance that a separatrix has reached: it passes the saddle, and it does so closely.
+NEAR, CLOSE = 0.4, 0.1
 STEPS, LAPS = 500, 12
-NEAR_MISS = "near miss"  # a separatrix passes the saddle, on the same side before and after
+NEAR_MISS = "near miss"  # a separatrix passes close, on the same side before and after
 
 
 def connections(system, q, z, tolerance):
@@ -85,14 +86,16 @@ def _changes_of_side(system, source, target, tolerance):
             _sides(system, source, target, way, source.q + shift)
             for shift in (-tolerance, tolerance)
         )
-        for old, new in zip(before, after, strict=False):
-            yield old != new
+        for (old, was_close), (new, is_close) in zip(before, after, strict=False):
             if old != new:
+                yield True
                 return
+            if was_close and is_close:
+                yield False
 
 
 def _sides(system, source, target, way, q):
-    """The side on which a separatrix leaves the target, each time that it has come near."""
+    """The side on which a separatrix leaves the target each time, and whether it came close."""
     start, direction, _ = _unstable_direction(system, source, q)
     end, _, across = _unstable_direction(system, target, q)
     orbit = Orbit(system, q, 0.0, start.low + way * OFFSET * direction, start.problem.mode)
@@ -108,8 +111,8 @@ def _sides(system, source, target, way, q):
             mode = orbit.segments[number].mode if number < len(orbit.segments) else orbit.mode
             if gap < NEAR * reach and mode == end.problem.mode:
                 nearest = min(nearest, gap)
-            if gap > 3 * nearest or (nearest < np.inf and mode != end.problem.mode):
-                yield np.sign(across @ (z - end.low))
+            if gap > 2 * nearest or (nearest < np.inf and mode != end.problem.mode):
+                yield np.sign(across @ (z - end.low)), nearest < CLOSE * reach
                 reach, nearest = 0.0, np.inf
             reach = max(reach, gap)
         if has_ended:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from judge.orbits import Orbit
+from judge.orbits import TIGHT, Orbit
 from judge.solutions import Solution
 from judge.system import Undecided
 from judge.words import shortest_segment, word_of
@@ -29,8 +29,8 @@ class Shooting:
 
     precision = 3e-8
 
-    def __init__(self, system, nodes, period, q):
-        self.system, self.nodes, self.period = system, nodes, period
+    def __init__(self, system, nodes, period, q, tolerance=TIGHT):
+        self.system, self.nodes, self.period, self.tolerance = system, nodes, period, tolerance
         z = np.array([node.z for node in nodes])
         self.durations = np.diff([*(node.t for node in nodes), nodes[0].t + period])
         self.on_axis = system.populations & (np.abs(z).max(axis=0) == 0)
@@ -58,7 +58,7 @@ class Shooting:
             raise Undecided("Newton's method does not converge")
         steps = MOST_STEPS
         for node, start, duration in zip(self.nodes, z, durations, strict=True):
-            orbit = Orbit(system, u[-1], node.t, start, node.mode, linear=True)
+            orbit = Orbit(system, u[-1], node.t, start, node.mode, self.tolerance, linear=True)
             if not orbit.run(node.t + duration, steps):
                 raise Undecided("one period takes too many steps")
             steps, self.steps = steps - orbit.steps, self.steps + orbit.steps

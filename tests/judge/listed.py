@@ -1,11 +1,12 @@
 """What a diagram lists, in the judge's units, and the judge's own view of a listed point."""
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from judge.cycles import EXTINCT, Node, Shooting
+from judge.orbits import TIGHT
 from judge.points import rest_point, tangent_point
 from judge.solutions import features
 from judge.system import Undecided
@@ -14,6 +15,7 @@ from judge.words import listed_word
 NODE_COUNTS = (1, 8, 48)
 MOST_GROWTH = 200  # between two nodes, before more are taken
 TRUSTED_GROWTH = 1e5  # beyond it, the error of a stored sample keeps an orbit from closing
+OPEN = 1e-6  # an orbit that misses its start by more is replayed once more
 BRIEF = 1e-3  # of the period: a shorter segment may be too shallow for the judge to see
 BESIDE = 1e-8  # of the range
 APART = 1e-3  # a point nearer to a bifurcation than this does not show the way there
@@ -137,6 +139,11 @@ def _evaluated_cycle(point):
             break
     if cycle.growth > TRUSTED_GROWTH:
         raise Undecided("it is too unstable to be replayed")
+    # Along a canard, errors grow by far more than the linearisation at its end shows.
+    if (miss := np.abs(cycle.residual).max()) > OPEN:
+        rough = Shooting(system, shooting.nodes, period, q, 100 * TIGHT).evaluate(shooting.start)
+        if np.abs(rough.residual - cycle.residual).max() > miss / 10:
+            raise Undecided("its replay depends on the tolerance")
     return cycle
 
 
@@ -172,12 +179,18 @@ def _nodes(runs, count):
     """They keep away from the junctions, which move when the cycle is followed."""
     if count == 1:
         run = max(runs, key=lambda run: run[-1].t - run[0].t)
-        middle = (run[0].t + run[-1].t) / 2
-        return [min(_inside(run, 4), key=lambda node: abs(node.t - middle))]
+        # A cycle turns sharply where it is slowest, and jumps where it is fastest.
+        pairs = sorted(pairwise(_inside(run, 4)), key=_speed)
+        return [pairs[2 * len(pairs) // 3][0] if pairs else run[0]]
     longest = max(map(len, runs))
     samples = [node for run in runs if 8 * len(run) > longest for node in _inside(run, 8)]
     places = (np.arange(count) + 0.5) / count * len(samples)
     return [samples[j] for j in np.unique(places.astype(int))]
+
+
+def _speed(pair):
+    before, after = pair
+    return np.linalg.norm(after.z - before.z) / (after.t - before.t)
 
 
 def _inside(run, parts):

@@ -30,8 +30,10 @@ def _of_point(event, names):
         kinds.add("corner-equilibrium")
     if "attraction" in names:
         kinds.add("corner-focus")
-    if "two-fold" in names:
-        return kinds | {"two-fold", "fused-focus"} if problem.system.size > 2 else kinds
+    if "two-fold" in names and problem.is_second_order:
+        return kinds | {"fused-focus"}
+    if "two-fold" in names:  # in the plane, the tangent points name it
+        return kinds | {"two-fold"} if problem.system.size > 2 else kinds
     if "fork" in names:
         kinds.add("branch-point")
     elif "turn" in names:

@@ -8,12 +8,13 @@ from scipy.linalg import eigvals
 
 from judge.rules import guard_values, ways_on, with_letter
 from judge.solutions import Solution
-from judge.symbolic import derivative, dot, jacobian, variable
+from judge.symbolic import determinant, dot, gradient, jacobian, variable
 from judge.system import Undecided
 
 ZERO = 1e-9  # of a test, or of an eigenvalue beside the largest
 STARTS, ITERATIONS = 96, 30  # of Newton's method from a grid
 MOST_MODES = 81
+UNDERFLOW = 1e-20  # a state that Newton's method has taken so far is zero
 
 
 class _Problem:
@@ -84,6 +85,7 @@ class _Problem:
                 if np.all(lengths < self.precision):
                     break
         u = u[lengths[:, 0] < self.precision]
+        u[np.abs(u) < UNDERFLOW] = 0  # the field may be 0/0 there
         for row in u[np.unique(u.round(7) + 0.0, axis=0, return_index=True)[1]]:
             if self.system.is_inside(row[:count], row[:count]):
                 yield np.append(row, q)
@@ -101,24 +103,15 @@ class RestPoint(_Problem):
         motion = system.motion(mode)
         self.held, weights = motion.held, [variable(f"w{k}") for k in motion.held]
         field, levels = motion.weighted(weights), [motion.levels[k] for k in motion.held]
-        pulls = [
-            derivative(system.along(level, field), weight)
-            for level, weight in zip(levels, weights, strict=True)
-        ]
-        super().__init__(system, mode, weights, [*field, *levels], pulls)
-        # A weight that does not act on its normal speed holds the rate of that speed.
-        self.orders = [
-            1 if np.abs(pull).max(initial=0.0) > ZERO else 2
-            for pull in self._sampled_pulls(len(pulls))
-        ]
-
-    def _sampled_pulls(self, count):
-        rows = [self._function(0.5, 0.0, u)[len(self._terms) :] for u in self._grid[:8]]
-        return np.nan_to_num(np.reshape(rows, (8, count))).T
+        pulls = [gradient(system.along(level, field), weights) for level in levels]
+        super().__init__(system, mode, weights, [*field, *levels], [determinant(pulls)])
+        # Where the weights do not act on the normal speeds, one holds the rate of a speed.
+        samples = [self._function(0.5, 0.0, u)[-1] for u in self._grid[:8]]
+        self.is_second_order = not np.any(np.abs(samples) > 0)
 
     def evaluate(self, u):
         system, size = self.system, self.system.size
-        residual, slopes, pulls = self._values(u)
+        residual, slopes, (pull,) = self._values(u)
         tests, admissible = self._levels(u, self.held)
         margins = {}
         for k, weight in zip(self.held, u[size:-1], strict=True):
@@ -127,13 +120,13 @@ class RestPoint(_Problem):
         if admissible is not False and not (inside := _all_positive(margins.values())):
             admissible = inside
         spectrum = self._eigenvalues(slopes[:, :-1])
-        attraction = self._attraction(u, pulls)
+        attraction = self._attraction(u, pull)
         tests |= margins | {("eigenvalue", k): value.real for k, value in enumerate(spectrum)}
         if attraction:
             tests["two-fold" if len(self.held) == 1 else "attraction",] = attraction
         neutral = np.abs(spectrum.real) <= ZERO * np.abs(slopes[:size, :size]).max()
         growing = int(np.sum((spectrum.real > 0) & ~neutral))
-        stable = not growing and (attraction or 0) >= 0
+        stable = bool(not growing and (attraction or 0) >= 0)
         if stable and (neutral.any() or (self.held and not attraction)):
             stable = None
         index = None if neutral.any() else (growing, np.sign(attraction or 0))
@@ -151,29 +144,55 @@ class RestPoint(_Problem):
         """Those of the field within the thresholds: the finite ones of the constrained system."""
         size = self.system.size
         if self.held:
+            free = size - len(self.held) - self.is_second_order
             values = eigvals(slopes, np.diag(np.arange(self.size) < size).astype(float))
-            values = values[np.argsort(np.abs(values))][: max(size - sum(self.orders), 0)]
+            values = values[np.argsort(np.abs(values))][: max(free, 0)]
         else:
             values = np.linalg.eigvals(slopes).astype(complex)
         if not np.isfinite(values).all():
             raise Undecided("the sliding field is singular there")
         return values[np.argsort(-values.real)]
 
-    def _attraction(self, u, pulls):
+    def _attraction(self, u, pull):
         """Positive if the thresholds attract, and None if that is not known."""
         system, q, z = self.system, float(u[-1]), u[: self.system.size]
         if len(self.held) == 1 and self.held[0] in system.walls:
             return 1.0
-        if set(self.orders) != {1} or len(self.held) > 2:
-            return None
         if len(self.held) == 1:
-            return -pulls[0]
+            return self._damping(q, z) if self.is_second_order else -pull
+        if not self.held or self.is_second_order:
+            return None
         if any(way != self.mode for way in ways_on(system, self.mode, self.held, q, 0.0, z)):
             return -1.0
-        return -1.0 if self._spirals_out(q, z) else 1.0
+        growth = self._spiral_growth(q, z) if len(self.held) == 2 else 1.0
+        return None if abs(1 - growth) < ZERO else 1 - growth
 
-    def _spirals_out(self, q, z):
-        """Whether orbits wind round an intersection of two thresholds, and away from it."""
+    @cached_property
+    def _bends(self):
+        """The second and the third derivative of the level, on each side of its threshold."""
+        terms, (switch,) = [], self.held
+        for letter in (-1, 1):
+            side = self.system.motion(with_letter(self.mode, switch, letter))
+            chain = [side.levels[switch]]
+            for _ in range(3):
+                chain.append(self.system.along(chain[-1], side.field))
+            terms += chain[2:]
+        return self.system.function(terms)
+
+    def _damping(self, q, z):
+        """Positive if the crossings of second-order sliding die down.
+
+        A flight that starts with the normal speed v returns with -v + 2 v² h‴ / (3 h″²).
+        """
+        below, below_rate, above, above_rate = self._bends(q, 0.0, z)
+        if not above < 0 < below:
+            return -1.0
+        damping = above_rate * below**2 - below_rate * above**2
+        size = abs(above_rate * below**2) + abs(below_rate * above**2)
+        return damping / size if abs(damping) > ZERO * size else None
+
+    def _spiral_growth(self, q, z):
+        """Of one turn round an intersection of two thresholds. Zero if orbits do not wind."""
         first, second = self.held
         growth, turns = 1.0, set()
         for a, b in product((-1, 1), repeat=2):
@@ -181,10 +200,10 @@ class RestPoint(_Problem):
             guards = guard_values(self.system, quadrant, q, 0.0, z)
             along, across = guards[first, None][1], guards[second, None][1]
             if along * across >= 0:
-                return False
+                return 0.0
             turns.add(along * a * b > 0)
             growth *= max(along, across) / -min(along, across)
-        return len(turns) == 1 and growth > 1
+        return growth if len(turns) == 1 else 0.0
 
 
 class TangentPoint(_Problem):

@@ -13,6 +13,7 @@ SAMPLES = {"cycle": 4, "point": 16, "tangent-point": 8}  # of each stretch, with
 REAL = 1e-5  # of the bounds: the distance from a true set
 SPECTRUM = 1e-3  # relative to the largest value, and for multipliers to 1
 STANDING = 1e-7  # of the range: a smaller change of the parameter is no turn
+ROUNDING = 1e-13  # of a listed state
 LARGEST = 1e3  # of multipliers that are compared
 # Branches end so where the diagram says that it has stopped following them.
 GIVEN_UP = ("canard", "chatter", "threshold", "virtual", "failure", "interrupted")
@@ -102,6 +103,8 @@ def _other_spectrum(point, solution):
     allowed = SPECTRUM * largest + 1e-9 / point.system.time_unit(point.q)
     if point.kind == "cycle":  # a large multiplier is the inverse of a small, inexact speed
         allowed *= max(1, largest / 10)
+    elif np.abs(solution.problem.evaluate(solution.u + ROUNDING).spectrum - own).max() > allowed:
+        return None  # beside a root's zero, an eigenvalue hangs on the last digits of the state
     if point.kind == "point" or np.abs(own).max() < LARGEST:
         for value in own:
             if not np.any(np.abs(listed - value) <= allowed):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 # The slope of a root is infinite at zero. It is taken this far from there.
-ROOT_OFFSET = 1e-14
+ROOT_OFFSET = 1e-18
 LARGEST_EXPONENT = 700.0
 
 NAMED = ("expm1", "log", "log1p", "sqrt", "cbrt", "erf", "erfc", "floor", "ceil", "atan2")

@@ -55,14 +55,14 @@ class System:
         self.low, self.high = self._bounds[kept].T / self.widths
         self.z = [variable(f"z{k}") for k in range(self.size)]
         self.x = [z * width for z, width in zip(self.z, self.widths.tolist(), strict=True)]
+        self._dropped = []  # for each state that a sum replaces: its total, its shares, its bounds
         self.variables = [*self.z, self.t, self.q]
 
     def _read_switches(self, described):
         """A switch that the diagram has merged with another follows that one."""
         every, resets = self.formulas.switches, self.formulas.resets
-        places = [
-            k for k, each in enumerate(every) if each.reset or each.name in described.switches
-        ]
+        named = described.switches or [each.name for each in every]  # old files name none
+        places = [k for k, each in enumerate(every) if each.reset or each.name in named]
         self._places, self.switches = places, [every[k] for k in places]
         levels = self.formulas.levels(self.x, self.p, self._time(), [0.0] * len(every))
         values = self.sampled(levels)
@@ -97,7 +97,9 @@ class System:
         self._keep(kept)
         states = dict(zip(kept, self.x, strict=True))
         for k, row in zip(dropped, shares, strict=True):
-            states[k] = float(row @ self.starts[0]) - dot(row[kept], self.x)
+            total = float(row @ self.starts[0])
+            states[k] = total - dot(row[kept], self.x)
+            self._dropped.append((total, row[kept] * self.widths, self._bounds[k]))
         self.x = [states[k] for k in sorted(states)]
 
     def _sampled_rates(self):
@@ -178,6 +180,10 @@ class System:
         return self.range[0] + q * (self.range[1] - self.range[0])
 
     def is_inside(self, low, high, margin=1e-9):
+        for total, shares, (least, most) in self._dropped:
+            x, slack = total - (low + high) / 2 @ shares, margin * (most - least)
+            if np.any((x < least - slack) | (x > most + slack)):
+                return False
         return bool(np.all(low >= self.low - margin) and np.all(high <= self.high + margin))
 
     def spell(self, mode):

@@ -18,7 +18,7 @@ LOCATED = 2e-7  # of the range
 NEAR = 0.02  # of the distance walked: so close, tests that vanish together can be told from others
 TOGETHER = 4.0  # the greatest ratio of the distances to zeros that count as one
 BEYOND = 1.2  # of the way to the listed point, where the walk ends if nothing has happened
-SMALL = 1e-3  # of the bounds: on a smaller cycle, the tests of folds and forks are noise
+SMALL = 1e-3  # of the bounds
 NOISE = 1e-9  # of a test that is zero all along
 
 
@@ -39,7 +39,9 @@ def _place(s, solution, towards):
     tangent = solution.tangent(towards)
     crossing = np.linalg.det(np.vstack([solution.jacobian, tangent]))
     tests = solution.tests | {("turn",): tangent[-1], ("fork",): crossing}
-    if solution.tests.get(("amplitude",), np.inf) < SMALL:
+    # On a tiny cycle, and on one of a continuum, the tests of folds and forks are noise.
+    is_neutral = solution.kind == "cycle" and solution.stable is None
+    if is_neutral or solution.tests.get(("amplitude",), np.inf) < SMALL:
         tests = {
             name: tests[name] for name in tests if name[0] not in ("turn", "fork", "multiplier")
         }
@@ -82,10 +84,11 @@ def _extrapolated(places, name):
     """Lagrange's value of q where the test is zero."""
     tests = [place.tests.get(name, np.nan) for place in places]
     with np.errstate(all="ignore"):
-        return sum(
+        q = sum(
             place.solution.q * np.prod([np.divide(b, b - a) for b in tests[:k] + tests[k + 1 :]])
             for k, (place, a) in enumerate(zip(places, tests, strict=True))
         )
+    return float(q)
 
 
 def _located(places, ahead):
@@ -129,7 +132,7 @@ def walk(start, target, tolerance):
         return (place.solution.features - origin) @ chord / (chord @ chord)
 
     places = _first_places(start, progress, np.linalg.norm(chord))
-    limit, flipped = np.inf, set()
+    longest, limit, flipped = np.inf, np.inf, set()  # at `limit`, those tests have another sign
     for _ in range(MOST_STEPS):
         old, new = places[-2:]
         ahead = _zeros_ahead(old, new)
@@ -137,23 +140,21 @@ def walk(start, target, tolerance):
             return event
         if progress(new) > BEYOND and abs(new.solution.q - target[0]) > tolerance:
             return Event(new.solution.q, frozenset(), new.solution)
-        if start.problem.steps > work:
-            break
         if limit - new.s < LOCATED / 10:  # a test jumps
-            if flipped:
-                return Event(new.solution.q, frozenset(flipped), new.solution)
+            return Event(new.solution.q, frozenset(flipped), new.solution)
+        if start.problem.steps > work or longest < LOCATED / 100:
             break
-        longest = (new.s - old.s) * min(8, 0.7 / (abs(progress(new) - progress(old)) + 1e-300))
-        step = min(longest, APPROACH * min(ahead.values(), default=np.inf), (limit - new.s) / 2)
+        pace = (new.s - old.s) * min(8, 0.7 / (abs(progress(new) - progress(old)) + 1e-300))
+        nearest = min(ahead.values(), default=np.inf)
+        step = min(longest, pace, APPROACH * nearest, (limit - new.s) / 2)
         try:
             place = _stepped(places, step)
         except Undecided:
-            limit, flipped = new.s + step, set()
+            longest = step / 2
             continue
         if changed := _flipped(new, place):
             limit, flipped = place.s, changed
         else:
             places.append(place)
-            # A step may have failed for its length alone.
-            limit = limit if flipped else limit + step / 2
+            longest *= 1.5
     raise Undecided("the set cannot be followed up to there")
