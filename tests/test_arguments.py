@@ -148,6 +148,26 @@ def test_a_series_serves_wherever_a_dict_does():
         assert (model.starts, model.parameters) == (({"x": 5, "y": 1},), {"a": 2})
 
 
+def test_what_a_function_returns_by_name_is_read_by_name():
+    turned = namedtuple("Turned", "y x")
+    for form in (turned, dict):
+        equations = contfil.Model(
+            lambda x, p, form=form: form(y=x[0], x=x[1] + 10),
+            resets={"kick": {"every": 1, "set": lambda x, p, form=form: form(y=7.0, x=8.0)}},
+            bounds=BOX,
+        )._equations
+        given = [1.0, 2.0], [], [], 0.0
+        assert np.array([equations.rates(*given), equations.jumps(*given)]).tolist() == [
+            [12, 1],
+            [8, 7],
+        ]
+
+
+def test_a_default_argument_of_a_measure_is_not_given_the_time():
+    measure = ROOM.with_measures(own=("max", lambda x, p, on, k=3.0: k * x[0]))._measures["own"]
+    assert measure.quantities.traced([2.0], [1.0] * 5, [0.0], 100.0)[0] == 6
+
+
 def test_values_without_names_of_states_are_read_in_order():
     for start in (
         pandas.Series([5, 1]),

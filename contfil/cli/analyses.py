@@ -89,7 +89,7 @@ def diagram(
                 stepper=stepper,
                 progress=show,
             )
-        output.finish(result, asked=(ranges or model.vary, doublings, sensitivity, stepper))
+        output.finish(model, result, asked=(ranges or model.vary, doublings, sensitivity, stepper))
 
 
 def simulate(
@@ -125,7 +125,7 @@ def simulate(
         check_folder(folder)
         with progress("Integrating"):
             result = contfil.simulate(model, state, time, escape=escape, stepper=stepper)
-        output.finish(result, asked=(state, time, escape, stepper))
+        output.finish(model, result, asked=(state, time, escape, stepper))
 
 
 def portrait(
@@ -145,7 +145,7 @@ def portrait(
         check_folder(folder)
         with progress("Searching"):
             result = contfil.portrait(model, time_limit=_seconds(time_limit), stepper=stepper)
-        output.finish(result, asked=stepper)
+        output.finish(model, result, asked=stepper)
 
 
 def curves(
@@ -168,7 +168,7 @@ def curves(
             result = contfil.curves(
                 model, ranges, time_limit=_seconds(time_limit), stepper=stepper, progress=show
             )
-        output.finish(result, asked=(ranges or model.vary, stepper))
+        output.finish(model, result, asked=(ranges or model.vary, stepper))
 
 
 def optimize(
@@ -208,4 +208,6 @@ def optimize(
                 stepper=stepper,
                 progress=show,
             )
-        output.finish(result, asked=(ranges or model.vary, minimize, maximize, subject_to, stepper))
+        output.finish(
+            model, result, asked=(ranges or model.vary, minimize, maximize, subject_to, stepper)
+        )

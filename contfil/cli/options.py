@@ -63,7 +63,12 @@ Stepper = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Format = Annotated[
     list[Picture] | None,
-    typer.Option("--format", case_sensitive=False, help="The picture's format; by default png."),
+    typer.Option(
+        "--format",
+        case_sensitive=False,
+        metavar="|".join(Picture),
+        help="The picture's format; by default png. Repeatable.",
+    ),
 ]
 
 

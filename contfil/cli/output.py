@@ -9,7 +9,7 @@ from hashlib import sha256
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import typer
 
@@ -19,6 +19,9 @@ from contfil.cli.painter import Painter
 from contfil.errors import InputError
 from contfil.results.base import Result
 from contfil.results.diagram import Diagram
+
+if TYPE_CHECKING:
+    from contfil.model.model import Model
 
 BAD_INPUT = 2
 UNFINISHED = 3
@@ -70,12 +73,12 @@ class Output:
     def __exit__(self, *error: object) -> None:
         self._painter.stop()
 
-    def finish(self, result: Result, asked: Any) -> None:
+    def finish(self, model: "Model", result: Result, asked: Any) -> None:
         """Save, print and draw a result, and exit with 3 if it is unfinished or not saved.
 
         `asked` is plain data that, beside the model, tells this job from others of its kind.
         """
-        path, request = self._folder / f"{result._kind}.h5", _request(result, asked)
+        path, request = self._folder / f"{result._kind}.h5", _request(model, result, asked)
         try:
             with interrupts_ignored():
                 for first in self._formats[:1]:
@@ -154,7 +157,8 @@ def draw(result: Result, path: Path, **options: Any) -> Path:
 
 def pictures_of(path: Path) -> list[Path]:
     formats = [picture for picture in Picture if picture is not Picture.NONE]
-    return [path.with_name(f"{path.stem}{part}.{f}") for part in ("", SLOPES) for f in formats]
+    parts = ("", SLOPES) if path.stem == "diagram" else ("",)
+    return [path.with_name(f"{path.stem}{part}.{picture}") for part in parts for picture in formats]
 
 
 def present(result: Result, as_json: bool) -> None:
@@ -170,9 +174,11 @@ def print_written(files: Iterable[Path]) -> None:
     say(f"Wrote {', '.join(map(str, files))}")
 
 
-def _request(result: Result, asked: Any) -> str:
-    model = result.model
-    job = (result._kind, model.source, model.parameters, model.bounds, model.measures, asked)
+def _request(model: "Model", result: Result, asked: Any) -> str:
+    """The equations count beside their source, which may read a table from another file."""
+    own = result.model
+    numbers = own.parameters, own.bounds, model.starts
+    job = (result._kind, own.source, model._equations.key, numbers, own.measures, asked)
     return sha256(repr(job).encode()).hexdigest()
 
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from contfil.errors import InputError
+from contfil.model.arguments import labelled
 from contfil.model.equations import Equations, Function, Scalar, Scalars, Switch
 from contfil.model.indices import check_indices
 from contfil.model.limits import MAX_SWITCHES
@@ -42,6 +43,8 @@ def wrap_functions(
         if isinstance(switch, Mapping):
             on = [dict(zip(conditions, on, strict=True))]
         values = call(field, x, p, on, t)
+        if (by_state := dict(labelled(values) or ())).keys() == set(states):
+            values = [by_state[name] for name in states]
         return tuple(values if isinstance(values, list | tuple) else jnp.atleast_1d(values))
 
     def levels(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
@@ -99,8 +102,12 @@ def _extreme_modes(switches: int) -> list[tuple[float, ...]]:
 
 
 def takes_time(function: Any, equations: Equations) -> bool:
-    """Whether a measure's function has an argument after `x`, `p` and any `on`."""
-    return len(inspect.signature(function).parameters) > 2 + bool(equations.own_switches)
+    """Whether a measure's function has an argument for it, after `x`, `p` and any `on`.
+
+    One with a default and another name holds a value of the user's, as in `lambda x, p, k=k: ...`.
+    """
+    further = [*inspect.signature(function).parameters.values()][2 + bool(equations.own_switches) :]
+    return any(one.default is one.empty or one.name in ("t", "time") for one in further[:1])
 
 
 def _conditions(switch: Any, taken: tuple[str, ...]) -> dict[str, list[Any]]:

@@ -96,6 +96,8 @@ def _check_forms(resets: Any, switches: list[str]) -> None:
 
 
 def _whole_state(reset: str, new: Any, states: tuple[str, ...], old: Scalars) -> Scalars:
+    if hasattr(new, "_asdict") and not set(new._fields).isdisjoint(states):
+        new = new._asdict()
     if isinstance(new, Mapping):
         for name in set(new) - set(states):
             hint = suggest(str(name), states)
