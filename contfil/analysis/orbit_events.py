@@ -34,6 +34,8 @@ def _chatter_to_come(system: System, orbit: Trajectory, earlier: Span, span: Spa
     """How long the bounces would have gone on that were summed at the start of a sticking."""
     for wall in system.walls:
         if earlier.mode[wall] and not span.mode[wall]:
+            if not system.switches[wall].is_solid:
+                return _flights_to_come(orbit, span.start)
             z = orbit.before(span.start)
             local = system.local(z, NOWHERE, earlier.mode)
             kept, push = (
@@ -43,6 +45,15 @@ def _chatter_to_come(system: System, orbit: Trajectory, earlier: Span, span: Spa
             if 0 < kept < 1 and push > 0:
                 return float(2 * local.speeds[wall, 0] / push * kept / (1 - kept))
     return 0.0
+
+
+def _flights_to_come(orbit: Trajectory, time: float) -> float:
+    """At a wall of two resets, each two flights are shorter than the last two by one factor."""
+    times = orbit.start[(orbit.jumps > 0) & (orbit.start <= time)][-5::2]
+    if len(times) < 3 or not times[2] - times[1] < times[1] - times[0]:
+        return 0.0
+    earlier, last = np.diff(times)
+    return float(last**2 / (earlier - last))
 
 
 def jumps_of(system: System, orbit: Trajectory, end: Position) -> list[Jump]:

@@ -32,8 +32,11 @@ def prepare(
     simpler.drop_idle_forcing()
     check_repeats(simpler.system)
     simpler.read_measures()
+    simpler.read_counts()
+    simpler.stop_counting()
     simpler.grow_guessed_bounds()
     simpler.restrict_to_level_set()
+    simpler.read_latches()
     simpler.read_contacts()
     return simpler.system, simpler.remarks
 
@@ -60,6 +63,7 @@ def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple
     simpler.drop_idle_forcing()
     check_repeats(simpler.system)
     simpler.read_measures()
+    simpler.read_counts()
     simpler.read_contacts()
     for system in simpler.systems:
         try_stiffness(system)
@@ -81,8 +85,9 @@ def choose_ranges(
     spare = [name for name in model.vary if name not in asked][: count - len(asked)]
     ranges = asked | {name: model.vary[name] for name in spare}
     if len(ranges) < count:
+        table = "" if model._any_case else ", or in the case's [vary] table"
         raise InputError(
             f"this analysis varies {wanted}. Give the range with --vary NAME=LO:HI "
-            "(vary= in Python), or in the case's [vary] table."
+            f"(vary= in Python){table}."
         )
     return ranges

@@ -75,10 +75,20 @@ def simulate(
         raise InputError(f"the final time must be positive, not {until:g}.")
     with double_precision():
         system, remarks = prepare_orbit(model, stepper)
+        if rule := model._start_rule:
+            given, state = (
+                state,
+                rule.applied(rule.before(state, model.parameters), model.parameters),
+            )
+            if changed := [
+                f"{name}={state[name]:.9g}" for name in state if state[name] != given[name]
+            ]:
+                remarks.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
         at = Position(system.scaled(state), system.memory(state))
         way_on = None if escape is None else _check_escape(escape, system.spelling.switches)
         way_on = way_on and way_on + system.all_off[len(way_on) :]
         orbit = Integration(system, np.zeros(0), at, RTOL, OVERFLOW, until, way_on, is_start=True)
+        orbit.from_time_zero = True
         recording = _integrate(orbit)
         path = recording.finish(orbit.at)
         if orbit.outcome == Outcome.BEHIND_WALL and path is None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 
 from contfil.flow.packing import Layout
 from contfil.hybrid.dynamics import Dynamics
+from contfil.hybrid.ties import with_held_states
 from contfil.model.equations import Equations, Scalar, Scalars
 
 FREE = 2  # the kernels always carry two free parameters; an unused one has a zero direction
@@ -100,7 +101,7 @@ def scaled_dynamics(equations: Equations, frame: Frame, q: Any) -> Dynamics:
 
     switches = equations.switches
     populations = ~frame.changes_sign(jnp.zeros(len(switches)))
-    return Dynamics(
+    dynamics = Dynamics(
         switches,
         rates,
         levels,
@@ -109,4 +110,6 @@ def scaled_dynamics(equations: Equations, frame: Frame, q: Any) -> Dynamics:
         equations.surfaces,
         jumps,
         pulses,
+        equations.held,
     )
+    return with_held_states(dynamics, scale)

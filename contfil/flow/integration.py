@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from contfil.flow.frame import ABSOLUTE_FLOOR
 from contfil.flow.kernels.records import ROWS, Course, Position, Status
 from contfil.flow.stiffness import AFFORDABLE, FEW_WASTED, wasted_steps
 from contfil.flow.system import System
@@ -56,6 +57,7 @@ class Integration:
     is_start: bool = False  # its first mode is yet to be found, from what hysteresis remembers
     outcome: Outcome | None = None
     at_rest: bool = False  # it has ended in a two-fold, and stays there
+    from_time_zero: bool = False  # pulses begin at their `at`; else they have always acted
     _idle: int = 0
     _wasted: int = 0  # explicit steps
 
@@ -68,7 +70,10 @@ class Integration:
 
     def _run(self, steps: int) -> Trajectory:
         before = self.at._replace(step=self.at.step or FIRST_STEP / self.system.rate)
-        course = Course(self.q, self.until, self.rtol, self.reach, steps, self.is_start)
+        first_pulse = 0.0 if self.from_time_zero else -np.inf
+        course = Course(
+            self.q, self.until, self.rtol, self.reach, steps, self.is_start, first_pulse
+        )
         self.is_start = False
         trajectory, self.at, status = self.system.run(before, course)
         if self.system.stepping.is_open and len(trajectory) == ROWS:
@@ -96,6 +101,7 @@ class Integration:
         if not self.system.surfaces or np.count_nonzero(steps.jumps) < MANY_JUMPS:
             return False
         walls = [self.system.surfaces.index(wall) + 1 for wall in self.system.walls]
+        walls += [each.partner + 1 for each in self.system.switches if each.partner is not None]
         others = np.flatnonzero(~np.isin(steps.jumps, [0, *walls]))[-MANY_JUMPS:]
         return (
             len(others) == MANY_JUMPS
@@ -154,12 +160,20 @@ class Integration:
             if future == Future.UNIQUE and beyond != mode:
                 self.at = self.at._replace(mode=beyond, step=0.0)
                 return
-        if system.margin(z) < -LARGE:
+        if status == Status.STALLED and self.from_time_zero and self._is_fed_later():
+            self.system, self.at = system.without_signs(), self.at._replace(step=0.0)
+        elif system.margin(z) < -LARGE:
             self.outcome = Outcome.BLOW_UP
         elif (switch := self._two_fold_here()) is not None:
             self._end_in_two_fold(z, switch)
         else:
             self.outcome = Outcome.UNDEFINED if status == Status.UNDEFINED else Outcome.STALLED
+
+    def _is_fed_later(self) -> bool:
+        """Whether a tiny state may have passed for a population since its input began as zero."""
+        system, z = self.system, self.at.z
+        is_tiny = system.keeps_sign(self.at.mode) & (np.abs(z) < ABSOLUTE_FLOOR)
+        return system.forced and bool(is_tiny.any())
 
     def _two_fold_here(self) -> int | None:
         """The switch that has a two-fold where the orbit is, if there is one."""

@@ -88,9 +88,12 @@ class System:
         self._rtol = INTEGRATION  # of shooting
         self.stride: float | None = None  # the longest step in q, where it is not the usual one
         box = np.array([*model.bounds.values(), *[(0.0, 1.0)] * self.forced])
-        self.scale = box[:, 1] - box[:, 0]
+        self.scale, held = box[:, 1] - box[:, 0], list(equations.held)
+        self._widths = self.scale.copy()
+        # Dividing by a power of two is exact, so a state with no rate keeps every bit.
+        self.scale[held] = 2 ** np.round(np.log2(self.scale[held]))
         self.low, self.high = box.T / self.scale
-        self._corner = self.low.copy()
+        self._corner, self._widths = self.low.copy(), self._widths / self.scale
         directions = np.zeros((FREE, len(model.parameters)))
         for row, (name, (low, high)) in enumerate(self.ranges.items()):
             directions[row, equations.parameters.index(name)] = high - low
@@ -153,7 +156,21 @@ class System:
             rate=_typical(np.linalg.norm(local.rates, axis=-1)),
             switch_scale=np.array([_typical(each) for each in slopes]),
         )
-        self._set_frame(with_signs(frame, self.local, z, q, self.low[: self.count] == 0))
+        frame = with_signs(frame, self.local, z, q, self.low[: self.count] == 0)
+        # Only a jump can move a state with no rate, so the jumps tell whether it keeps its sign.
+        for state in self.model._equations.held if self.surfaces else ():
+            zeroed = np.where(np.arange(self.size) == state, 0.0, z)
+            after = (self.landings(zeroed, q, reset).z for reset in range(len(self.surfaces)))
+            if any(np.nan_to_num(each[:, state]).any() for each in after):
+                frame.passes_zero[state] = 1
+        self._set_frame(frame)
+
+    def without_signs(self) -> Self:
+        """The same system with no state judged by its own size."""
+        other = self._copy()
+        other.__dict__.pop("populations", None)
+        other._set_frame(self._frame._replace(passes_zero=np.ones(self.size)))
+        return other
 
     def _check_pulses(self, q: Array) -> None:
         equations = self.model._equations
@@ -251,7 +268,15 @@ class System:
         return tuple(1 if start.get(switch.name) else -1 for switch in self.switches)
 
     def scattered(self, count: int, offset: int = 0) -> Array:
-        return self.within_level_set(self._corner + scatter(count, self.size, offset))
+        z = self._corner + self._widths * scatter(count, self.size, offset)
+        if whole := list(self.model._equations.whole):
+            z[:, whole] = np.round(z[:, whole] * self.scale[whole]) / self.scale[whole]
+        return self.within_level_set(z)
+
+    @cached_property
+    def movable(self) -> Array:
+        """Columns for the directions in which a state can change a little."""
+        return np.delete(np.eye(self.size), self.model._equations.whole, axis=1)
 
     def reach_out_to(self, z: Array) -> None:
         """Count these states as within the bounds. The scales and the starts stay as they are."""

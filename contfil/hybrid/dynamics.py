@@ -1,5 +1,6 @@
 """A model as the rules see it: autonomous, with its parameters already in place."""
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple, TypeVar
@@ -24,6 +25,10 @@ class Dynamics(NamedTuple):
     jumps: Callable[[Scalars], list[Scalars]]  # the state after each reset
     # For each pulse, how many of its periods have passed, and that period.
     pulses: Callable[[Scalars], list[tuple[Scalar, Scalar]]]
+    held: tuple[int, ...] = ()  # the states with no rate
+    # The number of each pulse's first action: 0 on an orbit from the time 0, whose pulses begin
+    # at their `at`. On an attractor they have always acted.
+    first_pulse: Scalar = -math.inf
 
 
 def weights_of(mode: Scalars) -> list[Scalar]:

@@ -56,6 +56,9 @@ def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
     one = jnp.ones_like(state[0])
     levels = dynamics.levels(state, weights)
     distances = [letter * level for letter, level in zip(mode, levels, strict=True)]
+    # Beyond a wall of two resets the field is the free one, and not that of its weight 1.
+    pairs = zip(dynamics.switches, mode, strict=True)
+    mode = [letter if each.partner is None else jnp.minimum(letter, 0) for each, letter in pairs]
     if all(slides is False for slides in sliding):
         return Motion(
             list(dynamics.rates(state, weights)), distances, [one] * len(mode), weights, one
@@ -65,7 +68,7 @@ def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
         moving = _where_several_slide(dynamics, state, mode, sliding, moving, below)
     # A wall can push back with any force.
     sides = zip(dynamics.switches, moving.lower, moving.upper, strict=True)
-    moving = moving._replace(upper=[a + b if each.is_wall else b for each, a, b in sides])
+    moving = moving._replace(upper=[a + b if each.is_solid else b for each, a, b in sides])
     return moving._replace(
         lower=[select(*each) for each in zip(sliding, moving.lower, distances, strict=True)],
         upper=[select(*each, one) for each in zip(sliding, moving.upper, strict=True)],

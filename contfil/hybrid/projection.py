@@ -66,7 +66,8 @@ def project(
 ) -> list[Scalar]:
     """One Newton step to the threshold of each switch in `onto`, or to a level in `targets`.
 
-    Each state moves in proportion to the square of its size, which spares tiny populations.
+    Each state moves in proportion to the square of its size, which spares tiny populations. A
+    state with no rate stays.
     """
     if targets is None:
         errors, normals, onto = constraints(dynamics, state, mode, onto)
@@ -76,6 +77,7 @@ def project(
         onto = [
             wanted & (not s.second_order) for wanted, s in zip(onto, dynamics.switches, strict=True)
         ]
+    sizes = [0.0 if k in dynamics.held else size for k, size in enumerate(sizes)]
     shift = correction(errors, normals, onto, sizes)
     return [value - move for value, move in zip(state, shift, strict=True)]
 

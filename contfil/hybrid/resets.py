@@ -13,9 +13,15 @@ from jax import Array
 from contfil.hybrid.dynamics import Dynamics, any_of, normal_speeds, pick, pushes, weights_of
 from contfil.hybrid.field import motion
 from contfil.hybrid.projection import level_scales
-from contfil.hybrid.transition import CORNER, starting_mode
+from contfil.hybrid.transition import (
+    CORNER,
+    near_levels,
+    speeds_in,
+    starting_mode,
+    with_reached_memories,
+)
 from contfil.model.equations import Scalar, Scalars
-from contfil.tolerances import NEGLIGIBLE, ROUNDING, TINY
+from contfil.tolerances import NEGLIGIBLE, ROUNDING
 
 MOST_JUMPS = 100  # at one instant: more are taken to go on without end
 # In tolerances. Once a bounce is this low, the infinitely many that would follow are summed.
@@ -31,15 +37,16 @@ class Jumped(NamedTuple):
     endless: Array
 
 
-def _pulses_past(phase: Scalar) -> Scalar:
+def _pulses_past(dynamics: Dynamics, phase: Scalar) -> Scalar:
     """A pulse that lies within rounding ahead counts as past, so that no last bit decides it."""
-    return jnp.floor(phase + NEGLIGIBLE + ROUNDING * jnp.abs(phase))
+    latest = jnp.floor(phase + NEGLIGIBLE + ROUNDING * jnp.abs(phase))
+    return jnp.maximum(latest, dynamics.first_pulse - 1)
 
 
 def time_to_pulse(dynamics: Dynamics, state: Scalars) -> Scalar:
     wait: Scalar = jnp.inf
     for phase, period in dynamics.pulses(state):
-        wait = jnp.minimum(wait, (_pulses_past(phase) + 1 - phase) * period)
+        wait = jnp.minimum(wait, (_pulses_past(dynamics, phase) + 1 - phase) * period)
     return wait
 
 
@@ -51,26 +58,43 @@ def due_resets(
     event: Scalar,
     hit: Scalars,
     tolerance: Scalar,
+    left: Scalar,
 ) -> list[Scalar]:
     """For each reset, whether it is due at the end of a step from `earlier` to `state` in `mode`.
 
     With an `event`, every surface counts that is reached at the same instant as the one `hit`.
+    At the final time `x >= 1` has become true on its surface, but `x > 1` has not: that acts
+    only along with another reset. `left` is the `time_left`.
     """
     timings = zip(dynamics.pulses(earlier), dynamics.pulses(state), strict=True)
-    passed = [_pulses_past(now) > _pulses_past(then) for (then, _), (now, _) in timings]
-    event, pulses = any_of([event, *passed]), iter(passed)
-    near, speeds = _near(dynamics, state, mode, tolerance), _speeds(dynamics, state, mode)
-    return [
-        next(pulses) if k is None else event & (mode[k] < 0) & (hit[k] | near[k]) & (speeds[k] > 0)
-        for k in dynamics.surfaces
+    passed = [
+        _pulses_past(dynamics, now) > _pulses_past(dynamics, then)
+        for (then, _), (now, _) in timings
     ]
+    near, speeds = near_levels(dynamics, state, mode, tolerance), speeds_in(dynamics, state, mode)
+    reached, acts = {}, any_of(passed)
+    scales = level_scales(dynamics, state, mode) if mode else []
+    for k in (k for k in dynamics.surfaces if k is not None):
+        switch = dynamics.switches[k]
+        reached[k] = (mode[k] < 0) & (hit[k] | near[k]) & (speeds[k] > 0)
+        if switch.closed or switch.is_wall:
+            acts |= reached[k] & (event | (left <= 0))
+        else:
+            acts |= reached[k] & event & (left * speeds[k] > CORNER * tolerance * scales[k])
+    pulses = iter(passed)
+    return [next(pulses) if k is None else acts & reached[k] for k in dynamics.surfaces]
+
+
+def time_left(t: Scalar, until: Scalar, tolerance: Scalar) -> Scalar:
+    """Until the final time, where an event may have been located that early. Else infinite."""
+    return jnp.where(until - t <= CORNER * tolerance * jnp.abs(until), until - t, jnp.inf)
 
 
 def jump(
     dynamics: Dynamics, state: Scalars, mode: Scalars, due: Scalars, code: Scalar, tolerance: Scalar
 ) -> Jumped:
     """Let the resets act that are `due`, after those in `code`."""
-    shape = jnp.shape(state[0])
+    shape, mode = jnp.shape(state[0]), with_reached_memories(dynamics, state, mode, tolerance)
 
     def stacked(rows: Scalars, kind: type = float) -> Array:
         return jnp.array([jnp.broadcast_to(row, shape) for row in rows], kind).reshape(-1, *shape)
@@ -107,16 +131,15 @@ def _act(
 
     rates = motion(dynamics, before, letters).rates
     state, carried = jax.jvp(landing, tuple(before), tuple(rates))
-    near, sides = (
-        _near(dynamics, state, letters, tolerance),
-        starting_mode(dynamics, state, weights_of(letters)),
-    )
+    near = near_levels(dynamics, state, letters, tolerance)
+    sides = starting_mode(dynamics, state, weights_of(letters), CORNER * tolerance)
     switches = list(zip(dynamics.switches, near, letters, sides, strict=True))
     mode = [
         -jnp.ones_like(own) if each.reset else jnp.where(on & each.is_ordinary, own, side)
         for each, on, own, side in switches
     ]
-    speeds, excesses = _speeds(dynamics, state, mode), normal_speeds(dynamics, state, mode, carried)
+    speeds = speeds_in(dynamics, state, mode)
+    excesses = normal_speeds(dynamics, state, mode, carried)
     due, endless = [flag & ~acts for flag, acts in zip(waiting, first, strict=True)], old.endless
     for index, k in enumerate(dynamics.surfaces):
         if k is None:
@@ -128,25 +151,58 @@ def _act(
             mode[k] = jnp.where(sticks, 0.0, mode[k])
         # Put back on its surface and heading through it, a reset would act again at once.
         endless |= first[index] & holds & near[k] & ~(excesses[k] > 0)
-        due[index] |= holds & (letters[k] <= 0) & ~first[index]
+        is_met, was_met = holds, letters[k] > 0
+        if (surface := dynamics.switches[k]).closed and not (surface.is_wall or surface.held):
+            # On its surface the condition is true, though the letter is - while the orbit leaves.
+            is_met |= near[k] & ~_is_seam(dynamics, state, letters, first, k, tolerance)
+            was_met |= near_levels(dynamics, before, letters, tolerance)[k]
+            holds |= near[k] & (speeds[k] == 0)
+        due[index] |= is_met & ~was_met & ~first[index]
         mode[k] = jnp.where(holds & ~due[index], 1.0, mode[k])
     return state, mode, due, any_of([on & each.is_ordinary for each, on, _, _ in switches]), endless
+
+
+def _is_seam(
+    dynamics: Dynamics,
+    state: Scalars,
+    mode: Scalars,
+    first: Scalars,
+    surface: int,
+    tolerance: Scalar,
+) -> Scalar:
+    """Whether the reset of this `surface` would put the state back on that of the one `first`.
+
+    Two such resets, as at the two ends of an angle, are one seam. Passing it one way does not
+    set off the way back.
+    """
+    others = [
+        (acts, k)
+        for acts, k in zip(first, dynamics.surfaces, strict=True)
+        if k is not None and k != surface and not dynamics.switches[k].held
+    ]
+    if not others:
+        return jnp.zeros((), bool)
+    onward = dynamics.jumps(state)[dynamics.surfaces.index(surface)]
+    now, then = (near_levels(dynamics, each, mode, tolerance) for each in (state, onward))
+    return any_of([acts & then[k] & ~now[k] for acts, k in others])
 
 
 def _stick(
     dynamics: Dynamics, state: Scalars, mode: Scalars, wall: int, near: Scalar, tolerance: Scalar
 ) -> tuple[Scalars, Scalar]:
     """End a chatter whose bounces have become too low to matter, with one plastic impact."""
-    stopped, speed, push = plastic_impact(dynamics, state, mode, wall)
+    stopped, speed, push, held = plastic_impact(dynamics, state, mode, wall)
     lowest = LOWEST_BOUNCE * tolerance * level_scales(dynamics, state, mode)[wall]
     sticks = near & (speed**2 < 2 * push * lowest)
+    if not dynamics.switches[wall].is_solid:  # the flights on the far side must come back too
+        sticks &= speed**2 < -2 * held * lowest
     return [jnp.where(sticks, new, old) for new, old in zip(stopped, state, strict=True)], sticks
 
 
 def plastic_impact(
     dynamics: Dynamics, state: Scalars, mode: Scalars, wall: int
-) -> tuple[Scalars, Scalar, Scalar]:
-    """The state without its speed toward a wall; then that speed, and how fast it would grow."""
+) -> tuple[Scalars, Scalar, Scalar, Scalar]:
+    """The state without its speed toward a wall, that speed, and its rate at the weights 0, 1."""
     weights = weights_of(mode)
     free, held = (
         dynamics.rates(state, [*weights[:wall], weight, *weights[wall + 1 :]])
@@ -155,24 +211,10 @@ def plastic_impact(
     speed = normal_speeds(dynamics, state, mode, free)[wall]
     push, reduced = (pushes(dynamics, state, mode, rates)[wall] for rates in (free, held))
     time = speed / (push - reduced)
-    return [x + time * (b - a) for x, a, b in zip(state, free, held, strict=True)], speed, push
-
-
-def _near(dynamics: Dynamics, state: Scalars, mode: Scalars, tolerance: Scalar) -> Scalars:
-    if not mode:
-        return []
-    levels, scales = dynamics.levels(state, weights_of(mode)), level_scales(dynamics, state, mode)
-    return [
-        jnp.abs(a) <= CORNER * tolerance * b + TINY for a, b in zip(levels, scales, strict=True)
-    ]
-
-
-def _speeds(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Scalars:
-    if not mode:
-        return []
-    return normal_speeds(dynamics, state, mode, motion(dynamics, state, mode).rates)
+    stopped = [x + time * (b - a) for x, a, b in zip(state, free, held, strict=True)]
+    return stopped, speed, push, reduced
 
 
 def is_behind_wall(dynamics: Dynamics, mode: Scalars) -> Scalar:
     pairs = zip(dynamics.switches, mode, strict=True)
-    return any_of([letter > 0 for switch, letter in pairs if switch.is_wall])
+    return any_of([letter > 0 for switch, letter in pairs if switch.is_solid])

@@ -1,7 +1,8 @@
 """The mode at a point on one or more thresholds: at a start, a two-fold or an intersection.
 
 A mode is possible where its own flow keeps all its guards positive for a while. The future is
-unique where exactly one mode is possible.
+unique where exactly one mode is possible. A state that rests on a threshold is on the side that
+the user's comparison gives it.
 """
 
 from enum import IntEnum
@@ -21,6 +22,7 @@ from contfil.hybrid.dynamics import (
 )
 from contfil.hybrid.field import motion
 from contfil.hybrid.projection import level_scales
+from contfil.hybrid.ties import tie_letter
 from contfil.model.equations import Scalar, Scalars
 from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME, TINY
 
@@ -54,6 +56,7 @@ class _Trial(NamedTuple):
 
     possible: Array
     neutral: Array  # no guard turns negative, but one stays zero
+    rests: Array  # each guard that stays zero is of the side that the user's comparison gives
     repelling: Array  # it could slide, but on something that orbits leave
     at_two_fold: Array  # for each switch, whether it would slide where both fields are tangent
     opened: Array  # its weights are well inside their range, but its intersection does not attract
@@ -68,6 +71,7 @@ class _Tally(NamedTuple):
     last_mode: Array
     has_neutral: Array
     neutral_mode: Array
+    rests: Array  # in that mode
     repelling: Array
     canard: Array  # the orbit has been sliding, and could go on along something that now repels
 
@@ -102,11 +106,12 @@ def resolve(
     count = jnp.sum(free, axis=0)
     exhaustive = count <= MOST_TRIED
     powers = jnp.stack([_power_of_three(place) for place in places])
+    ties = jnp.stack([jnp.full(shape, tie_letter(switch)) for switch in dynamics.switches])
 
     def numbered(number: Array) -> Array:
-        """The modes in turn, with sliding first, so that it wins among neutral ones."""
+        """The modes in the order in which neutral ones win: sliding, and then the tie's side."""
         digits = jnp.floor(number / powers) % 3
-        return jnp.where(free, jnp.where(digits == 0, 0.0, 2 * digits - 3), letters)
+        return jnp.where(free, jnp.where(digits == 0, 0.0, (3 - 2 * digits) * ties), letters)
 
     def goes_on(tally: _Tally) -> Array:
         found = (tally.possibilities > 0) | tally.has_neutral
@@ -114,7 +119,7 @@ def resolve(
         return jnp.where(exhaustive, tally.tried < _power_of_three(count), pivoting)
 
     def try_next(tally: _Tally) -> _Tally:
-        trial = _try(dynamics, state, tally.candidate, free, tangency * paces, paces, glance)
+        trial = _try(dynamics, state, tally.candidate, free, ties, tangency, paces, glance)
         new = _Tally(
             tally.tried + 1,
             jnp.where(exhaustive, numbered(tally.tried + 1), trial.amended),
@@ -125,6 +130,7 @@ def resolve(
             jnp.where(trial.possible, tally.candidate, tally.last_mode),
             tally.has_neutral | trial.neutral,
             jnp.where(trial.neutral & ~tally.has_neutral, tally.candidate, tally.neutral_mode),
+            tally.rests | (trial.rests & ~tally.has_neutral),
             tally.repelling | trial.repelling,
             tally.canard
             | jnp.any(trial.at_two_fold & (letters == 0), axis=0)
@@ -133,9 +139,9 @@ def resolve(
         return jax.tree.map(lambda a, b: jnp.where(goes_on(tally), a, b), new, tally)
 
     zero, no, sliding = jnp.zeros(shape), jnp.zeros(shape, bool), jnp.where(free, 0.0, letters)
-    start = _Tally(zero, sliding, zero, sliding, letters, no, letters, no, no)
+    start = _Tally(zero, sliding, zero, sliding, letters, no, letters, no, no, no)
     tally = jax.lax.while_loop(lambda tally: jnp.any(goes_on(tally)), try_next, start)
-    by_default = (tally.possibilities == 0) & tally.has_neutral
+    by_default = ((tally.possibilities == 0) & tally.has_neutral) | tally.rests
     several = (tally.possibilities > 1) | (tally.canard & (tally.possibilities > 0))
     several |= tally.repelling & ~(exhaustive & (tally.possibilities == 1))
     future = jnp.where((tally.possibilities > 0) | by_default, Future.UNIQUE, Future.NONE)
@@ -162,13 +168,15 @@ def _try(
     state: Scalars,
     mode: Array,
     free: Array,
-    zero_speeds: Array,
+    ties: Array,
+    tangency: Scalar,
     paces: Array,
     glance: Scalar,
 ) -> _Trial:
     (here, attraction, speeds), (ahead, _, _) = _margins_here_and_ahead(
         dynamics, state, mode, glance
     )
+    zero_speeds = tangency * paces
     slides, tangent = mode == 0, jnp.abs(here) <= zero_speeds
     change = jnp.where(jnp.abs(ahead - here) <= UNCHANGED * paces, 0.0, ahead - here)
     signs = jnp.sign(jnp.where(tangent, change, here))
@@ -177,11 +185,12 @@ def _try(
     fails = (free & ~((signs[0] >= 0) & (signs[1] >= 0))) | at_two_fold
     if has_second_order(dynamics.switches):  # its pushes say nothing of an orbit that crosses
         fails |= free & slides & (jnp.abs(speeds) > zero_speeds)
-    if any(switch.is_wall for switch in dynamics.switches):
+    if any(switch.is_solid for switch in dynamics.switches):
         pairs = zip(dynamics.switches, mode, strict=True)
-        fails |= jnp.stack([(letter > 0) & switch.is_wall for switch, letter in pairs])
+        fails |= jnp.stack([(letter > 0) & switch.is_solid for switch, letter in pairs])
     fits = ~jnp.any(fails, axis=0)
-    strict = jnp.all(~free | ((signs[0] > 0) & (signs[1] > 0)), axis=0)
+    leaves = ~free | ((signs[0] > 0) & (signs[1] > 0))
+    strict = jnp.all(leaves, axis=0)
     moves_along = ~(jnp.abs(speeds) > zero_speeds) if has_second_order(dynamics.switches) else True
     escapes = jnp.any(
         free & slides & (here[0] < -zero_speeds) & (here[1] < -zero_speeds) & moves_along, axis=0
@@ -191,6 +200,7 @@ def _try(
     return _Trial(
         fits & strict & (attraction > 0),
         fits & ~strict & (attraction > 0),
+        fits & ~strict & (attraction > 0) & jnp.all(leaves | (mode == ties), axis=0),
         escapes | (fits & (attraction <= 0)),
         at_two_fold,
         fits & strict & (attraction <= 0),

@@ -20,6 +20,7 @@ from contfil.hybrid.dynamics import (
 )
 from contfil.hybrid.field import motion, sliding_in
 from contfil.hybrid.projection import level_scales
+from contfil.hybrid.ties import tie_letter
 from contfil.model.equations import Scalar, Scalars
 from contfil.tolerances import RESOLUTION, ROUNDING, TINY
 
@@ -86,6 +87,9 @@ def next_mode(
         averaged = is_averaged(chatter, arriving, pick(hit, scales), tolerance)
         on_arrival = jnp.where(any_of(list(compress(hit, able))) & averaged, 0.0, on_arrival)
     on_release = jnp.where(below.push < -above.push, -1.0, 1.0)
+    if any(paired := [each.partner is not None for each in dynamics.switches]):
+        # To the far side it is released through the wall's own reset.
+        on_release = jnp.where(any_of(list(compress(hit, paired))), -1.0, on_release)
 
     pace = pick(hit, scales) * flow_speed(dynamics, below.rates, above.rates)
     two_fold = jnp.abs(below.speed) + jnp.abs(above.speed) < TWO_FOLD_SPEED * pace
@@ -101,8 +105,43 @@ def next_mode(
     touched = on_thresholds(dynamics, state, mode, CORNER * tolerance)
     others = zip(hit, touched, sliding_in(dynamics, mode), strict=True)
     undecided |= any_of([~is_hit & near & jnp.logical_not(on) for is_hit, near, on in others])
-    letters = [jnp.where(is_hit, following, own) for is_hit, own in zip(hit, mode, strict=True)]
+    reached = with_reached_memories(dynamics, state, mode, tolerance)
+    if reached is not mode:  # the sides were judged with the old letters
+        pairs = zip(hit, reached, mode, strict=True)
+        undecided |= any_of([~is_hit & (new != own) for is_hit, new, own in pairs]) & ~passes
+    letters = [jnp.where(is_hit, following, own) for is_hit, own in zip(hit, reached, strict=True)]
     return Transition(letters, undecided)
+
+
+def with_reached_memories(
+    dynamics: Dynamics, state: Scalars, mode: Scalars, tolerance: Scalar
+) -> Scalars:
+    """Turn each switch with hysteresis whose threshold the orbit reaches at this same instant."""
+    turning = [switch.hysteresis and not switch.held for switch in dynamics.switches]
+    if not any(turning):
+        return mode
+    near, speeds = near_levels(dynamics, state, mode, tolerance), speeds_in(dynamics, state, mode)
+    return [
+        jnp.where(on & (letter * speed < 0), -letter, letter) if turns else letter
+        for turns, letter, on, speed in zip(turning, mode, near, speeds, strict=True)
+    ]
+
+
+def near_levels(dynamics: Dynamics, state: Scalars, mode: Scalars, tolerance: Scalar) -> Scalars:
+    """For each switch, whether the state is on its threshold as far as an event is located."""
+    if not mode:
+        return []
+    levels, scales = dynamics.levels(state, weights_of(mode)), level_scales(dynamics, state, mode)
+    return [
+        (jnp.abs(level) <= CORNER * tolerance * scale + TINY) & (not switch.held)
+        for switch, level, scale in zip(dynamics.switches, levels, scales, strict=True)
+    ]
+
+
+def speeds_in(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Scalars:
+    if not mode:
+        return []
+    return normal_speeds(dynamics, state, mode, motion(dynamics, state, mode).rates)
 
 
 def on_thresholds(dynamics: Dynamics, state: Scalars, mode: Scalars, reach: Scalar) -> Scalars:
@@ -116,18 +155,20 @@ def on_thresholds(dynamics: Dynamics, state: Scalars, mode: Scalars, reach: Scal
     ]
 
 
-def starting_mode(dynamics: Dynamics, state: Scalars, memory: Scalars) -> list[Scalar]:
+def starting_mode(
+    dynamics: Dynamics, state: Scalars, memory: Scalars, reach: Scalar = ON_THRESHOLD
+) -> list[Scalar]:
     """The side of each threshold that a state is on.
 
-    A switch with hysteresis keeps its weight in `memory` unless one of its conditions holds. On
-    its surface, a reset has yet to act.
+    A switch with hysteresis keeps its weight in `memory` unless one of its conditions holds. Within
+    `reach` of such a threshold, or of a reset's surface, the user's comparison decides.
     """
     levels = list(dynamics.levels(state, memory))
-    if any(switch.reset for switch in dynamics.switches):
+    if tied := [k for k, s in enumerate(dynamics.switches) if not (s.is_ordinary or s.held)]:
         scales = level_scales(dynamics, state, [2 * weight - 1 for weight in memory])
-        for k, switch in enumerate(dynamics.switches):
-            levels[k] -= (ON_THRESHOLD * scales[k] + TINY) * switch.reset
+        for k in tied:
+            levels[k] += tie_letter(dynamics.switches[k], memory[k]) * (reach * scales[k] + TINY)
     return [
-        jnp.where((level > 0) | ((level == 0) & (weight > 0.5)), 1.0, -1.0)
-        for level, weight in zip(levels, memory, strict=True)
+        jnp.where(level >= 0 if switch.closed else level > 0, 1.0, -1.0)
+        for level, switch in zip(levels, dynamics.switches, strict=True)
     ]

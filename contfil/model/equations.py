@@ -20,15 +20,24 @@ class Switch(NamedTuple):
     hysteresis: bool = False  # it turns on at one threshold and off at another, and never slides
     second_order: bool = False  # it acts on the rate of its normal speed, and not on that speed
     reset: bool = False
+    closed: bool = False  # a state on the threshold is on the side +, as with >=
+    closed_off: bool = False  # with hysteresis, the same for the condition that turns it off
+    held: bool = False  # its level reads only states with no rate, so only a jump changes it
+    partner: int | None = None  # of a wall made of two resets, the other one: see `model.walls`
 
     @property
     def is_wall(self) -> bool:
         return self.reset and self.second_order
 
     @property
+    def is_solid(self) -> bool:
+        """Whether it is a wall of one reset, which holds any force and has nothing behind it."""
+        return self.is_wall and self.partner is None
+
+    @property
     def is_ordinary(self) -> bool:
         """Whether Filippov's rule applies to it."""
-        return not (self.hysteresis or self.reset)
+        return not (self.hysteresis or self.reset or self.held)
 
     @property
     def can_slide(self) -> bool:
@@ -59,6 +68,11 @@ class Equations:
     # schedule(p): the period and then the shift of each pulse, all in one list
     schedule: Callable[[Scalars], Scalars] | None = field(compare=False, default=None)
     drift: str = ""  # why the model does not repeat in time, if so. `period` is then only a unit.
+    held: tuple[int, ...] = ()  # the states whose rate is 0: counters, latches and budgets
+    counters: tuple[int, ...] = ()  # those of them that add something up, and that nothing reads
+    caps: tuple[tuple[int, float], ...] = ()  # others that only grow, and from where that is idle
+    whole: tuple[int, ...] = ()  # those that a search keeps to whole numbers
+    tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
 
     @property
     def own_switches(self) -> tuple[Switch, ...]:

@@ -17,7 +17,8 @@ _ROUNDING = 1e-13
 PERIOD_TOLERANCE = 1e-7
 # Irregular shares of the period, so that no harmonic vanishes at all of them.
 _PHASES = (0.137, 0.412, 0.771)
-_STATE_THE_PERIOD = "give the period under [forcing] in a case file"
+_STATE_THE_PERIOD = "give the period under [forcing]"
+_SHOW_THE_PERIOD = "write each use of t with mod(t,PERIOD)"
 
 
 def find_period(graph: Graph, outputs: Sequence[int]) -> int | None:
@@ -34,7 +35,7 @@ def find_period(graph: Graph, outputs: Sequence[int]) -> int | None:
             raise InputError(
                 f"{graph.origins[index]} has no evident common period with the wave at "
                 f"{graph.origins[first]}. Write one frequency as a multiple of the other, "
-                f"or {_STATE_THE_PERIOD}."
+                f"or {_advice(graph)}."
             )
         ratios.append(ratio)
     turns = math.lcm(*(ratio.denominator for ratio in ratios))
@@ -71,6 +72,22 @@ def holds_pulses(period: float, intervals: Sequence[float]) -> bool:
     return all(abs(ratio - round(ratio)) < PERIOD_TOLERANCE * ratio for ratio in ratios)
 
 
+def table_spacing(graph: Graph, outputs: Sequence[int]) -> int | None:
+    """The node of the least time between two points of any table that is read at a steady pace."""
+    polynomials, time, least = Polynomials(graph), graph.add(Node("time")), None
+    for operation, operands, _ in (graph.nodes[index] for index in graph.reachable(outputs)):
+        if operation == "lookup" and (
+            pace := _frequency(graph, polynomials[operands[0]], {time: time})
+        ):
+            own = graph.apply("div", graph.number(1), graph.apply("abs", polynomials.node(pace)))
+            least = own if least is None else graph.apply("min", least, own)
+    return least
+
+
+def _advice(graph: Graph) -> str:
+    return _SHOW_THE_PERIOD if graph.xppaut else _STATE_THE_PERIOD
+
+
 def _waves(graph: Graph, polynomials: Polynomials, outputs: Sequence[int]) -> dict[int, Polynomial]:
     """Each wave with its frequency. Any other use of t is refused."""
     time = graph.add(Node("time"))
@@ -79,16 +96,17 @@ def _waves(graph: Graph, polynomials: Polynomials, outputs: Sequence[int]) -> di
     for index in graph.reachable(outputs):
         operation, operands, _ = graph.nodes[index]
         if culprits := [drifts[operand] for operand in operands if operand in drifts]:
-            is_wave = operation in ("sin", "cos", "tan")
+            is_wave = operation in ("sin", "cos", "tan", "fraction")
             if is_wave and (frequency := _frequency(graph, polynomials[operands[0]], drifts)):
-                waves[index] = frequency
+                turn = 2 * math.pi if operation == "fraction" else 1.0
+                waves[index] = {term: turn * value for term, value in frequency.items()}
             else:
                 drifts[index] = index if culprits[0] == time else culprits[0]
     for index in outputs:
         if index in drifts:
             raise InputError(
                 f"{graph.origins[drifts[index]]} uses the time t outside a sine or cosine of "
-                f"steady frequency. If the model is periodic in t, {_STATE_THE_PERIOD}. "
+                f"steady frequency. If the model is periodic in t, {_advice(graph)}. "
                 "If not, add a state with the rate 1 and use it in place of t."
             )
     return waves

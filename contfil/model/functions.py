@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import product
 from typing import Any
 
 import jax
@@ -16,6 +18,7 @@ from contfil.model.runtime import own_settings
 from contfil.model.vertices import blended
 
 ONLY_SWITCH = "on"  # the name of a switch that is given as a bare function
+MOST_TRIED = 4  # switches, in all of whose modes a field is traced to find the states with no rate
 
 
 def wrap_functions(
@@ -76,7 +79,22 @@ def wrap_functions(
         rates=blended(mode_rates, len(conditions), [*bounds.values()], [*parameters.values()]),
         levels=levels,
         period=None if period is None else forcing_period,
+        held=_without_rate(mode_rates, len(conditions), x, p),
     )
+
+
+def _without_rate(rates: Function, switches: int, x: Scalars, p: Scalars) -> tuple[int, ...]:
+    """The states whose rate is a plain 0 in every mode, as in `[-x[0], 0.0]`."""
+    held = list(range(len(x) if switches <= MOST_TRIED else 0))
+
+    def strike_out(on: Scalars, x: Scalars, p: Scalars, t: Scalar) -> None:
+        values = rates(x, p, on, t)
+        held[:] = [k for k in held if isinstance(values[k], int | float) and values[k] == 0]
+
+    for on in product((0.0, 1.0), repeat=min(switches, MOST_TRIED)):
+        if held:
+            shapes_of("field", partial(strike_out, on), x, p, 0.0)
+    return tuple(held)
 
 
 def wrap_quantity(function: Any, equations: Equations) -> Function:

@@ -22,7 +22,9 @@ class Origin(NamedTuple):
 class Graph:
     """A node is known by its index, and comes after its operands."""
 
-    def __init__(self) -> None:
+    def __init__(self, xppaut: bool = False) -> None:
+        self.xppaut = xppaut  # whether advice is for an .ode file
+        self.held: tuple[int, ...] = ()  # the states with no rate, once the rates are known
         self.nodes: list[Node] = []
         self.origins: dict[int, Origin] = {}
         self.origin: Origin | None = None  # given to each new node
@@ -54,6 +56,18 @@ class Graph:
     def moves(self, index: int) -> bool:
         """Whether a node changes along an orbit while no switch does."""
         return self._moving[index]
+
+    def flows(self, index: int) -> bool:
+        """Whether a node changes between two jumps: it reads t, or a state that has a rate."""
+        return self.moves(index) and any(
+            operation == "time" or (operation == "state" and value not in self.held)
+            for operation, _, value in (self.nodes[k] for k in self.reachable([index]))
+        )
+
+    def is_timed(self, index: int) -> bool:
+        """Whether a node changes with t, and with no state."""
+        leaves = {self.nodes[k].operation for k in self.reachable([index])}
+        return "time" in leaves and not leaves & {"state", "memory"}
 
     def switches_in(self, index: int) -> frozenset[int]:
         """The switches on whose weights a node depends."""

@@ -16,3 +16,5 @@ MAX_STATES = 200
 MAX_SWITCHES = 32
 # Each is evaluated at every jump.
 MAX_RESETS = 32
+# Of one table. Each is a number in the compiled code.
+MAX_TABLE_POINTS = 10_000

@@ -18,6 +18,7 @@ from contfil.model.arguments import (
 from contfil.model.equations import Equations
 from contfil.model.measures import Measure, Vocabulary, measure_of_function
 from contfil.model.reduction import LevelSet, restricted
+from contfil.model.start_rule import StartRule
 from contfil.model.text import plain
 from contfil.results.base import Label
 
@@ -75,6 +76,7 @@ class Model:
     _series: tuple[str, ...] = ()  # the measures whose quantities an orbit shows
     _labels: tuple[Label, ...] = ()
     _level_set: LevelSet | None = None  # of the whole model, where this one has fewer states
+    _start_rule: StartRule | None = None  # of an XPPAUT file
 
     def __init__(
         self,
@@ -184,8 +186,14 @@ class Model:
         form, spelling = "parameters are given as {name: value}", partial(declared_name, self)
         given = overridden(by_name(values, form, spelling), by_name(named, form, spelling))
         for name, value in given.items():
+            if (rule := model._start_rule) and name in rule.carried:
+                number = check_number(value, f"the parameter '{name}'")
+                model._start_rule = rule.with_values({name: number})
+                continue
             name = check_parameter(self, name)
             model.parameters[name] = check_number(value, f"the parameter '{name}'")
+        if rule := model._start_rule:
+            model.starts = (rule.applied(rule.given, model.parameters),)
         return model
 
     @property
@@ -340,15 +348,17 @@ def check_state(model: Model, given: Mapping[str, float] | Sequence[float]) -> d
 
     Any values that it gives to switches with hysteresis come last.
     """
+    carried = model._start_rule.carried_values if model._start_rule else {}
     if (state := named_state(model, given)) is None:
         if not has_order(given) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0:
             raise InputError(f"a state is a dict by name, or a list of values, not {given!r}.")
-        if len(given) != len(model.states):
+        if len(given) not in (len(model.states), len(model.states) - len(carried)):
             raise InputError(
                 f"a state needs {len(model.states)} values ({', '.join(model.states)}), "
                 f"not {len(given)}."
             )
-        state = dict(zip(model.states, given, strict=True))
+        state = dict(zip(model.states, given, strict=False))
+    state = carried | state
     memories = {name: state.pop(name) for name in model.switches if name in state}
     for name in state:
         if name not in model.states:

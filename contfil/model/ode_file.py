@@ -8,9 +8,11 @@ from contfil.errors import InputError
 from contfil.model.model import Model, Range, check_number
 from contfil.model.ode_lines import Setting, Statement, refusal, settings, statements
 from contfil.model.ode_resets import Global, read_global
+from contfil.model.ode_tables import read_table
 from contfil.model.resets import ResetRule, jump_nodes
 from contfil.model.scope import Scope, evaluate_constant
 from contfil.model.settings import check_known, given_bounds
+from contfil.model.start_rule import StartRule
 from contfil.model.syntax import NAME, NUMBER, Formula, parse
 from contfil.model.system import Programs, assemble
 from contfil.model.text import shorten
@@ -38,7 +40,8 @@ def read_ode(
     reader.complete_scope()
     system, notes, vocabulary = assemble(reader.scope, rules=reader.resets())
     reader.note_differences()
-    start = reader.start()
+    rule = reader.start_rule()
+    start = rule.applied(rule.given, reader.parameters)
     box = reader.bounds(system, start, bounds)
     notes += system.check_period(reader.parameters, box, reader.file)
     model = Model._from_equations(
@@ -53,6 +56,8 @@ def read_ode(
         any_case=True,
     )
     model._guessed, model._vocabulary = reader.guessed, vocabulary
+    if rule.carried or reader.at_start():
+        model._start_rule = rule
     for name, formula in reader.auxiliary.items():
         try:
             model._measures = model._measures | {name: vocabulary.add_auxiliary(name, formula)}
@@ -69,6 +74,8 @@ class _Reader:
         self.file = file
         self.scope = Scope(any_case=True)
         self.parameters: dict[str, float] = {}
+        self.carried: dict[str, float] = {}  # the parameters that a `global` sets
+        self.places: dict[str, str] = {}  # of the parameters
         self.initial: list[Statement] = []
         self.auxiliary: dict[str, Formula] = {}  # what `aux` lines name, not yet expanded
         self.fixed: dict[str, Formula] = {}  # name=..., in the order in which XPPAUT computes them
@@ -92,6 +99,9 @@ class _Reader:
             self._add_auxiliary(statement)
         elif kind == "global":
             self.globals.append(read_global(statement))
+        elif kind == "table":
+            name, table = read_table(statement, Path(self.file).parent)
+            self.scope.add_table(name, place, table)
         elif kind == "note":
             self.notes.append(f"{place}: {body}")
         elif kind == "set":
@@ -113,6 +123,7 @@ class _Reader:
     def complete_scope(self) -> None:
         """Give the scope what is known only once the whole file is read."""
         self.scope.rows = [[*self.scope.rates, *self.fixed], self.constants]
+        self._carry_parameters()
         self.scope.start_time = self._option("t0")
         if self.scope.start_time:
             self.notes.append(
@@ -124,15 +135,19 @@ class _Reader:
         """They are named by their place in the file: global1, global2 and so on."""
         rules = []
         for number, line in enumerate(self.globals, 1):
-            if line.is_at_start:
-                self.notes.append(f"{line.place}: this is applied to the file's own start alone.")
-            elif line.assignments:
-                rules += line.rules(f"global{number}")
+            if line.assignments and not (line.is_at_zero and line in self.at_start()):
+                rules += line.rules(f"global{number}", tuple(self.carried), self.scope.start_time)
+                when = "is zero" if line.every else "passes zero"
                 self.notes += [
-                    f"{line.place}: with the sign 0, this acts whenever its condition passes zero. "
+                    f"{line.place}: with the sign 0, this acts whenever its condition {when}. "
                     "In XPPAUT it acts only where a step happens to end exactly there."
                 ] * (not line.sign)
         return rules
+
+    def at_start(self) -> list[Global]:
+        """Those of the sign 0 whose condition on t is zero where an orbit starts."""
+        timed = [line for line in self.globals if line.is_at_zero or line.every]
+        return [] if self.scope.start_time else timed
 
     def note_differences(self) -> None:
         """Name the quantities that XPPAUT computes at another moment than they are used."""
@@ -145,26 +160,36 @@ class _Reader:
                     "value here. XPPAUT uses its previous one. Define it first, and the two agree."
                 )
         for name, formula in self.derived.items():
-            if self.scope.graph.moves(self.scope.expand(formula)):
+            if self._follows_orbit(self.scope.expand(formula)):
                 self.notes.append(
                     f"{formula.place}: '{name}' follows the states and t. XPPAUT computes it only "
                     "at the start. Leave out the '!', and the two agree."
                 )
 
-    def start(self) -> dict[str, float]:
-        """The initial state. As in XPPAUT, a state that is not given starts at 0."""
-        start = dict.fromkeys(self.scope.rates, 0.0)
+    def start_rule(self) -> StartRule:
+        """As in XPPAUT, a state that is not given starts at 0."""
+        start = dict.fromkeys(self.scope.rates, 0.0) | self.carried
         for given in self.initial:
             name = check_known(self.scope.spelling(given.name), start, "state", given.place)
             if given.in_array:
                 start[name] = self._value(self._formula(given))
             else:
                 start[name] = self._number(Setting(given.name, given.body.strip(), given.place))
-        for line in filter(lambda line: line.is_at_start, self.globals):
-            nodes = jump_nodes(self.scope, ResetRule("", line.assignments, in_turn=True))
-            x, p = list(start.values()), list(self.parameters.values())
-            start = dict(zip(start, self.scope.graph.program(nodes).run(x, p, 0.0), strict=True))
-        return start
+        programs = [
+            self.scope.graph.program(
+                jump_nodes(self.scope, ResetRule("", line.assignments, in_turn=True))
+            )
+            for line in self.at_start()
+        ]
+        rule = StartRule(start, tuple(programs), tuple(self.carried))
+        once = rule.applied(start, self.parameters)
+        if rule.on_arrays([*once.values()], [*self.parameters.values()]) != [*once.values()]:
+            self.notes.append(
+                f"{self.at_start()[0].place}: this acts once at the start. XPPAUT applies it "
+                "again in its first step. Set each state to a value that does not depend on "
+                "itself, and the two agree."
+            )
+        return rule
 
     def bounds(
         self, system: Programs, start: Mapping[str, float], given: Mapping[str, Sequence[float]]
@@ -191,9 +216,28 @@ class _Reader:
     def vary(self) -> dict[str, Range]:
         """AUTO's range, which in XPPAUT belongs to the first parameter."""
         ends = self._range("parmin", "parmax")
-        if ends is None or not self.parameters:
-            return {}
-        return {next(iter(self.parameters)): ends}
+        first = next(iter(self.places), None)
+        return {} if ends is None or first not in self.parameters else {str(first): ends}
+
+    def _carry_parameters(self) -> None:
+        """A parameter that a `global` sets becomes a state with the rate 0."""
+        for line in self.globals:
+            for name in map(self.scope.spelling, line.assignments):
+                if name in self.parameters:
+                    self.carried[name] = self.parameters.pop(name)
+                    self.scope.make_state(name, parse("0", self.places[name]))
+                    self.notes.append(
+                        f"{line.place}: this sets the parameter '{name}', which is therefore a "
+                        "state with the rate 0. A value that you set for it is its start."
+                    )
+
+    def _follows_orbit(self, node: int) -> bool:
+        """Whether it reads t or a state. XPPAUT does follow a parameter that a `global` sets."""
+        graph, own = self.scope.graph, len(self.scope.rates) - len(self.carried)
+        return any(
+            operation == "time" or (operation == "state" and value < own)
+            for operation, _, value in (graph.nodes[index] for index in graph.reachable([node]))
+        )
 
     def _define(self, statement: Statement) -> None:
         name, *arguments = re.findall(NAME, statement.name)
@@ -217,7 +261,7 @@ class _Reader:
         name, value, place = setting
         if kind == "parameter":
             self.scope.add_parameter(name, place)
-            self.parameters[name] = self._constant(setting)
+            self.parameters[name], self.places[name] = self._constant(setting), place
             self.constants.append(name)
         elif kind == "number":
             self.scope.define(name, parse(repr(self._constant(setting)), place))
@@ -241,9 +285,10 @@ class _Reader:
     def _value(self, formula: Formula) -> float:
         """The start of an array, which alone may be a formula of the parameters."""
         node = self.scope.expand(formula)
-        if self.scope.graph.moves(node):
+        if self._follows_orbit(node):
             raise InputError(f"{formula.place}: a start may use parameters, not states or t.")
-        (value,) = self.scope.graph.program([node]).run((), list(self.parameters.values()), 0.0)
+        x = [self.carried.get(name, 0.0) for name in self.scope.rates]
+        (value,) = self.scope.graph.program([node]).run(x, list(self.parameters.values()), 0.0)
         return check_number(value, f"{formula.place}: the start")
 
     def _constant(self, setting: Setting) -> float:

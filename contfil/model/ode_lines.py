@@ -37,7 +37,6 @@ _IGNORED = ("only", "bdry", "bndry", "boundary")
 _REFUSED = {
     "wiener": "noise ('wiener') is not supported. Remove it, or make it a parameter at 0.",
     "markov": "noise ('markov') is not supported. Remove it, or make it a parameter.",
-    "table": "'table' is not supported. Write the function as a formula.",
     "volterra": "Volterra integral equations are not supported.",
     "solve": "algebraic conditions ('0=', 'solve') are not supported. Solve them by formula.",
     "special": "networks ('special') are not supported. Write them with sum and shift.",

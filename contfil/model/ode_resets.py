@@ -12,6 +12,7 @@ from contfil.model.text import shorten
 _FORM = re.compile(
     r"(?P<sign>[+-]?1|0) ?(?:\{(?P<braced>[^{}]*)\}|(?P<bare>[^{}]+?)) ?\{(?P<events>[^{}]*)\} ?"
 )
+_PERIODIC = re.compile(r"mod ?\( ?t ?,(?P<period>(?:[^()]|\([^()]*\))+)\)", re.IGNORECASE)
 _OUTPUT_ONLY = ("out_put", "no_interp")
 
 
@@ -22,21 +23,32 @@ class Global(NamedTuple):
     place: str
 
     @property
-    def is_at_start(self) -> bool:
+    def is_at_zero(self) -> bool:
         """`global 0 t {...}` is XPPAUT's way to compute a start."""
         return not self.sign and self.condition.lower() == "t"
 
-    def rules(self, name: str) -> list[ResetRule]:
-        ways = {name: self.sign} if self.sign else {f"{name}_up": 1, f"{name}_down": -1}
+    @property
+    def every(self) -> str | None:
+        """The period of `global 0 mod(t,PERIOD) {...}`."""
+        match = None if self.sign else _PERIODIC.fullmatch(self.condition)
+        return match and match["period"]
+
+    def rules(self, name: str, carried: tuple[str, ...], t0: float) -> list[ResetRule]:
+        """`carried` are the parameters that resets change. Orbits start at the file's `t0`."""
+        rule = ResetRule(name, self.assignments, in_turn=True, late=carried)
+        if self.every:
+            shift = f"-mod({t0!r},{self.every})" if t0 else "0"
+            return [rule._replace(every=self._parse(self.every), at=self._parse(shift))]
+        # XPPAUT acts where a condition has been on the other side of zero, so not at a start on it.
+        ways = {name: ">=" if self.sign > 0 else "<="}
+        ways = ways if self.sign else {f"{name}_up": ">", f"{name}_down": "<"}
         return [
-            ResetRule(
-                own,
-                self.assignments,
-                parse(f"({self.condition}){'>' if sign > 0 else '<'}0", self.place, xppaut=True),
-                in_turn=True,
-            )
-            for own, sign in ways.items()
+            rule._replace(name=own, when=self._parse(f"({self.condition}){test}0"), at_zero=True)
+            for own, test in ways.items()
         ]
+
+    def _parse(self, text: str) -> Formula:
+        return parse(text, self.place, xppaut=True)
 
 
 def read_global(statement: Statement) -> Global:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contfil.model.equations import Scalar, Scalars
+from contfil.tolerances import NEGLIGIBLE
 
 # Functions of one argument that have the same name in `math` and in `jax.lax`.
 ELEMENTARY = (
@@ -33,12 +34,32 @@ def _guarded(function: Callable[..., float]) -> Callable[..., float]:
     return guarded
 
 
+def _fraction(turns: Scalar) -> Scalar:
+    """A period that ends within rounding has ended, as for a pulse."""
+    return turns - np.floor(turns + NEGLIGIBLE)
+
+
+def _lookup(place: Scalar, *values: Scalar) -> Scalar:
+    """Linear between the values at the places 0, 1, 2 and so on, and beyond both ends."""
+    cell = np.clip(np.floor(np.nan_to_num(place)), 0, len(values) - 2).astype(int)
+    left, right = np.array(values, float)[np.array([cell, cell + 1])]
+    return left + (place - cell) * (right - left)
+
+
+def _lookup_in_arrays(place: Scalar, *values: Scalar) -> Scalar:
+    if all(np.ndim(value) == 0 for value in values):
+        return _lookup(place, *values)
+    return np.vectorize(_lookup)(place, *values)
+
+
 # Each operation on Python floats, with NaN wherever it is undefined.
 ON_FLOATS: Operations = {
     **{name: _guarded(getattr(math, name)) for name in (*ELEMENTARY, "atan2", "pow")},
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
     "div": _guarded(operator.truediv),
     "root": _guarded(lambda base, exponent: math.pow(abs(base), exponent)),
+    "fraction": _guarded(_fraction),
+    "lookup": _guarded(_lookup),
     "min": min,
     "max": max,
     "sign": lambda a: float((a > 0) - (a < 0)),
@@ -59,6 +80,8 @@ ON_ARRAYS: Operations = {
     **{name: getattr(np, name, np.vectorize(ON_FLOATS[name])) for name in (*ELEMENTARY, "sign")},
     **{name: getattr(np, own) for name, own in _SAME_IN_NUMPY.items()},
     "root": lambda base, exponent: np.abs(base) ** exponent,
+    "fraction": _fraction,
+    "lookup": _lookup_in_arrays,
     "positive": lambda a: np.greater(a, 0) * 1.0,
     "nonnegative": lambda a: np.greater_equal(a, 0) * 1.0,
     "zero": lambda a: np.equal(a, 0) * 1.0,

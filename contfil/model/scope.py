@@ -36,6 +36,15 @@ class _Definition(NamedTuple):
     arguments: tuple[str, ...]
 
 
+class Table(NamedTuple):
+    """A function that is linear between evenly spaced points."""
+
+    points: int
+    low: float
+    high: float
+    values: tuple[float, ...] | Formula  # at those points, or their formula in t
+
+
 class Scope:
     """Declared names hide the built-in `t` and `pi`.
 
@@ -44,7 +53,7 @@ class Scope:
 
     def __init__(self, *, any_case: bool = False) -> None:
         self.any_case = any_case
-        self.graph = Graph()
+        self.graph = Graph(xppaut=any_case)
         self.rates: dict[str, Formula] = {}
         self.parameters: list[str] = []
         self.notes: list[str] = []  # doubts about the formulas that have been expanded
@@ -52,8 +61,9 @@ class Scope:
         self.rows: list[list[str]] = []  # names in the orders in which `shift` counts them
         self._sums = 0  # how many are being expanded, one inside the other
         self._declared: dict[str, tuple[str, str]] = {}  # the spelling and the place
-        self._meanings: dict[str, Node | _Definition] = dict(NAMES)
+        self._meanings: dict[str, Node | _Definition | Table] = dict(NAMES)
         self._expanded: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._tabulated: dict[str, list[int]] = {}
         self._chain: list[str] = []
         self._steps = 0
         self._statistics: list[tuple[str, int]] | None = None  # while a measure is expanded
@@ -84,6 +94,17 @@ class Scope:
     def add_hysteresis(self, name: str, place: str, index: int) -> None:
         """Declare a switch whose value no formula gives, since it depends on the past."""
         self._declare(name, place, Node("memory", value=index))
+
+    def make_state(self, name: str, rate: Formula) -> None:
+        """Turn a parameter into the last state, before any formula is expanded."""
+        self.parameters.remove(name)
+        del self._declared[self.key(name)]
+        self.add_state(name, rate)
+        for index, other in enumerate(self.parameters):
+            self._meanings[self.key(other)] = Node("parameter", value=index)
+
+    def add_table(self, name: str, place: str, table: Table) -> None:
+        self._declare(name, place, table)
 
     def adopt(
         self, states: Sequence[str], parameters: Sequence[str], switches: Sequence[str]
@@ -207,7 +228,7 @@ class Scope:
         options = spellings(name)
         return next((other for other in options if self.key(other) in self._meanings), options[0])
 
-    def _declare(self, name: str, place: str, meaning: Node | _Definition) -> None:
+    def _declare(self, name: str, place: str, meaning: Node | _Definition | Table) -> None:
         if not re.fullmatch(NAME, name) or len(name) > _LONGEST_NAME:
             raise InputError(
                 f"{place}: '{shorten(name)}' is not a name. A name is a letter followed by "
@@ -243,10 +264,39 @@ class Scope:
         if isinstance(meaning, _Definition) and (meaning.arguments or not operands):
             _check_arity(origin, len(operands), len(meaning.arguments))
             return self._call(key, meaning, operands)
+        if isinstance(meaning, Table):
+            _check_arity(origin, len(operands), 1)
+            return self._look_up(key, meaning, origin, *operands)
         if operands and key in self._functions:
             _check_arity(origin, len(operands), self._functions[key].arity)
             return self._functions[key].build(self.graph, *operands)
         self._refuse(name, origin)
+
+    def _look_up(self, key: str, table: Table, origin: Origin, argument: int) -> int:
+        graph, spacing = self.graph, (table.high - table.low) / (table.points - 1)
+        if key not in self._tabulated:
+            places = [table.low + k * spacing for k in range(table.points)]
+            self._tabulated[key] = self._values(key, table.values, places)
+        graph.origin = origin
+        offset = graph.apply("sub", argument, graph.number(table.low))
+        place = graph.apply("div", offset, graph.number(spacing))
+        return graph.apply("lookup", place, *self._tabulated[key])
+
+    def _values(
+        self, key: str, values: tuple[float, ...] | Formula, places: Sequence[float]
+    ) -> list[int]:
+        if not isinstance(values, Formula):
+            return list(map(self.graph.number, values))
+        function = _Definition(values, ("t",))
+        if key in self._chain:
+            self._call(key, function, ())  # which names the circle
+        nodes = [self._call(key, function, (self.graph.number(place),)) for place in places]
+        if any(map(self.graph.moves, nodes)):
+            raise InputError(
+                f"{values.place}: a table may use t and fixed parameters, but nothing that changes "
+                "along an orbit. Write it as a function instead."
+            )
+        return nodes
 
     def _time(self) -> int:
         time = self.graph.add(NAMES["t"])
@@ -257,7 +307,7 @@ class Scope:
         meaning = self._meanings.get(key)
         if isinstance(meaning, _Definition):
             return not meaning.arguments
-        return meaning is not None and meaning.operation == "state"
+        return isinstance(meaning, Node) and meaning.operation == "state"
 
     def _argument(self, origin: Origin) -> str:
         """The text between a call's parentheses, without spaces, unless t is not the time."""

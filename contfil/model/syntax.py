@@ -66,6 +66,10 @@ _ADVICE = {
     **dict.fromkeys(("and", "or"), "A switch is one comparison, such as x > ET."),
     **dict.fromkeys("[]{}", "Group terms with round parentheses."),
 }
+_XPPAUT_ADVICE = {
+    "if": "Write if(condition)then(a)else(b).",
+    **dict.fromkeys(("and", "or"), "Join comparisons with & or |, as in (x>a)&(y>b)."),
+}
 
 
 class Step(NamedTuple):
@@ -125,6 +129,7 @@ class _Parser:
         self.place = place
         self.precedence = precedence
         self.xppaut = xppaut
+        self.advice = _ADVICE | _XPPAUT_ADVICE if xppaut else _ADVICE
         self.steps: list[Step] = []
         self.notes: list[str] = []
         self.compares_sums = False
@@ -270,7 +275,7 @@ class _Parser:
     def refuse_before_operand(self) -> NoReturn:
         if self.next.kind == "end":
             self.refuse(f"nothing follows '{self.last.text}'", "Complete the expression.")
-        advice = _ADVICE.get(self.next.text, "A number, a name or '(' belongs here.")
+        advice = self.advice.get(self.next.text, "A number, a name or '(' belongs here.")
         self.refuse(f"unexpected {self.next.text!r}", advice)
 
     def refuse_after_operand(self) -> NoReturn:
@@ -279,7 +284,7 @@ class _Parser:
             self.refuse("a comma inside a number", DECIMAL_COMMA)
         if found not in _ADVICE and (self.next.kind != "symbol" or found == "("):
             self.refuse(f"no operator between '{last}' and '{found}'", self.joined(last, found))
-        self.refuse(f"unexpected {found!r}", _ADVICE.get(found, "An operator belongs here."))
+        self.refuse(f"unexpected {found!r}", self.advice.get(found, "An operator belongs here."))
 
     def joined(self, last: str, found: str) -> str:
         """Advice on two operands in a row."""

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from contfil.errors import InputError
 from contfil.model.equations import Equations, Scalar, Scalars, Switch
-from contfil.model.forcing import check_pulse, find_period, holds_pulses, repeats
+from contfil.model.forcing import check_pulse, find_period, holds_pulses, repeats, table_spacing
+from contfil.model.graph import Graph
 from contfil.model.measures import Vocabulary
 from contfil.model.program import Node, Program
-from contfil.model.resets import ResetRule, expand_resets
+from contfil.model.resets import ResetRule, expand_resets, find_counters
 from contfil.model.scope import Scope
 from contfil.model.syntax import Formula
-from contfil.model.threshold import Declared, find_switches, is_step
+from contfil.model.threshold import Declared, comparison_in, find_switches
 
 # Where in the bounds the period is checked: off the middle, which is often an equilibrium.
 _PROBE = 0.618
@@ -38,6 +39,9 @@ class Programs:
     jumps: Program
     schedule: Program
     drift: str
+    held: tuple[int, ...]
+    counters: tuple[int, ...]
+    tabulated: bool
 
     def equations(self) -> Equations:
         return Equations(
@@ -52,6 +56,9 @@ class Programs:
             jumps=partial(_trace, self.jumps),
             schedule=self._schedule,
             drift=self.drift,
+            held=self.held,
+            counters=self.counters,
+            tabulated=self.tabulated,
         )
 
     def check_period(
@@ -112,17 +119,20 @@ def assemble(
 ) -> tuple[Programs, list[str], Vocabulary]:
     """The system, and notes on what was decided. Further switches and the period are looked for."""
     graph = scope.graph
+    for formula in (each for _, *pair in conditions for each in pair if each):
+        scope.expand(formula)  # first, so that a shared comparison is quoted from [switch]
+    rates = [scope.expand(rate) for rate in scope.rates.values()]
+    graph.held = tuple(k for k, rate in enumerate(rates) if graph.value(rate) == 0)
     declared = [
         Declared(name, _expand_step(scope, on), None if off is None else _expand_step(scope, off))
         for name, on, off in conditions
     ]
-    rates = [scope.expand(rate) for rate in scope.rates.values()]
-    resets, drift = expand_resets(scope, rules), ""
+    resets, drift, spacing = expand_resets(scope, rules), "", None
     scope.check_definitions()
     rates, switches, levels, notes, thresholds = find_switches(
         graph, rates, declared, scope.name_of
     )
-    switches += [Switch(name, reset=True) for name in resets.levels]
+    switches += resets.levels
     levels += resets.levels.values()
     programs = graph.program(rates), graph.program(levels)
     if period is None:
@@ -130,27 +140,41 @@ def assemble(
         try:
             repeat = find_period(graph, [*resets.waves, *waves])
         except InputError as error:
-            repeat, drift = graph.number(1), str(error)
+            spacing, drift = table_spacing(graph, waves), str(error)
+            repeat = graph.number(1) if spacing is None else spacing
         if not drift and graph.add(Node("time")) in graph.reachable(waves):
-            notes.append("The forcing's period is the common period of the sines and cosines of t.")
+            kinds = "sines and cosines" if _has_no_sawtooth(graph) else "sines, cosines and mods"
+            notes.append(f"The forcing's period is the common period of the {kinds} of t.")
         repeat = graph.number(1) if repeat is None and resets.schedule else repeat
     else:
         repeat = scope.expand(period)
         if any(graph.nodes[i].operation in _CHANGING for i in graph.reachable([repeat])):
             raise InputError(f"{period.place}: the period may use parameters, not states or t.")
     forcing = None if repeat is None else graph.program([repeat])
-    names = tuple(scope.rates), tuple(scope.parameters), tuple(switches)
-    jumps = graph.program(resets.jumps), graph.program(resets.schedule)
-    return (
-        Programs(*names, *programs, forcing, tuple(r.name for r in rules), *jumps, drift),
-        notes,
-        Vocabulary(thresholds, scope),
+    system = Programs(
+        states=tuple(scope.rates),
+        parameters=tuple(scope.parameters),
+        switches=tuple(switches),
+        rates=programs[0],
+        levels=programs[1],
+        period=forcing,
+        resets=tuple(rule.name for rule in rules),
+        jumps=graph.program(resets.jumps),
+        schedule=graph.program(resets.schedule),
+        drift=drift,
+        held=graph.held,
+        counters=find_counters(graph, rates, levels, resets.jumps),
+        tabulated=spacing is not None,
     )
+    return system, notes, Vocabulary(thresholds, scope)
+
+
+def _has_no_sawtooth(graph: Graph) -> bool:
+    return all(node.operation != "fraction" for node in graph.nodes)
 
 
 def _expand_step(scope: Scope, condition: Formula) -> int:
-    node = scope.expand(condition)
-    if not is_step(scope.graph, node) or scope.graph.nodes[node].operation == "sign":
+    if (node := comparison_in(scope.graph, scope.expand(condition))) is None:
         raise InputError(
             f"{condition.place}: a switch must be one comparison, with >, <, >= or <=, "
             'that involves a state or t. For example: "x > ET". For two conditions, declare '

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from contfil.errors import InputError
+from contfil.model import sawtooth
 from contfil.model.blending import Blender
 from contfil.model.equations import Switch
 from contfil.model.graph import Graph, Origin
@@ -13,7 +14,11 @@ from contfil.model.program import Node
 
 # Operations that jump where their operand passes zero, with their value below and above.
 _STEPS = {"positive": (0, 1), "nonnegative": (0, 1), "sign": (-1, 1)}
+_TIES = {"positive": 0, "nonnegative": 1, "sign": 0}  # their values at zero
+_OTHER_JUMPS = ("floor", "ceil", "zero", "where")
 _KINKS = ("abs", "min", "max")
+_MOVE_IT = "Move it to [definitions], where each of its positions becomes a switch."
+_PASS_ZERO = "Write a quantity that passes through zero, as in global 1 x-a {...}."
 # Products that share their factors can double at each level, so the search of one is cut short.
 _MAX_FACTORS = 32
 
@@ -49,6 +54,7 @@ def find_switches(
         thresholds.declare(switch, place)
     count = len(thresholds.switches)
     rates = _rewritten(graph, rates, thresholds.without_step)
+    rates = _rewritten(graph, rates, thresholds.without_sawtooth)
     rates = _rewritten(graph, rates, thresholds.without_kink)
     rates = [thresholds.blender.blended(rate) for rate in rates]
     rates = thresholds.with_roots_extended(rates)
@@ -56,7 +62,7 @@ def find_switches(
     idle = [
         f"{origin} is a switch, but no equation changes with it."
         for switch, origin in enumerate(thresholds.origins[:count])
-        if switch not in used
+        if switch not in used and not thresholds.is_read_as_written(switch, rates)
     ]
     notes = [*thresholds.notes(count), *idle, *_kink_notes(graph, [*rates, *thresholds.levels])]
     return Switched(rates, list(thresholds.switches), list(thresholds.levels), notes, thresholds)
@@ -66,21 +72,54 @@ def is_step(graph: Graph, index: int) -> bool:
     return graph.nodes[index].operation in _STEPS and graph.moves(index)
 
 
+def comparison_in(graph: Graph, node: int) -> int | None:
+    """A condition as one comparison. On states with no rate, any logical formula is one."""
+    operation, operands, _ = graph.nodes[node]
+    if is_step(graph, node):
+        return None if operation == "sign" else node
+    parts = operands if operation in ("mul", "max") else [node]  # of & and |
+    is_logical = all(graph.nodes[part].operation == "zero" for part in parts)
+    if not is_logical or not graph.moves(node) or graph.flows(node):
+        return None
+    graph.origin = graph.origins[node]
+    return graph.apply("positive", graph.apply("sub", node, graph.number(0.5)))
+
+
+def is_closed(graph: Graph, step: int) -> bool:
+    """Whether a comparison holds where its level is zero, as `mod(t, T) < d` does at t = 0."""
+    operation, (level,), _ = graph.nodes[step]
+    return operation == "nonnegative" or bool(sawtooth.fractions_in(graph, level))
+
+
 def smooth_level(graph: Graph, step: int) -> int:
-    """The operand of a comparison, which must not jump itself."""
+    """The operand of a comparison, which may jump only when the state does."""
     level = graph.nodes[step].operands[0]
     for index in graph.reachable([level]):
-        if is_step(graph, index) or graph.nodes[index].operation == "memory":
+        operation, operands, _ = graph.nodes[index]
+        if operation == "memory" or (operation in _STEPS and graph.flows(index)):
             raise InputError(
                 f"{graph.origins[step]} is a threshold that itself jumps with a switch. "
-                "Move it to [definitions], where each of its positions becomes a switch."
+                + (_PASS_ZERO if graph.xppaut else _MOVE_IT)
             )
-        if graph.nodes[index].operands and graph.moves(graph.nodes[index].operands[0]):
+        if operation in _OTHER_JUMPS and graph.flows(operands[0]):
             graph.origin = graph.origins[index]
-            _refuse_other_jump(graph, graph.nodes[index].operation)
+            _refuse_other_jump(graph, operation)
     if not Polynomials(graph)[level]:
         raise InputError(f"{graph.origins[step]} never changes: its terms cancel.")
-    return level
+    return _unwrapped(graph, level, graph.origins[step])
+
+
+def _unwrapped(graph: Graph, level: int, origin: Origin) -> int:
+    """A level with the same sign, and without the jumps of any `mod(t, T)` in it."""
+    if not sawtooth.fractions_in(graph, level):
+        return level
+    graph.origin = origin
+    if (ramp := sawtooth.ramp_of(graph, level)) is None:
+        raise InputError(
+            f"{origin} must have one mod of t, times numbers and parameters only, as in "
+            "mod(t,T)<d. For a window of time, multiply two such comparisons."
+        )
+    return sawtooth.smooth_ramp(graph, ramp)
 
 
 def _rewritten(
@@ -106,14 +145,17 @@ class Thresholds:
         self._memories: dict[float, int] = {}  # the weight of each entry with hysteresis
         self._remarks: list[str] = []
         self._directions: dict[int, int] = {}
+        self._halves: set[int] = set()  # the switches that only cut a sawtooth in two
 
     def declare(self, switch: Declared, place: int) -> None:
         graph, origin = self.graph, self.graph.origins[switch.on]
         level = smooth_level(graph, switch.on)
+        own = Switch(switch.name, closed=is_closed(graph, switch.on))
         if switch.off is not None:
             weight = self._weight(len(self.switches))
-            held = graph.apply("neg", smooth_level(graph, switch.off))
-            self._add(Switch(switch.name, True), graph.apply("where", weight, held, level), origin)
+            stays = graph.apply("neg", smooth_level(graph, switch.off))
+            own = own._replace(hysteresis=True, closed_off=is_closed(graph, switch.off))
+            self._add(own, graph.apply("where", weight, stays, level), origin)
             self._memories[place] = weight
         elif (known := self._match(level)) is not None:
             self._remarks.append(
@@ -121,7 +163,7 @@ class Thresholds:
                 f"'{switch.name}' is merged with that switch and has no letter of its own."
             )
         else:
-            self._add(Switch(switch.name), level, origin)
+            self._add(own, level, origin)
 
     def without_step(self, index: int, operands: list[int]) -> int:
         operation, _, value = self.graph.nodes[index]
@@ -130,8 +172,30 @@ class Thresholds:
         if self.graph.moves(operands[0]):
             if operation in _STEPS:
                 return self._step(index, operands[0])
-            _refuse_other_jump(self.graph, operation)
+            if operation in _OTHER_JUMPS and self.graph.flows(operands[0]):
+                _refuse_other_jump(self.graph, operation)
         return self.graph.apply(operation, *operands)
+
+    def without_sawtooth(self, index: int, operands: list[int]) -> int:
+        """A `mod(t, T)` outside any comparison gets a smooth branch for each half of its period."""
+        graph, operation = self.graph, self.graph.nodes[index].operation
+        if operation != "fraction":
+            return graph.apply(operation, *operands) if operands else index
+        origin, level = graph.origins[index], sawtooth.first_half(graph, *operands)
+        if sawtooth.fractions_in(graph, graph.nodes[index].operands[0]):
+            raise InputError(f"{origin} has one mod of t inside another. Write it with one.")
+        if (match := self._match(level)) is None:
+            match = len(self.switches), graph.number(1)
+            self._halves.add(len(self.switches))
+            name = origin.formula.text[origin.step.start : origin.step.end]
+            self._add(Switch(self._unused(name), closed=True), level, origin)
+        late, early = (sawtooth.branch(graph, operands[0], middle) for middle in (0.75, 0.25))
+        return self._by_side(match, late, early)
+
+    def is_read_as_written(self, switch: int, rates: Sequence[int]) -> bool:
+        """Whether the rates hold the logical formula of a switch itself, and not its weight."""
+        formula = self.graph.nodes[self.levels[switch]].operands[:1]
+        return self.switches[switch].held and bool(set(formula) & set(self.graph.reachable(rates)))
 
     def with_weights(self, node: int) -> int:
         """A node in which each step at a known threshold is that switch's weight. Others stay."""
@@ -140,9 +204,12 @@ class Thresholds:
             operation = self.graph.nodes[index].operation
             if not operands:
                 return self.without_step(index, operands)
-            is_step = operation in _STEPS and self.graph.moves(operands[0])
-            if is_step and (match := self._match(operands[0])) is not None:
-                return self._by_side(match, *map(self.graph.number, _STEPS[operation]))
+            if operation in _STEPS and self.graph.moves(level := operands[0]):
+                if sawtooth.fractions_in(self.graph, level):
+                    ramp = sawtooth.ramp_of(self.graph, level)
+                    level = level if ramp is None else sawtooth.smooth_ramp(self.graph, ramp)
+                if (match := self._match(level)) is not None:
+                    return self._value(operation, level, match)
             return self.graph.apply(operation, *operands)
 
         return self.blender.blended(_rewritten(self.graph, [node], rule)[0])
@@ -194,7 +261,14 @@ class Thresholds:
         """On what was merged, and on the switches that were found and not declared."""
         found = []
         for switch in range(declared, len(self.switches)):
-            origin, letter = self.origins[switch], "+" if self._directions[switch] > 0 else "-"
+            origin = self.origins[switch]
+            if switch in self._halves:
+                found.append(
+                    f"{origin} jumps, so it is switch {switch + 1}. That letter is + in the first "
+                    "half of each period."
+                )
+                continue
+            letter = "+" if self._directions[switch] > 0 else "-"
             found.append(
                 f"{origin} is the switch. It is 1 in mode {letter}."
                 if len(self.switches) == 1
@@ -214,19 +288,31 @@ class Thresholds:
         origin = graph.origins[index]
         if not self.polynomials[level]:
             raise InputError(f"{origin} never changes: its terms cancel.")
+        level = _unwrapped(graph, level, origin)
         if (match := self._match(level)) is None:
             direction = self._directions[len(self.switches)] = self._upward(level)
             name = self.name_of(index) or origin.formula.text[origin.step.start : origin.step.end]
             name = name if direction > 0 else f"not {name}"  # a switch is on in its mode +
             rising = level if direction > 0 else graph.apply("neg", level)
-            self._add(Switch(self._unused(name)), rising, origin)
+            closed = operation == ("nonnegative" if direction > 0 else "positive")
+            self._add(Switch(self._unused(name), closed=closed), rising, origin)
             match = len(self.switches) - 1, graph.number(direction)
-        return self._by_side(match, *map(graph.number, _STEPS[operation]))
+        return self._value(operation, level, match)
+
+    def _value(self, operation: str, level: int, match: tuple[int, int]) -> int:
+        """Of a step on a known threshold. On a held one, each step keeps its own value at a tie."""
+        graph, switch, factor = self.graph, self.switches[match[0]], self.graph.value(match[1])
+        below, above = _STEPS[operation]
+        value, at_tie = self._by_side(match, *map(graph.number, (below, above))), _TIES[operation]
+        agrees = factor and at_tie == (above if switch.closed == (factor > 0) else below)
+        if agrees or not switch.held:
+            return value
+        return graph.apply("where", graph.apply("zero", level), graph.number(at_tie), value)
 
     def _add(self, switch: Switch, level: int, origin: Origin) -> None:
         if len(self.switches) == MAX_SWITCHES:
             raise InputError(f"{origin}: more than the limit of {MAX_SWITCHES} switches.")
-        self.switches.append(switch)
+        self.switches.append(switch._replace(held=not self.graph.flows(level)))
         self.levels.append(level)
         self.origins.append(origin)
 
@@ -272,12 +358,12 @@ def _refuse_other_jump(graph: Graph, operation: str) -> None:
     if operation in ("floor", "ceil"):
         raise InputError(
             f"{graph.origin} jumps at many thresholds, without end. Write the few that matter "
-            "as comparisons. For a season, compare a sine of t with a level."
+            "as comparisons. For a season, compare mod(t,T) with a level."
         )
     if operation in ("zero", "where"):
         raise InputError(
             f"{graph.origin} tests whether a changing quantity is exactly zero. "
-            "Compare it with > or < instead."
+            "Compare it with > or < instead. Only a state whose rate is 0 can be tested so."
         )
 
 
@@ -307,7 +393,7 @@ def _kink_notes(graph: Graph, outputs: list[int]) -> list[str]:
     kinks = [
         index
         for index in graph.reachable(outputs)
-        if graph.nodes[index].operation in _KINKS and graph.moves(index)
+        if graph.nodes[index].operation in (*_KINKS, "lookup") and graph.flows(index)
     ]
     return [
         f"{graph.origins[index]} has a kink. Kinks are evaluated as written, but orbits are not "

@@ -6,6 +6,7 @@ from jax import lax
 
 from contfil.model.equations import Scalar, Scalars
 from contfil.model.program import ELEMENTARY, Operations, Program
+from contfil.tolerances import NEGLIGIBLE
 
 # Beyond this, repeated squaring gains nothing: the power overflows or vanishes for most bases.
 _MAX_INTEGER_POWER = 1024
@@ -71,12 +72,21 @@ def _root_jvp(primals: Scalars, tangents: Scalars) -> tuple[Scalar, Scalar]:
     return value, by_base * tangents[0] + value * jnp.log(blunted) * tangents[1]
 
 
+def _lookup(place: Scalar, *values: Scalar) -> Scalar:
+    table = jnp.array(values, float)
+    cell = jnp.clip(jnp.floor(place), 0, len(values) - 2)
+    left, right = (table.at[cell.astype(int) + k].get(mode="clip") for k in (0, 1))
+    return left + (place - cell) * (right - left)
+
+
 _SAME_IN_LAX = (*ELEMENTARY, "add", "sub", "mul", "div", "neg", "abs", "min", "max", "atan2")
 _ON_TRACERS: Operations = {
     **{name: getattr(lax, name) for name in _SAME_IN_LAX},
     "pow": _power,
     "root": _root,
     "blend": blend,
+    "fraction": lambda turns: turns - jnp.floor(turns + NEGLIGIBLE),
+    "lookup": _lookup,
     "sign": jnp.sign,
     "positive": lambda a: jnp.asarray(a > 0, float),
     "nonnegative": lambda a: jnp.asarray(a >= 0, float),

@@ -57,7 +57,7 @@ def trial_bounds(
     if not all(seen):
         orbit = _orbit(_fields(programs, start, p)[-1], land, start, duration, evaluations)
         for state, values in enumerate(seen):
-            if not values and _spreads_less(orbit, state, _EXPLOSION):
+            if not values and (state in programs.held or _spreads_less(orbit, state, _EXPLOSION)):
                 values.extend(x[state] for _, x in orbit)
     return {name: _widen(found) for name, found in zip(programs.states, seen, strict=True) if found}
 

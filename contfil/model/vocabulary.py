@@ -35,13 +35,21 @@ def _truth(graph: Graph, a: int) -> int:
     return graph.apply("zero", graph.apply("zero", a))
 
 
+def _is_sawtooth(graph: Graph, a: int, b: int) -> bool:
+    return graph.moves(a) and not graph.moves(b) and graph.is_timed(a)
+
+
 def _modulo(graph: Graph, a: int, b: int) -> int:
+    if _is_sawtooth(graph, a, b):
+        return graph.apply("mul", b, graph.apply("fraction", graph.apply("div", a, b)))
     quotient = graph.apply("floor", graph.apply("div", a, b))
     return graph.apply("sub", a, graph.apply("mul", b, quotient))
 
 
 def _xppaut_modulo(graph: Graph, a: int, b: int) -> int:
     """The remainder that has the sign of a, plus b if it is negative. Usual for b > 0."""
+    if _is_sawtooth(graph, a, b):  # a period is positive
+        return _modulo(graph, a, b)
     size = graph.apply("abs", b)
     remainder = _modulo(graph, a, size)
     is_negative = graph.apply(

@@ -2,6 +2,10 @@
 
 An impact moves the state along a direction W, by an amount that vanishes with the normal speed.
 Ever smaller impacts add up to the field f + w W, with the weight w that keeps that speed at zero.
+
+Two resets that map each other's surfaces make a wall together, as the two spokes of a rocking
+wheel do. Its weight 1 stands for the field on the far side, carried back through the second reset.
+Filippov's weight is then the share of time that ever smaller flights spend there.
 """
 
 from collections.abc import Mapping
@@ -28,6 +32,43 @@ def with_walls(equations: Equations, strengths: Mapping[int, float]) -> Equation
         switches=tuple(marked),
         rates=partial(_rates, equations, dict(strengths)),
     )
+
+
+def with_pairs(equations: Equations, partners: Mapping[int, int]) -> Equations:
+    """`partners` has for each such wall's surface the reset that leads back to it."""
+    marked = [
+        each._replace(second_order=True, partner=partners[k]) if k in partners else each
+        for k, each in enumerate(equations.switches)
+    ]
+    return replace(
+        equations,
+        key=(equations.key, "pairs", repr(dict(partners))),
+        switches=tuple(marked),
+        rates=partial(_paired_rates, equations, dict(partners)),
+    )
+
+
+def _paired_rates(
+    equations: Equations,
+    partners: Mapping[int, int],
+    x: Scalars,
+    p: Scalars,
+    on: Scalars,
+    t: Scalar,
+) -> Scalars:
+    def landing(reset: int, t: Scalar, *x: Scalar) -> list[Array]:
+        assert equations.jumps is not None
+        after = equations.jumps(x, p, (), t)[reset * len(x) : (reset + 1) * len(x)]
+        return [jnp.asarray(value, float) for value in after]
+
+    rates, time = list(equations.rates(x, p, on, t)), jnp.asarray(t, float)
+    for wall, partner in partners.items():
+        if not (isinstance(on[wall], float) and on[wall] == 0):
+            far = landing(equations.surfaces.index(wall), time, *x)
+            there = [jnp.asarray(rate, float) for rate in equations.rates(far, p, on, time)]
+            _, back = jax.jvp(partial(landing, partner), (time, *far), (time * 0 + 1, *there))
+            rates = [blend(on[wall], a, b) for a, b in zip(rates, back, strict=True)]
+    return rates
 
 
 def _rates(

@@ -11,13 +11,17 @@ from contfil.results.base import Array
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, TINY
 
 DIGITS = 12  # of a sum's coefficients, so that a 1 is exactly 1
+DRIFT_TIMES = (1e-3, 1e6)  # between which a model that does not repeat is tried
 
 
 def is_idle_forcing(system: System) -> bool:
     """Whether neither the rates nor the thresholds depend on the time."""
-    if not system.forced or system.model._equations.pulses:
+    equations = system.model._equations
+    if not system.forced or equations.pulses or equations.tabulated:
         return False
     samples, clock = all_over(system), system.size
+    if equations.drift:  # what does not repeat may begin at any time
+        samples.z[:, -1] = np.geomspace(*DRIFT_TIMES, len(samples.z))
     for mode in (system.all_off, system.all_on):
         local = system.local(*samples, mode)
         if (
@@ -59,6 +63,7 @@ def level_set(system: System, sums: Array) -> tuple[LevelSet, list[str]]:
         np.sign(np.nansum(np.abs(normals), axis=(0, 1)))[:count] * 2
         + system.keeps_sign(system.all_off)[:count]
     )
+    is_needed[list(model._equations.held)] += 4  # it would no longer be exact
     rows, dropped = sums.copy(), []
     for k in range(len(rows)):
         sizes = np.abs(rows[k])
@@ -73,9 +78,12 @@ def level_set(system: System, sums: Array) -> tuple[LevelSet, list[str]]:
     rows = np.array([[float(f"{value:.{DIGITS}g}") for value in row] for row in rows])
     texts = [_text(row, model.states) for row in rows]
     if not model.starts:
+        form = (
+            "an init line" if model._any_case else "[[starts]] in a case file, or starts= in Python"
+        )
         raise InputError(
             f"the model conserves {' and '.join(texts)}, so its equilibria and cycles depend on "
-            "where it starts. Give a start: [[starts]] in a case file, or starts= in Python."
+            f"where it starts. Give a start: {form}."
         )
     totals = rows @ [model.starts[0][name] for name in model.states]
     kept = [index for index in range(count) if index not in dropped]

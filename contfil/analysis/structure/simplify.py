@@ -1,17 +1,22 @@
 """Rewrite a model as its structure allows, and say so."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from contfil.analysis.structure import contact, invariants, measures, resets, switches
+import numpy as np
+
+from contfil.analysis.structure import contact, held, invariants, measures, resets, switches
 from contfil.flow.system import System
-from contfil.model import reduction
+from contfil.model import counting, reduction
 from contfil.model.merging import merged
 from contfil.model.model import Model
-from contfil.model.walls import with_walls
+from contfil.model.walls import with_pairs, with_walls
 from contfil.search.diagram.bounds import grown_bounds
 from contfil.search.remarks import Remarks
+
+DYING_OUT = 2.0  # times the model's rate: fast within a turn, and yet not stiff
 
 
 @dataclass
@@ -29,6 +34,9 @@ class Simplification:
         self.systems = [system.of(change(system.model), system.ranges) for system in self.systems]
 
     def read_switches(self) -> None:
+        if still := sorted(set.intersection(*(set(held.held_switches(s)) for s in self.systems))):
+            equations = counting.with_held_switches(self.system.model._equations, still)
+            self._change(lambda model: model._with_equations(equations))
         for system in self.systems:
             switches.check_hysteresis(system, may_close=len(self.systems) > 1)
         while len(found := set(map(switches.find_duplicate, self.systems))) == 1 and (
@@ -58,6 +66,9 @@ class Simplification:
         if walls := {k: v for k, v in found[0].walls.items() if all(k in f.walls for f in found)}:
             equations = with_walls(self.system.model._equations, walls)
             self._change(lambda model: model._with_equations(equations))
+        if pairs := dict(set.intersection(*(set(each.partners.items()) for each in found))):
+            equations = with_pairs(self.system.model._equations, dict(sorted(pairs.items())))
+            self._change(lambda model: model._with_equations(equations))
         for system in self.systems:
             system.model = system.model._with_fences(fences)
 
@@ -82,6 +93,47 @@ class Simplification:
                 f"The guessed bounds have grown to hold what was found: {', '.join(texts)}."
             )
             self._change(lambda model: model._with_bounds(bounds))
+
+    def read_counts(self) -> None:
+        found = [set(held.saturating_states(system).items()) for system in self.systems]
+        if caps := dict(sorted(set.intersection(*found))):
+            equations = counting.with_caps(self.system.model._equations, caps)
+            self._change(lambda model: model._with_equations(equations))
+
+    def stop_counting(self) -> None:
+        """For a search for invariant sets, since no orbit closes while a count grows."""
+        model = self.system.model
+        counters, caps = [model.states[k] for k in model._equations.counters], model._equations.caps
+        if not counters and not caps:
+            return
+        for name in counters:
+            self.remarks.note(f"No equation reads '{name}', so what the resets add is left out.")
+        for k, cap in caps:
+            self.remarks.note(
+                f"'{model.states[k]}' grows without end, but has no further effect from {cap:g} "
+                "on. It is stopped there."
+            )
+        equations = counting.without_counting(model._equations)
+        self._change(lambda model: model._with_equations(equations))
+        # Their values mean nothing, so they need no start, unlike the total of a conserved sum.
+        is_alone = len(invariants.conserved_sums(self.system)) == len(counters)
+        if counters and is_alone and not model.starts:
+            start = self.system.state(self.system.scattered(1)[0])
+            for name in (model.states[k] for k in equations.held):
+                start[name] = float(np.clip(0.0, *model.bounds[name]))
+            self.system.model.starts = (start,)
+
+    def read_latches(self) -> None:
+        if whole := held.whole_states(self.system):
+            model = self.system.model
+            self.remarks.note(
+                f"Only whole values of {' and '.join(repr(model.states[k]) for k in whole)} are "
+                "searched. Small changes there are taken to die out: they have no eigenvalue, and "
+                "a multiplier near 0."
+            )
+            pace = 2.0 ** math.ceil(math.log2(DYING_OUT * self.system.rate))
+            equations = counting.with_whole_states(model._equations, whole, pace)
+            self._change(lambda model: model._with_equations(equations))
 
     def restrict_to_level_set(self) -> None:
         if len(sums := invariants.conserved_sums(self.system)):

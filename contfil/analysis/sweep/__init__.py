@@ -120,6 +120,7 @@ def sweep(
         describe(system).populations,
         system.stepping.stepper,
         Measures.of(system.model),
+        model._start_rule,
     )
     blank = _blank_sweep(system, remarks, job, start)
     with connect(scheduler) as client:
@@ -130,7 +131,7 @@ def sweep(
         with open_store(blank, names, path, overwrite, partial(_extends, job)) as store:
             with suppress(KeyboardInterrupt):  # the result says how far it got
                 _fill(store, shape, run, progress or (lambda done, total: None))
-            number_attractors(blank, store)
+            number_attractors(blank, store, job.equations)
             return store.result()
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contfil.model.equations import Equations
 from contfil.results.base import Array
 from contfil.results.grid import Box, boxes, extent
 from contfil.results.sweep import BLANK, KINDS, SCANNED_POINTS, Store, Sweep
@@ -30,7 +31,7 @@ class Points(NamedTuple):
     marks: Array  # (..., 3, states) least, greatest and mean values
 
 
-def number_attractors(sweep: Sweep, store: Store) -> None:
+def number_attractors(sweep: Sweep, store: Store, equations: Equations) -> None:
     is_state = [name in sweep.model.states for name in sweep.axes]
     order = np.argsort(is_state, kind="stable")
     split = is_state.count(False)
@@ -42,6 +43,9 @@ def number_attractors(sweep: Sweep, store: Store) -> None:
         for inner in boxes(shape[split:], SCANNED_POINTS):
             box = tuple((outer + inner)[axis] for axis in np.argsort(order))
             points = _read(store, box, order, math.prod(extent(outer)))
+            points.marks[..., list(equations.counters)] = 0.0  # counts tell no attractors apart
+            for k, cap in equations.caps:
+                points.marks[..., k] = np.minimum(points.marks[..., k], cap)
             found = _number(points, _ranks(points, known, scale), numbers)
             found = found.reshape(extent(outer + inner)).transpose(np.argsort(order))
             store.write(box, {"attractor": found})

@@ -12,11 +12,12 @@ import numpy as np
 from contfil.analysis.sweep.measures import Measures
 from contfil.analysis.sweep.program import program_text
 from contfil.errors import InputError, suggest
-from contfil.flow.batch.orbits import Settings, start_names
+from contfil.flow.batch.orbits import Settings, start_names, unpack_starts
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.model.equations import Equations
 from contfil.model.model import Model, check_number, check_range
+from contfil.model.start_rule import StartRule
 from contfil.results.base import Array
 from contfil.results.grid import Box, extent
 from contfil.results.sweep import QUANTITIES
@@ -42,6 +43,7 @@ class Job:
     populations: tuple[str, ...] = ()  # the states that keep their sign
     stepper: Stepper = EXPLICIT
     measures: Measures = field(default_factory=Measures)
+    start_rule: StartRule | None = None
 
     def rows(self, box: Box) -> Array:
         """The time and then the `start_names` of each orbit. Hysteresis starts off by default."""
@@ -51,7 +53,12 @@ class Job:
         rows = np.zeros((*extent(box), 1 + len(names)))
         for column, name in enumerate(names, start=1):
             rows[..., column] = grid[name] if name in grid else self.fixed.get(name, 0.0)
-        return rows.reshape(-1, 1 + len(names))
+        rows = rows.reshape(-1, 1 + len(names))
+        if self.start_rule is not None:
+            starts = unpack_starts(self.equations, rows.T.copy())
+            for column, values in enumerate(self.start_rule.on_arrays([*starts.x], [*starts.p]), 1):
+                rows[:, column] = values
+        return rows
 
     def digest(self) -> str:
         """The same for two jobs only where they give the same result."""
@@ -62,6 +69,8 @@ class Job:
             digest.update(repr(self.stepper).encode())
         if self.measures.by_name:
             digest.update(self.measures.definition().encode())
+        if self.start_rule is not None:
+            digest.update(repr(self.start_rule.programs).encode())
         for axis in self.axes.values():
             digest.update(axis.tobytes())
         return digest.hexdigest()

@@ -26,7 +26,8 @@ def fixed_start(
                     f"'{name}' has an axis, so its value in `start` is not used.", stacklevel=3
                 )
         start = {name: 0.0 for name in axes if name in model.states} | named
-    return {name: value for name, value in check_state(model, start).items() if name not in axes}
+    fixed = {name: value for name, value in check_state(model, start).items() if name not in axes}
+    return model._start_rule.before(fixed, model.parameters) if model._start_rule else fixed
 
 
 def _inside(model: Model, axes: Mapping[str, Array]) -> Array:

@@ -6,7 +6,7 @@ from jax import Array
 
 from contfil.flow.batch.field import with_clock
 from contfil.flow.batch.jumps import pass_resets
-from contfil.flow.batch.orbits import FLOOR, Orbits, Settings
+from contfil.flow.batch.orbits import FLOOR, Orbits, Settings, with_idle_counts
 from contfil.flow.batch.polynomial import value
 from contfil.flow.batch.step import Trial
 from contfil.flow.lanes import choose, lesser, stored
@@ -60,7 +60,8 @@ def advance(
     x = moved.x
     x = jnp.where((x != 0) & (jnp.abs(x) < SMALLEST), jnp.copysign(SMALLEST, x), x)
     turned = ((x < 0) & (orbits.x > 0)) | ((x > 0) & (orbits.x < 0))
-    return moved._replace(x=x, floor=jnp.where(turned, FLOOR * s.scale, orbits.floor))
+    floor = jnp.where(turned, FLOOR * s.scale, orbits.floor)
+    return moved._replace(x=x, floor=with_idle_counts(equations, x, floor))
 
 
 def _pass_event(

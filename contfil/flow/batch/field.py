@@ -1,15 +1,17 @@
 """The model as the rules see it, lane by lane, in the model's own units."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.frame import pulse_phases
-from contfil.flow.lanes import every
+from contfil.flow.lanes import every, greater
 from contfil.hybrid.dynamics import Dynamics, select
 from contfil.hybrid.field import Motion, has_intersections, sliding_in
+from contfil.hybrid.ties import with_held_states
 from contfil.model.equations import Equations, Function, Scalars
 
 Letters = tuple[Array, ...]  # a mode in each lane: one array for each switch
@@ -52,7 +54,7 @@ def lane_dynamics(equations: Equations, p: Array, scale: Array, populations: Arr
         return jax.vmap(lambda p, t: pulse_phases(equations, p, t))(tuple(p), state[-1])
 
     widths = [*scale, *[forcing_period(equations, p)] * forced]
-    return Dynamics(
+    dynamics = Dynamics(
         equations.switches,
         rates,
         in_lanes(equations, equations.levels, p),
@@ -61,7 +63,10 @@ def lane_dynamics(equations: Equations, p: Array, scale: Array, populations: Arr
         equations.surfaces,
         jumps,
         pulses,
+        equations.held,
+        first_pulse=0.0,
     )
+    return with_held_states(dynamics, [1.0] * count)
 
 
 def with_clock(equations: Equations, x: Array, t: Array) -> list[Array]:
@@ -73,6 +78,12 @@ def forcing_period(equations: Equations, p: Array) -> Array:
     """Zero for an autonomous model."""
     period = equations.period or (lambda p: 0.0)
     return jax.vmap(lambda p: jnp.asarray(period(tuple(p)), float), in_axes=1)(p)
+
+
+def pulses_begin(equations: Equations, p: Array) -> Array:
+    """The time from which every pulse acts. What an orbit does before that is no attractor."""
+    phases = jax.vmap(lambda p: pulse_phases(equations, tuple(p), 0.0), in_axes=1)(p)
+    return reduce(greater, [-phase * period for phase, period in phases], jnp.zeros(p.shape[1:]))
 
 
 def merged_guards(dynamics: Dynamics, moving: Motion, mode: Letters) -> list[Array]:

@@ -8,7 +8,7 @@ from contfil.flow.batch.field import with_clock
 from contfil.flow.batch.orbits import Orbits, Settings
 from contfil.flow.lanes import choose, stored
 from contfil.hybrid.dynamics import Dynamics, any_of
-from contfil.hybrid.resets import due_resets, is_behind_wall, jump, plastic_impact
+from contfil.hybrid.resets import due_resets, is_behind_wall, jump, plastic_impact, time_left
 from contfil.model.equations import Equations, Scalars
 
 
@@ -24,7 +24,8 @@ def pass_resets(
     """The orbits after any jumps, and where their modes are undecided."""
     dynamics, state = new.dynamics(equations, s), with_clock(equations, new.x, new.t)
     earlier = with_clock(equations, old.x, old.t)
-    due = stored(due_resets(dynamics, earlier, state, old.mode, event, hit, s.tolerance))
+    left = jnp.where(new.t > old.t, time_left(new.t, s.until, s.tolerance), jnp.inf)
+    due = stored(due_resets(dynamics, earlier, state, old.mode, event, hit, s.tolerance, left))
     new = new._replace(before=(new.x,), jumped=tuple(due), order=(jnp.zeros_like(new.t),))
     jumps = any_of(due)
 

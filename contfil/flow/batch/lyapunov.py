@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from contfil.flow.batch.advance import advance
@@ -47,6 +48,8 @@ class Lyapunov:
     def begin(self, starts: Starts, s: Settings) -> Stretching:
         # No symmetry of a model is likely to keep this direction apart from the fastest.
         direction = jnp.sqrt(jnp.arange(2.0, 2 + len(starts.x)))
+        if held := self.equations.held:  # a latch cannot be changed a little
+            direction *= ~np.isin(range(len(starts.x)), held) | (len(held) == len(starts.x))
         tangent = jnp.ones_like(starts.x) * (direction / jnp.linalg.norm(direction))[:, None]
         orbits, zero = begin(self.equations, starts, s), jnp.zeros_like(starts.t)
         return Stretching(orbits, tangent, zero + 1, zero, starts.t, zero > 0)
@@ -63,6 +66,8 @@ class Lyapunov:
                 lambda: self._past_jump(tangent, old, new, trial, s),
                 lambda: tangent,
             )
+        if self.equations.counters or self.equations.caps:  # what they add up acts on nothing
+            tangent = jnp.where(new.floor < jnp.inf, tangent, 0.0)
         if self.equations.switches:
             tangent = stored(self._past_event(tangent, old, new, trial, s))
         length = stored(jnp.sqrt(total(tangent**2)))

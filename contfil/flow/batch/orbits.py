@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from contfil.flow.batch.field import Letters, lane_dynamics, with_clock
@@ -47,7 +48,9 @@ class Orbits(NamedTuple):
     t: Array
     mode: Letters
     h: Array  # the next step
-    floor: Array  # (states, lanes) zero while a state has kept its sign
+    # (states, lanes) a smaller change does not matter: zero while a state has kept its sign, and
+    # infinite for a counter, which must not keep an orbit from closing
+    floor: Array
     entered: Array  # the time at which the mode began
     steps: Array  # tried so far
     unresolved: Array  # it starts on a threshold, and its mode is yet to be found
@@ -91,7 +94,7 @@ def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()
         t=t,
         mode=tuple(mode),
         h=jnp.where(fails, jnp.nan, jnp.where(pace > 0, FIRST_MOVE / pace, 1.0)),
-        floor=jnp.zeros_like(x),
+        floor=with_idle_counts(equations, x, jnp.zeros_like(x)),
         entered=t,
         steps=zero,
         unresolved=any_of([zero > 0, *touched]),
@@ -100,6 +103,15 @@ def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()
         order=(zero,) * bool(equations.resets),
         before=(x,) * bool(equations.resets),
     )
+
+
+def with_idle_counts(equations: Equations, x: Array, floor: Array) -> Array:
+    """The `floor` of the orbits, but infinite for each count whose growth has no effect."""
+    caps = dict(equations.caps) | dict.fromkeys(equations.counters, -np.inf)
+    if not caps:
+        return floor
+    tops = np.array([[caps.get(k, np.inf)] for k in range(len(x))])
+    return jnp.where(x >= tops, jnp.inf, floor)
 
 
 def is_stalled(orbits: Orbits) -> Array:

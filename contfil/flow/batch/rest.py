@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from contfil.flow.batch.field import forcing_period, same_mode, with_clock
+from contfil.flow.batch.field import forcing_period, pulses_begin, same_mode, with_clock
 from contfil.flow.batch.orbits import Orbits, Settings, is_stalled
 from contfil.flow.lanes import choose, every, greater, largest, lesser, stored, total
 from contfil.hybrid.chatter import can_chatter, chatter_at
@@ -68,6 +68,8 @@ def watch_rest(rest: Stillness, old: Orbits, new: Orbits, extreme: Array, s: Set
 
 def at_rest(equations: Equations, rest: Stillness, orbits: Orbits) -> Array:
     waited = orbits.t - rest.since
+    if equations.pulses:
+        waited = lesser(waited, orbits.t - pulses_begin(equations, orbits.p))
     long = (waited >= STILL_SHARE * orbits.t) & (waited >= forcing_period(equations, orbits.p))
     return long & (rest.steps >= STILL_STEPS)
 
@@ -106,6 +108,8 @@ def in_two_fold(
     holds = near & (hop < CHATTER) & (vanished | (hop <= chatter.first_hop))
     if equations.period is not None:
         holds &= orbits.t - lesser(orbits.entered, chatter.reviewed) < BRIEF * period
+    if equations.pulses:
+        holds &= orbits.t >= pulses_begin(equations, orbits.p)
     chatter = chatter._replace(
         reviewed=orbits.t,
         since=jnp.where(holds, chatter.since, orbits.t),

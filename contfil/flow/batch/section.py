@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.flow.batch.field import Letters, forcing_period, same_mode
+from contfil.flow.batch.field import Letters, forcing_period, pulses_begin, same_mode
 from contfil.flow.batch.orbits import Orbits, Settings
 from contfil.flow.batch.polynomial import derivative, falling_root, value
 from contfil.flow.batch.step import Trial
@@ -38,7 +38,10 @@ class Halt(NamedTuple):
 
 
 def first_section(equations: Equations, orbits: Orbits) -> Section:
-    zero, strobe = jnp.zeros_like(orbits.t), PHASE * forcing_period(equations, orbits.p)
+    zero, period = jnp.zeros_like(orbits.t), forcing_period(equations, orbits.p)
+    strobe = PHASE * period
+    if equations.pulses:
+        strobe += period * jnp.floor(pulses_begin(equations, orbits.p) / period)
     return Section(orbits.x, jnp.zeros_like(orbits.x), orbits.mode, zero > 0, strobe, zero)
 
 

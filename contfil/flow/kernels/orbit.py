@@ -9,11 +9,11 @@ from jax import Array
 from contfil.flow.frame import RELATIVE_FLOOR, Frame
 from contfil.flow.kernels.attempt import Attempt, Flow
 from contfil.flow.kernels.events import first_zero
-from contfil.flow.kernels.records import ROWS, Layouts, Position, Progress, Row, Status
+from contfil.flow.kernels.records import ROWS, Course, Layouts, Position, Progress, Row, Status
 from contfil.flow.steppers.base import TERMS, Stepper
-from contfil.hybrid.dynamics import any_of, has_second_order, weights_of
+from contfil.hybrid.dynamics import Dynamics, any_of, has_second_order, weights_of
 from contfil.hybrid.field import has_intersections
-from contfil.hybrid.resets import due_resets, is_behind_wall, jump, time_to_pulse
+from contfil.hybrid.resets import due_resets, is_behind_wall, jump, time_left, time_to_pulse
 from contfil.hybrid.transition import (
     ON_THRESHOLD,
     both_sides,
@@ -59,11 +59,17 @@ def orbit_kernel(
     course = layouts.course.unpack(task[: layouts.course.size])
     flow = Flow(equations, stepper, frame, course.q, course.rtol)
 
+    def timed() -> Dynamics:
+        return flow.dynamics._replace(first_pulse=course.first_pulse)
+
     def advance(s: _Running) -> _Running:
         at = s.at
         longest = at.step
         if equations.pulses:
-            longest = jnp.minimum(longest, time_to_pulse(flow.dynamics, list(at.z)))
+            longest = jnp.minimum(longest, time_to_pulse(timed(), list(at.z)))
+        if equations.tabulated:  # no step may pass over a point of the table
+            clock = flow.dynamics.rates(list(at.z), weights_of(list(at.mode)))[-1]
+            longest = jnp.minimum(longest, 1 / clock)
         last = longest >= course.until - at.t
         h = jnp.where(last, course.until - at.t, longest)
         step = flow.attempt(at.z, at.mode, h, jnp.zeros((layouts.size, 0)))
@@ -82,7 +88,7 @@ def orbit_kernel(
         )
         undecided, endless = move.undecided, jnp.zeros((), bool)
         if equations.resets:
-            now, undecided, endless = _pass_resets(flow, at, now, move)
+            now, undecided, endless = _pass_resets(timed(), course, at, now, move)
             next_h = jnp.where(good & (longest < at.step), at.step, next_h)
         rejections = jnp.where(good, 0, s.rejections + 1)
         stuck = (next_h < ROUNDING * jnp.abs(t)) | (rejections > MOST_REJECTIONS)
@@ -136,12 +142,13 @@ def _begin(flow: Flow, at: Position, is_start: Array) -> tuple[Position, Array]:
 
 
 def _pass_resets(
-    flow: Flow, at: Position, now: Position, move: _Move
+    dynamics: Dynamics, course: Course, at: Position, now: Position, move: _Move
 ) -> tuple[Position, Array, Array]:
     """The position after any resets, whether its mode is undecided, and if they are endless."""
-    dynamics, state, mode = flow.dynamics, list(now.z), list(at.mode)
-    due = due_resets(dynamics, list(at.z), state, mode, move.event, list(move.hit), flow.rtol)
-    after, jumps = jump(dynamics, state, mode, due, now.jump, flow.rtol), any_of(due)
+    state, mode, rtol = list(now.z), list(at.mode), course.rtol
+    left = time_left(now.t, course.until, rtol)
+    due = due_resets(dynamics, list(at.z), state, mode, move.event, list(move.hit), rtol, left)
+    after, jumps = jump(dynamics, state, mode, due, now.jump, rtol), any_of(due)
     landed = now._replace(
         z=after.state, mode=jnp.where(jumps, after.mode, now.mode), jump=after.code
     )

@@ -149,6 +149,7 @@ class Course(NamedTuple):
     reach: Any
     steps: Any
     is_start: Any = False  # the mode is yet to be found, and holds only what hysteresis remembers
+    first_pulse: Any = -np.inf  # see `hybrid.dynamics.Dynamics`
 
 
 class Progress(NamedTuple):

@@ -141,14 +141,20 @@ def subtype_tests(sides: Sides, side: int, rate: float) -> dict[Key, float]:
 
 
 def sliding_linearisation(
-    local: Local, sliding: list[int], second_order: list[int], jumps: Array
+    local: Local,
+    sliding: list[int],
+    second_order: list[int],
+    jumps: Array,
+    whole: tuple[int, ...] = (),
 ) -> tuple[Array, Array]:
     """A basis of the sliding motion at a pseudo-equilibrium, and that motion's matrix in it.
 
-    `local` is of the blend that vanishes there, and `jumps` its derivatives in the weights.
+    `local` is of the blend that vanishes there, and `jumps` its derivatives in the weights. The
+    states in `whole` cannot change a little.
     """
     jacobian, normals = local.jacobian, local.held_normals(sliding, second_order)
     binding = np.vstack([normals, local.normals[[k for k in sliding if k in second_order]]])
+    binding = np.vstack([binding, np.eye(len(jacobian))[list(whole)]])
     basis = null_space(binding, max(0, len(jacobian) - len(binding))).T
     try:
         matrix = jacobian - jumps @ np.linalg.solve(normals @ jumps, normals @ jacobian)

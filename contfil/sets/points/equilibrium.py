@@ -29,11 +29,12 @@ class Equilibrium(RestPoint):
         return local.field / self.system.rate
 
     def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
-        return np.eye(self.system.size), point.data.jacobian
+        basis, matrix = self.system.movable, point.data.jacobian
+        return basis, matrix if basis.size == matrix.size else basis.T @ matrix @ basis
 
     def eigenvalues(self, point: Point[Self]) -> Array:
         if "eigenvalues" not in point.memo:
-            point.memo["eigenvalues"] = np.linalg.eigvals(point.data.jacobian)
+            point.memo["eigenvalues"] = np.linalg.eigvals(self.linearisation(point)[1])
         return point.memo["eigenvalues"]
 
     def type(self, point: Point[Self]) -> str:

@@ -89,7 +89,8 @@ class PseudoEquilibrium(RestPoint):
 
     def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
         jumps = point.data.jumps[:, self.sliding]
-        return sliding_linearisation(point.data, self.sliding, self.system.second_order, jumps)
+        second_order, whole = self.system.second_order, self.system.model._equations.whole
+        return sliding_linearisation(point.data, self.sliding, second_order, jumps, whole)
 
     def eigenvalues(self, point: Point[Self]) -> Array:
         if "eigenvalues" not in point.memo:
@@ -107,6 +108,9 @@ class PseudoEquilibrium(RestPoint):
             return (
                 np.full(1, np.nan) if self._chatters else motion_across(point, self.pushes(point))
             )
+        if self.system.switches[self.sliding[0]].partner is not None:
+            # Its two resets slow every orbit, so it attracts where both sides push back.
+            return np.array([-np.sign(self.attracting(point))])
         if (wall := self.sliding[0]) in self.system.walls:
             kept = restitution(self.system, self.z(point), point.q, point.data, wall)
             return (

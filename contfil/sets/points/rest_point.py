@@ -35,7 +35,9 @@ class RestPoint(PointSet):
         self.boundaries = [
             Boundary(switch, side)
             for switch, letter in enumerate(mode)
-            for side in ((letter,) if letter else (-1,) if switch in system.walls else (-1, 1))
+            for side in (
+                (letter,) if letter else (-1,) if system.switches[switch].is_solid else (-1, 1)
+            )
         ]
 
     @abstractmethod
