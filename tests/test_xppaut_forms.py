@@ -26,6 +26,13 @@ def close(value, error=1e-9):
     return pytest.approx(value, abs=error)
 
 
+def test_heav_and_the_signs_of_global_hold_at_zero(tmp_path):
+    text = "x'=heav(s)+2*(x>0)\ns'=0\nglobal 1 x-1 {s=1}\nglobal -1 x+1 {s=-1}"
+    switches = load_ode(tmp_path, text)._equations.switches
+    assert [(each.closed, each.held) for each in switches] == [(1, 1), (0, 0), (1, 0), (1, 0)]
+
+
+@pytest.mark.trial
 def test_heav_is_one_at_zero_and_a_global_waits_for_its_first_crossing(tmp_path):
     text = """x'=heav(flag)-x
     c'=-k*c
@@ -51,7 +58,7 @@ def test_a_parameter_that_a_global_sets_is_a_state(tmp_path):
     assert not any("follows the states" in note for note in model._notes)
 
 
-@pytest.mark.long
+@pytest.mark.trial
 def test_the_orbit_of_a_global_that_sets_a_parameter(tmp_path):
     model = load_ode(tmp_path, CARRIED)
     # As in XPPAUT, later assignments see the old value of a parameter.
