@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from model_files import field, levels, load_text, period, rates, refusal
+from model_files import case, field, levels, load_text, period, rates, refusal
 
 import contfil
 
@@ -210,3 +210,13 @@ def test_advice_on_an_ode_file_is_in_its_syntax(tmp_path, text):
 def test_an_input_that_begins_late_is_no_idle_forcing(tmp_path, lines):
     with pytest.raises(contfil.InputError, match="only be simulated"):
         contfil.portrait(load_ode(tmp_path, f"{lines}\nx'=f(t)-x"))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("model.ode", f"x'=2*x\n{WINDOW}"), ("model.toml", case("2*x"))]
+)
+def test_a_model_in_a_markdown_block(tmp_path, name, text):
+    model = load_text(tmp_path, f"\n```{name[6:]}\n{text}\n```\n", name)
+    assert rates(model, (3, 0)[: len(model.states)])[0] == 6
+    broken = f"```\n{text.replace('2*x', '2*z')}\n```"
+    assert f"line {2 + name.endswith('toml')}" in refusal(tmp_path, broken, name)

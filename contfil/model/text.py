@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# A model that was copied from a web page or a chat, with the marks round its block of code.
+_FENCED = re.compile(r"(?P<before>\s*+)```[\w ]*+(?P<body>\n.*\n) *+```\s*+", re.DOTALL)
 _LINE_END = re.compile("\r{0,2}\n|[\r\x85\u2028\u2029]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
 _INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff"
@@ -63,6 +65,8 @@ def read_text(path: Path) -> tuple[str, str]:
             f"{path}, line {line}: the control character {control[0]!r} is not text. "
             "Save the model as plain text in UTF-8."
         )
+    if fenced := _FENCED.fullmatch(text):  # its lines keep their numbers
+        text = fenced["before"] + fenced["body"]
     return text, caveat
 
 
