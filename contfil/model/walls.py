@@ -20,31 +20,24 @@ from contfil.model.equations import Equations, Scalar, Scalars
 from contfil.model.tracing import blend
 
 
-def with_walls(equations: Equations, strengths: Mapping[int, float]) -> Equations:
-    """`strengths` has for each wall the normal acceleration that a weight of 1 takes away."""
+def with_walls(
+    equations: Equations, strengths: Mapping[int, float], partners: Mapping[int, int]
+) -> Equations:
+    """Both are by the wall's surface.
+
+    `strengths` has for a wall of one reset the normal acceleration that a weight of 1 takes away.
+    `partners` has for a wall of two the reset that leads back to it.
+    """
     marked = [
-        each._replace(second_order=True) if k in strengths else each
+        each._replace(second_order=k in strengths or k in partners, partner=partners.get(k))
         for k, each in enumerate(equations.switches)
     ]
+    solid = replace(equations, rates=partial(_rates, equations, dict(strengths)))
     return replace(
         equations,
-        key=(equations.key, "walls", repr(dict(strengths))),
+        key=(equations.key, "walls", repr(dict(strengths)), repr(dict(partners))),
         switches=tuple(marked),
-        rates=partial(_rates, equations, dict(strengths)),
-    )
-
-
-def with_pairs(equations: Equations, partners: Mapping[int, int]) -> Equations:
-    """`partners` has for each such wall's surface the reset that leads back to it."""
-    marked = [
-        each._replace(second_order=True, partner=partners[k]) if k in partners else each
-        for k, each in enumerate(equations.switches)
-    ]
-    return replace(
-        equations,
-        key=(equations.key, "pairs", repr(dict(partners))),
-        switches=tuple(marked),
-        rates=partial(_paired_rates, equations, dict(partners)),
+        rates=partial(_paired_rates, solid, dict(partners)) if partners else solid.rates,
     )
 
 

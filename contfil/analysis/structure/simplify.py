@@ -12,7 +12,7 @@ from contfil.flow.system import System
 from contfil.model import counting, reduction
 from contfil.model.merging import merged
 from contfil.model.model import Model
-from contfil.model.walls import with_pairs, with_walls
+from contfil.model.walls import with_walls
 from contfil.search.diagram.bounds import grown_bounds
 from contfil.search.remarks import Remarks
 
@@ -63,11 +63,10 @@ class Simplification:
         if not found:
             return
         fences = frozenset.intersection(*(each.fences for each in found))
-        if walls := {k: v for k, v in found[0].walls.items() if all(k in f.walls for f in found)}:
-            equations = with_walls(self.system.model._equations, walls)
-            self._change(lambda model: model._with_equations(equations))
-        if pairs := dict(set.intersection(*(set(each.partners.items()) for each in found))):
-            equations = with_pairs(self.system.model._equations, dict(sorted(pairs.items())))
+        walls = {k: v for k, v in found[0].walls.items() if all(k in f.walls for f in found)}
+        pairs = dict(sorted(set.intersection(*(set(each.partners.items()) for each in found))))
+        if walls or pairs:
+            equations = with_walls(self.system.model._equations, walls, pairs)
             self._change(lambda model: model._with_equations(equations))
         for system in self.systems:
             system.model = system.model._with_fences(fences)
