@@ -195,8 +195,8 @@ def test_a_latch_and_a_counter_in_every_analysis(tmp_path):
     assert [(cycle.period, cycle.stable) for cycle in portrait.cycles] == [
         (close(math.log(4)), True)
     ]
-    real = [point for point in portrait.equilibria if point.admissible]
-    points = sorted((e.state["x"], e.state["s"], *e.eigenvalues.real) for e in real)
+    assert all(point.admissible for point in portrait.equilibria)
+    points = sorted((e.state["x"], e.state["s"], *e.eigenvalues.real) for e in portrait.equilibria)
     assert points == [close((0, 0, -1)), close((3, 1, -1))]
     levels = np.array([1.5, 2.5])
     swept = contfil.sweep(model, {"H": levels}, [1.2, 1, 0])
@@ -284,3 +284,18 @@ def test_a_wall_may_count_its_impacts(tmp_path):
     orbit = contfil.simulate(load_text(tmp_path, text), [0, -1, 0], 9)
     assert (orbit.status, orbit.segments[-1].start) == ("done", close(3))
     assert orbit.state["n"] == len(orbit.jumps)
+
+
+@pytest.mark.trial
+def test_an_equilibrium_beyond_a_surface_that_orbits_pass_is_real(tmp_path):
+    text = (
+        '[equations]\nx = "a - x"\ny = "-y"\n[resets.mark]\nwhen = "x > 1"\nset = { y = "y + 1" }\n'
+        "[parameters]\na = 2\n[bounds]\nx = [0, 3]\ny = [-1, 2]"
+    )
+    model = load_text(tmp_path, text)
+    (point,) = contfil.portrait(model).equilibria
+    assert (point.admissible, point.stable, point.state["x"]) == (True, True, close(2))
+    diagram = contfil.diagram(model, {"a": (0.2, 2.5)})
+    assert diagram.complete
+    assert [len(regime.attractors) for regime in diagram.regimes] == [1, 1]
+    assert diagram.bifurcations[0].details["above"] == "stable node"

@@ -252,6 +252,11 @@ class System:
     def slides(self, switch: int) -> bool:
         return self.switches[switch].can_slide and switch not in self.model._continuous
 
+    def is_passed(self, switch: int) -> bool:
+        """Whether it is the surface of a reset that lets orbits through."""
+        kind = self.switches[switch]
+        return kind.reset and not kind.is_wall and switch not in self.model._fences
+
     def letters(self, switch: int) -> tuple[int, ...]:
         """Those that a switch can have."""
         return (-1, *[1] * (switch not in self.model._fences), *[0] * self.slides(switch))

@@ -38,7 +38,7 @@ def _uncounted(equations: Equations, x: Scalars, p: Scalars, on: Scalars, t: Sca
 
 
 def with_whole_states(equations: Equations, whole: tuple[int, ...], pace: float) -> Equations:
-    """Rates and resets read these states as whole numbers, and a small change of one dies out.
+    """Everything reads these states as whole numbers, and a small change of one dies out.
 
     It does so at the rate `pace`, or at the next jump. Each set is then isolated.
     """
@@ -46,6 +46,7 @@ def with_whole_states(equations: Equations, whole: tuple[int, ...], pace: float)
         equations,
         key=(equations.key, "whole", *whole, repr(pace)),
         rates=partial(_drawn_to_whole, equations.rates, whole, pace),
+        levels=partial(_of_whole, equations.levels, whole),
         jumps=equations.jumps and partial(_of_whole, equations.jumps, whole),
         whole=whole,
     )

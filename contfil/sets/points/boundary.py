@@ -59,7 +59,8 @@ def boundary_equilibrium(point: Point[PointSet], key: Key, boundary: Boundary) -
     summary = f"the {real} of the field {word} reaches the threshold"
     drift, push = _unfold(sides, side) if system.free == 1 else (0.0, 0.0)
     if drift and not system.switches[switch].can_slide:
-        details |= either_side((real, side * drift))
+        goes_on = [(real, -side * drift)] * system.is_passed(switch)
+        details |= either_side((real, side * drift), *goes_on)
         del details["scenario"]
         summary += f": {sides_text(details)}"
     elif drift and abs(push) > 10 * INTEGRATION:

@@ -40,6 +40,22 @@ class Equilibrium(RestPoint):
     def type(self, point: Point[Self]) -> str:
         return linear_type(self.eigenvalues(point))
 
+    def admissibility(self, point: Point[Self]) -> dict[Key, float]:
+        depths = self.boundary_tests(point).items() if self.system.surfaces else ()
+        own = {key: depth + INTEGRATION for key, depth in depths if self._ends_at(key)}
+        return super().admissibility(point) | own
+
+    def _ends_at(self, key: Key) -> bool:
+        """Whether a virtual point beyond this boundary would say nothing.
+
+        So it is for a latch. Beyond a surface that orbits pass, it would hide the real point,
+        which has the same place and the same word.
+        """
+        if not isinstance(key, Boundary):
+            return False
+        is_latch = self.system.switches[key.switch].held and bool(self.system.surfaces)
+        return is_latch or self.system.is_passed(key.switch)
+
     def tests(self, point: Point[Self]) -> dict[Key, float]:
         eigenvalues = self.eigenvalues(point) / self.system.rate
         return self.admissibility(point) | {
@@ -76,7 +92,11 @@ class Equilibrium(RestPoint):
         z, real = self.z(point), self._is_real(point)
         if isinstance(key, Boundary):
             # Beyond another threshold it is virtual on both sides of this one.
-            return boundary_point(point, key) if self._is_real(point, DOUBLE_ROOT) else None
+            if not self._is_real(point, DOUBLE_ROOT):
+                return None
+            special = boundary_point(point, key)
+            special.ends_branch = self._ends_at(key)
+            return special
         if key == HOPF:
             return hopf_point("hopf", point, real)
         field = f" of the field {self.word}" * bool(self.mode)
