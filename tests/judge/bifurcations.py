@@ -1,10 +1,11 @@
 """Is each listed bifurcation real, of its kind and at its value, with all its branches?"""
 
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 
-from judge.connections import NEAR_MISS
+from judge.connections import LOOPS, NEAR_MISS
 from judge.missing import is_excused
 from judge.naming import kinds_of, least_arms
 from judge.oracle import TOLERANCE
@@ -12,7 +13,7 @@ from judge.report import CONFIRMED, FAULT, UNJUDGED, Item
 from judge.solutions import uncertainty
 from judge.system import Undecided
 
-LOOPS = ("homoclinic", "pseudo-homoclinic")
+SAME_VALUE, SAME_PLACE = 1e-9, 1e-7  # of the range, and of the bounds
 CONNECTIONS = (*LOOPS, "heteroclinic")
 
 
@@ -25,16 +26,14 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
         return Item(status, "bifurcation", name, (value, value), text)
 
     events, objections, doubts = _events(oracle, arms, q, kind)
-    kinds = set().union(*map(kinds_of, events))
-    if "period-doubling" in kinds:  # the doubled cycle meets its own copy, shifted by one turn
-        kinds.discard("branch-point")
+    kinds = _kinds(events)
     if kind in CONNECTIONS or not events:
         try:
             z = system.scaled(list(bifurcation.state.values()))
             found = oracle.connections(q, z)
             kinds |= found - {NEAR_MISS}
             # A loop that ends a cycle also takes up the separatrices that slide into it.
-            if found & set(LOOPS) and arms:
+            if arms and (found | {kind}) & set(LOOPS):
                 kinds.discard("heteroclinic")
             # Beside a canard, the separatrix is far from the saddle again within the tolerance.
             if not arms or (NEAR_MISS in found and kind in CONNECTIONS):
@@ -54,6 +53,31 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
         UNJUDGED,
         "its value is right, but its kind cannot be told" if events else "; ".join(doubts[:1]),
     )
+
+
+def _kinds(events):
+    """At a period doubling, the doubled cycle has a fork: it meets its copy, shifted by a turn."""
+    doubling = [event.near.period for event in events if "period-doubling" in kinds_of(event)]
+    longest = 1.5 * min(doubling, default=np.inf)
+    return set().union(*(kinds_of(event) for event in events if not event.near.period > longest))
+
+
+def listed_twice(system, diagram):
+    """Connections are left out, since several can run to one saddle."""
+
+    def place(point):
+        z = system.scaled(list(point.state.values()))
+        return np.array([*z, np.log(point.period or 1.0)])
+
+    for a, b in combinations(diagram.bifurcations, 2):
+        value, other = (point.parameters[diagram.parameter] for point in (a, b))
+        if (
+            abs(system.share(value) - system.share(other)) < SAME_VALUE
+            and a.kind not in CONNECTIONS
+        ):
+            is_alike = (a.kind, a.switch, a.summary) == (b.kind, b.switch, b.summary)
+            if is_alike and np.abs(place(a) - place(b)).max() < SAME_PLACE:
+                yield Item(FAULT, "bifurcation", a.kind, (value, value), "it is listed twice")
 
 
 def _events(oracle, arms, q, kind):

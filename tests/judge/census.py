@@ -113,7 +113,8 @@ def _is_chaotic(system, q, node):
         for _ in range(3):
             orbit = Orbit(system, q, *node, LOOSE, linear=True)
             orbit.run(node.t + 1e9, LONG_LAPS[0])
-            if not np.abs(orbit.slopes[:, :-1]).max() > CHAOTIC:
+            present = np.flatnonzero(node.z)  # an absent population may be able to invade
+            if not np.abs(orbit.slopes[np.ix_(present, present)]).max(initial=0) > CHAOTIC:
                 return False
             node = Node(orbit.t, orbit.z, orbit.mode)
         return True

@@ -14,6 +14,7 @@ SAME = 1e-3  # the distance within which a saddle is the listed one
 # Of the distance that a separatrix has reached: it passes the saddle, and it does so closely.
 NEAR, CLOSE = 0.4, 0.1
 STEPS, LAPS = 500, 12
+LOOPS = ("homoclinic", "pseudo-homoclinic")
 NEAR_MISS = "near miss"  # a separatrix passes close, on the same side before and after
 
 

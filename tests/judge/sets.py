@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from judge.listed import Point, stretches
+from judge.connections import LOOPS
+from judge.listed import OPEN, Point, stretches
 from judge.report import CONFIRMED, FAULT, UNJUDGED, Item
 from judge.solutions import distance
 from judge.system import Undecided
@@ -72,7 +73,8 @@ def _falsehood(point, solution, turns):
     """What is false in a listed point, if anything."""
     branch, k = point.branch, point.k
     residual = np.abs(solution.residual).max()
-    if residual > REAL / 1000 and (distance(solution) > REAL or residual > 100 * REAL):
+    least = OPEN if point.kind == "cycle" else REAL / 1000
+    if residual > least and (distance(solution) > REAL or residual > 100 * REAL):
         failure = "does not close" if point.kind == "cycle" else "does not solve its equations"
         return f"{failure}: it misses by {residual:.2g}"
     if solution.word != point.word:
@@ -145,8 +147,22 @@ def _check_end(oracle, point, end):
         return
     if end == "intersection" and point.kind == "tangent-point":
         return
-    if end in GIVEN_UP:
+    if end == "canard" and (loops := _loops_at(oracle, point)):
+        yield Item(FAULT, "branch", kind, (value, value), f"it ends in a {loops[0]}, not listed")
+    elif end in GIVEN_UP:
         yield Item(UNJUDGED, "branch", kind, (value, value), f"it ends as '{end}'")
     else:
         text = f"it ends as '{end}', with no bifurcation and within the range and the bounds"
         yield Item(FAULT, "branch", kind, (value, value), text)
+
+
+def _loops_at(oracle, point):
+    """The connections through the state at which a cycle is slowest."""
+    times, x = point.branch.orbit_t[point.k], oracle.system.scaled(point.branch.orbit_x[point.k])
+    steps = np.flatnonzero(np.diff(times) > 0)
+    speeds = np.linalg.norm(np.diff(x, axis=0)[steps], axis=1) / np.diff(times)[steps]
+    try:
+        found = oracle.connections(point.q, x[steps[np.argmin(speeds)]])
+    except Undecided:
+        return []
+    return sorted(found & set(LOOPS))

@@ -111,8 +111,9 @@ class System:
         z = self.scattered(SAMPLES)
         z[:, state] = 0
         sides = ([on] * len(self.switches) for on in (0.0, 1.0))
-        rates = [self.sampled([self.rates(on)[state]], z) for on in sides]
-        return self.low[state] >= 0 and not np.any(rates)
+        terms = [self.rates(on)[state] for on in sides]
+        terms += [self.jump(reset)[state] for reset in range(len(self.formulas.resets))]
+        return self.low[state] >= 0 and not self.sampled(terms, z).any()
 
     def scattered(self, count, seed=0):
         return self.low + qmc.Halton(self.size, seed=seed).random(count)

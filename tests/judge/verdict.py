@@ -1,6 +1,6 @@
 """All checks of a diagram, in turn."""
 
-from judge.bifurcations import check_bifurcation
+from judge.bifurcations import check_bifurcation, listed_twice
 from judge.listed import arms
 from judge.missing import check_search
 from judge.oracle import Oracle
@@ -20,6 +20,7 @@ class Judge:
             yield from check_branch(oracle, branch)
         for bifurcation, own in zip(diagram.bifurcations, arms(system, diagram), strict=True):
             yield check_bifurcation(oracle, diagram, bifurcation, own)
+        yield from listed_twice(system, diagram)
         for band in diagram.aperiodic:
             yield Item(UNJUDGED, "set", "aperiodic", band.interval)
         for family in diagram.families:
