@@ -24,9 +24,21 @@ def is_excused(system, diagram, q, kind):
     intervals = [
         d.interval for d in doubts if kind == "cycle" or d.kind in ("unsearched", "failure")
     ]
-    families = [f for f in diagram.families if kind == "cycle" and f.kind == "closed-orbits"]
-    intervals += [(family.parameter.min(), family.parameter.max()) for family in families]
     return any(low - slack <= value <= high + slack for low, high in intervals)
+
+
+def _is_in_family(system, diagram, found):
+    """Whether a listed family of closed orbits holds the set."""
+    value = system.value(found.q)
+    for family in diagram.families:
+        k = np.argmin(np.abs(family.parameter - value))
+        low, high = system.scaled([family.low[k], family.high[k]])
+        slack = 0.1 * np.max(high - low)  # the nearest sample of the family is at another value
+        is_inside = np.all(found.low >= low - slack) and np.all(found.high <= high + slack)
+        spans = family.parameter.min() <= value <= family.parameter.max()
+        if family.kind == "closed-orbits" and spans and is_inside:
+            return True
+    return False
 
 
 def _is_aperiodic(system, diagram, q):
@@ -81,7 +93,8 @@ def _check_value(system, diagram, q, census):
             continue
         kind = f"{found.kind} {' '.join(found.word)}"
         text = f"{_described(system, found)} is not on the diagram"
-        if _may_lack(system, diagram, q, found.kind):
+        is_member = found.kind == "cycle" and _is_in_family(system, diagram, found)
+        if is_member or _may_lack(system, diagram, q, found.kind):
             yield item(UNJUDGED, kind, f"{text}, which says that it may lack such sets there")
         elif found.kind == "cycle" and not found.stable and not system.planar:
             yield item(UNJUDGED, kind, f"{text}, which need not have unstable cycles of this model")
