@@ -80,7 +80,7 @@ def _of_cycle(event, names):
     if "segment" in names:
         return kinds
     kinds |= names & {*SLIDING, "two-fold"}
-    kinds |= {"grazing"} if "contact" in names else set()
+    kinds |= {"grazing"} if names & {"contact", "touch"} else set()
     kinds |= {"crossing", "two-fold"} if "arrival" in names else set()
     for value in _critical(event, "multiplier"):
         if abs(value.imag) > 1e-4:
@@ -103,6 +103,9 @@ def least_arms(event):
         return {near.kind: 3}
     if kinds & {"saddle-node", "pseudo-saddle-node", "cycle-fold", "torus", "double-tangency"}:
         return {near.kind: 2}
+    # Past a touch lies an escaping segment, and a cycle that also slides is left out on purpose.
+    if "touch" in names and "0" not in "".join(near.word):
+        return {"cycle": 2}
     if near.kind == "cycle" and "amplitude" not in names and names & {*SLIDING, "segment"}:
         return {} if names & {"corner", "two-fold"} else {"cycle": 2}
     return {}

@@ -17,6 +17,7 @@ TINY = 1e-250  # a population keeps its digits down to this size
 LONGEST_FORCED_STEP = 0.05  # so that no step passes over a season
 EVENT_COST = 10  # in steps
 MOST_JUMPS = 20  # at one instant
+TANGENT = 1e-4  # a normal speed that is zero, at a dip that is only roughly located
 FAR = 3.0  # widths beyond the bounds, where an orbit is given up
 
 
@@ -162,19 +163,27 @@ class Orbit:
         t, hit = min(zeros, default=(solver.t, None))
         for time, least, guard in dips:
             if time <= t and self.linear:
-                self._margin(self._dip_name(guard), least)
+                self._margin(self._dip_name(guard, time, dense(time)), least)
                 if guard.exit is not None:
                     speeds = guard_values(self.system, self.mode, self.q, time, dense(time))
                     self._margin("two-fold", speeds.get((guard.switch, -guard.exit), (0,))[0])
         return t, solver.y if hit is None else dense(t), hit
 
-    def _dip_name(self, guard):
+    def _dip_name(self, guard, t, z):
+        """What a guard's least value is the margin of.
+
+        Past a 'grazing' the cycle goes on with a slide or an impact. At a 'touch' the field beyond
+        does not push back, and past a 'contact' the cycle may be gone.
+        """
+        system, k = self.system, guard.switch
         if guard.exit is not None:
             return "adding-sliding"
-        has_successor = guard.switch in self.system.walls or (
-            self.system.switches[guard.switch].is_ordinary and 0 not in self.mode
-        )
-        return "grazing" if has_successor else "contact"
+        if k in system.walls:
+            return "grazing"
+        if not system.switches[k].is_ordinary or 0 in self.mode:
+            return "contact"
+        beyond = guard_values(system, with_letter(self.mode, k, -self.mode[k]), self.q, t, z)
+        return "grazing" if beyond[k, None][1] < -TANGENT else "touch"
 
     def _note_extremes(self, solver, old, new, end):
         for before, after in zip(old, new, strict=True):
