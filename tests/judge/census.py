@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from judge.cycles import EXTINCT, Node, Shooting, turns
 from judge.orbits import LOOSE, Gone, Orbit
@@ -37,14 +38,14 @@ def census(system, q, scattered):
     found = Census()
     for problem in all_problems(system):
         for u in problem.zeros(q):
-            with suppress(Undecided):
+            with suppress(Undecided, LinAlgError):
                 point = problem.evaluate(u)
                 # Where the field is continuous, a tangent point bounds no sliding part.
                 is_idle = point.kind == "tangent-point" and not (point.index and point.index[1])
                 is_isolated = np.linalg.cond(point.jacobian[:, :-1]) < SINGULAR
                 found.sets += [point] if point.admissible and is_isolated and not is_idle else []
     for sense, z, mode in list(_starts(system, q, found.sets, scattered)):
-        with suppress(Undecided):
+        with suppress(Undecided, LinAlgError):
             _settle(Orbit(system.facing(sense), q, 0.0, z, mode, LOOSE), found)
     return found
 
@@ -89,7 +90,7 @@ def _settle(orbit, found, laps=LAPS):
         late = np.array([z for _, z, _ in orbit.samples[first:]])
         early, now = (part.max(axis=0) for part in np.array_split(late, 2))
         if np.any(dying := system.populations & (now > 0) & (now < np.minimum(DYING, early))):
-            with suppress(Undecided):
+            with suppress(Undecided, LinAlgError):
                 on_axis = Orbit(system, orbit.q, orbit.t, orbit.z * ~dying, orbit.mode, LOOSE)
                 on_axis.run(orbit.t + 1e9, LAPS[2])
                 if _has_arrived(on_axis, found) or _has_closed(on_axis, 0, found):
@@ -101,7 +102,7 @@ def _settle(orbit, found, laps=LAPS):
 def followed_further(system, q, found):
     """The census after a restless orbit has run for much longer."""
     further = Census(list(found.sets))
-    with suppress(Undecided):
+    with suppress(Undecided, LinAlgError):
         _settle(Orbit(system, q, *found.restless[0], LOOSE), further, LONG_LAPS)
     further.chaotic = any(_is_chaotic(system, q, node) for node in further.restless)
     further.restless += found.restless[1:]
@@ -109,7 +110,7 @@ def followed_further(system, q, found):
 
 
 def _is_chaotic(system, q, node):
-    with suppress(Undecided):
+    with suppress(Undecided, LinAlgError):
         for _ in range(3):
             orbit = Orbit(system, q, *node, LOOSE, linear=True)
             orbit.run(node.t + 1e9, LONG_LAPS[0])

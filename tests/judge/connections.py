@@ -71,6 +71,8 @@ def _unstable_direction(system, saddle, q):
             raise Undecided("the threshold repels")
         onto = np.reshape(motion.projection(q, 0.0, point.low)[size:], (size, -1))[:, :size]
         slopes = onto @ slopes @ onto
+    if not np.isfinite(slopes).all():
+        raise Undecided("the field has no derivative at the saddle")
     values, vectors = np.linalg.eig(slopes)
     growing = np.flatnonzero(values.real > 1e-9 * np.abs(values).max())
     if len(growing) != 1:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from numpy.linalg import LinAlgError
+
 from judge.census import census, followed_further
 from judge.connections import connections
 from judge.cycles import turns
@@ -22,8 +24,8 @@ class Oracle:
         if key not in self._known:
             try:
                 self._known[key] = compute()
-            except Undecided as reason:
-                self._known[key] = reason.with_traceback(None)
+            except (Undecided, LinAlgError) as reason:
+                self._known[key] = Undecided(str(reason))
         if isinstance(self._known[key], Undecided):
             raise Undecided(str(self._known[key]))
         return self._known[key]
