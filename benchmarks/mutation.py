@@ -1,6 +1,6 @@
 """Damage right diagrams in one way each, and count what the judge catches.
 
-python benchmarks/mutation.py [CASE]... [--seed N] [--each N] [--saved FOLDER]
+python benchmarks/mutation.py [CASE]... [--others] [--seed N] [--each N] [--saved FOLDER]
 
 A diagram that is in FOLDER as NAME.h5 is read. Any other is computed.
 """
@@ -59,11 +59,15 @@ def score(case, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", help="bundled cases, trial models or files")
+    parser.add_argument("--others", action="store_true", help="the trial's other literature models")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--each", type=int, default=3, help="mutants of each kind in each diagram")
     parser.add_argument("--saved", type=Path, help="a folder of saved diagrams")
     options = parser.parse_args()
     cases = options.cases or [case for group in CASES.values() for case in group]
+    if options.others:
+        paths = [*TRIAL.glob("first/*.toml"), *TRIAL.glob("second/*.toml")]
+        cases = sorted({path.stem for path in paths} - set(cases))
     scores = [score(case, options) for case in cases]
     outcomes = [outcome for each in scores for outcome in each or ()]
     made = Counter(mutation for mutation, _ in outcomes)
