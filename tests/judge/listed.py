@@ -17,6 +17,7 @@ MOST_GROWTH = 200  # between two nodes, before more are taken
 TRUSTED_GROWTH = 1e5  # beyond it, the error of a stored sample keeps an orbit from closing
 OPEN = 1e-6  # an orbit that misses its start by more is replayed once more
 BRIEF = 1e-3  # of the period: a shorter segment may be too shallow for the judge to see
+ROUNDING = 1e-13  # of a listed state
 BESIDE = 1e-8  # of the range
 APART = 1e-3  # a point nearer to a bifurcation than this does not show the way there
 
@@ -51,13 +52,18 @@ class Point(NamedTuple):
 
     @property
     def is_delicate(self):
-        """Whether it is a cycle with a very brief segment, or all but at a bifurcation's value."""
+        """Whether it is a cycle with a brief segment or a slow impact, or beside a bifurcation."""
         if self.kind != "cycle":
             return False
         marked = self.branch.parameter[self.branch.bifurcation >= 0]
         if np.any(np.abs(self.system.share(marked) - self.q) < BESIDE):
             return True
         times, modes = self.branch.orbit_t[self.k], self.branch.orbit_mode[self.k]
+        if self.system.walls and "..." not in self.branch.word:
+            jumps = np.diff(self.system.scaled(self.branch.orbit_x[self.k]), axis=0)
+            sizes = np.abs(jumps[np.diff(times) == 0]).max(axis=1)
+            if np.any((sizes > ROUNDING) & (sizes < BRIEF)):
+                return True
         changes = np.diff(modes.reshape(len(times), -1), axis=0).any(axis=1)
         junctions = np.unique([times[0], *times[1:][changes], times[-1]])
         return bool(np.any(np.diff(junctions) < BRIEF * self.branch.period[self.k]))

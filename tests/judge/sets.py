@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from judge.connections import LOOPS
-from judge.listed import OPEN, Point, stretches
+from judge.listed import OPEN, ROUNDING, Point, stretches
 from judge.report import CONFIRMED, FAULT, UNJUDGED, Item
 from judge.solutions import distance
 from judge.system import Undecided
@@ -14,7 +14,6 @@ SAMPLES = {"cycle": 4, "point": 16, "tangent-point": 8}  # of each stretch, with
 REAL = 1e-5  # of the bounds: the distance from a true set
 SPECTRUM = 1e-3  # relative to the largest value, and for multipliers to 1
 STANDING = 1e-7  # of the range: a smaller change of the parameter is no turn
-ROUNDING = 1e-13  # of a listed state
 LARGEST = 1e3  # of multipliers that are compared
 # Branches end so where the diagram says that it has stopped following them.
 GIVEN_UP = ("canard", "chatter", "threshold", "virtual", "failure", "interrupted")
