@@ -299,3 +299,11 @@ def test_an_equilibrium_beyond_a_surface_that_orbits_pass_is_real(tmp_path):
     assert diagram.complete
     assert [len(regime.attractors) for regime in diagram.regimes] == [1, 1]
     assert diagram.bifurcations[0].details["above"] == "stable node"
+
+
+def test_a_rate_behind_an_exact_test_can_take_a_state_through_zero(tmp_path):
+    text = (
+        '[equations]\nx = "-(n == 3)"\ny = "if(n, y, -2*y)/(1 + y)"\nn = "0"\n'
+        "[bounds]\nx = [-2, 2]\ny = [0, 1]\nn = [0, 5]"
+    )
+    assert load_text(tmp_path, text)._equations.fed == (0,)

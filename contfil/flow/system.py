@@ -157,6 +157,7 @@ class System:
             switch_scale=np.array([_typical(each) for each in slopes]),
         )
         frame = with_signs(frame, self.local, z, q, self.low[: self.count] == 0)
+        frame.passes_zero[list(self.model._equations.fed)] = 1
         # Only a jump can move a state with no rate, so the jumps tell whether it keeps its sign.
         for state in self.model._equations.held if self.surfaces else ():
             zeroed = np.where(np.arange(self.size) == state, 0.0, z)

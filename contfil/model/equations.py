@@ -72,6 +72,7 @@ class Equations:
     counters: tuple[int, ...] = ()  # those of them that add something up, and that nothing reads
     caps: tuple[tuple[int, float], ...] = ()  # others that only grow, and from where that is idle
     whole: tuple[int, ...] = ()  # those that a search keeps to whole numbers
+    fed: tuple[int, ...] = ()  # the states that may pass zero, though samples of the rates hide it
     tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
 
     @property

@@ -62,6 +62,7 @@ def restricted(equations: Equations, level_set: LevelSet) -> Equations:
         levels=partial(_lifted, equations.levels, rows),
         jumps=equations.jumps
         and partial(_kept_values, partial(_lifted, equations.jumps, rows), in_jumps),
+        fed=tuple(k for k, index in enumerate(level_set.kept) if index in equations.fed),
         held=tuple(k for k, index in enumerate(level_set.kept) if index in equations.held),
     )
 

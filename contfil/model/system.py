@@ -16,7 +16,7 @@ from contfil.model.program import Node, Program
 from contfil.model.resets import ResetRule, expand_resets, find_counters
 from contfil.model.scope import Scope
 from contfil.model.syntax import Formula
-from contfil.model.threshold import Declared, comparison_in, find_switches
+from contfil.model.threshold import Declared, comparison_in, fed_states, find_switches
 
 # Where in the bounds the period is checked: off the middle, which is often an equilibrium.
 _PROBE = 0.618
@@ -41,6 +41,7 @@ class Programs:
     drift: str
     held: tuple[int, ...]
     counters: tuple[int, ...]
+    fed: tuple[int, ...]
     tabulated: bool
 
     def equations(self) -> Equations:
@@ -58,6 +59,7 @@ class Programs:
             drift=self.drift,
             held=self.held,
             counters=self.counters,
+            fed=self.fed,
             tabulated=self.tabulated,
         )
 
@@ -164,6 +166,7 @@ def assemble(
         drift=drift,
         held=graph.held,
         counters=find_counters(graph, rates, levels, resets.jumps),
+        fed=fed_states(graph, rates),
         tabulated=spacing is not None,
     )
     return system, notes, Vocabulary(thresholds, scope)

@@ -68,6 +68,29 @@ def find_switches(
     return Switched(rates, list(thresholds.switches), list(thresholds.levels), notes, thresholds)
 
 
+def fed_states(graph: Graph, rates: Sequence[int]) -> tuple[int, ...]:
+    """Those whose rate has a test such as `n == 3`, and is not plainly zero where they are.
+
+    No sample is likely to pass such a test, so the state could be taken for a population.
+    """
+
+    def has_test(rate: int) -> bool:
+        nodes = (graph.nodes[index] for index in graph.reachable([rate]))
+        return any(op in _OTHER_JUMPS and graph.moves(operands[0]) for op, operands, _ in nodes)
+
+    def vanishes(state: int) -> bool:
+        def rule(index: int, operands: list[int]) -> int:
+            if (node := graph.nodes[index]) == Node("state", value=state):
+                return graph.number(0)
+            if node.operation == "where" and operands[1] == operands[2]:
+                return operands[1]
+            return graph.apply(node.operation, *operands) if operands else index
+
+        return graph.value(_rewritten(graph, [rates[state]], rule)[0]) == 0
+
+    return tuple(k for k, rate in enumerate(rates) if has_test(rate) and not vanishes(k))
+
+
 def is_step(graph: Graph, index: int) -> bool:
     return graph.nodes[index].operation in _STEPS and graph.moves(index)
 
