@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from judge.connections import LOOPS, NEAR_MISS
+from judge.cycles import has_lost_multipliers
 from judge.missing import is_excused
 from judge.naming import kinds_of, least_arms
 from judge.oracle import TOLERANCE
@@ -88,6 +89,8 @@ def _events(oracle, arms, q, kind):
             if not np.isfinite(arm.end.features).all():
                 raise Undecided("a cycle's period grows without bound")
             event = oracle.event(arm)
+            if kind in ("period-doubling", "torus") and has_lost_multipliers(event.near):
+                raise Undecided("its multipliers are lost beside a huge one")
         except Undecided as reason:
             doubts.append(f"from {arm.start}: {reason}")
             continue

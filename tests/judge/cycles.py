@@ -12,7 +12,7 @@ from judge.words import shortest_segment, word_of
 
 MOST_STEPS = 40_000  # in one period
 NEUTRAL = 1e-6  # the logarithm of a multiplier that is too near the unit circle to call
-LOSING = 20  # the logarithm of a multiplier beside which the others are lost to rounding
+LOSING = 5e8  # a multiplier beside which the others are lost to rounding
 EXTINCT = 1e-10  # a population that stays below this is zero but for rounding
 MOST_TURNS = 16
 CLOSED = 1e-6  # of a cycle's size
@@ -100,7 +100,7 @@ class Shooting:
         low, high = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
         multipliers = _multipliers(maps)[: system.size - (not system.forced)]
         growth = np.log(np.abs(multipliers) + 1e-300)
-        lost = len(growth) > 1 and growth[0] > LOSING
+        lost = _are_lost(multipliers)
         tests = {("multiplier", k): g for k, g in enumerate(growth) if abs(g) < 10 and not lost}
         for piece in pieces:
             for name, margin in piece.margins.items():
@@ -131,6 +131,14 @@ def _multipliers(maps):
     product = reduce(np.matmul, [each / size for each, size in zip(maps, sizes, strict=True)][::-1])
     values = np.linalg.eigvals(product).astype(complex) * np.exp(min(np.log(sizes).sum(), 700))
     return values[np.argsort(-np.abs(values))]
+
+
+def _are_lost(multipliers):
+    return len(multipliers) > 1 and abs(multipliers[0]) > LOSING
+
+
+def has_lost_multipliers(solution):
+    return solution.kind == "cycle" and _are_lost(solution.spectrum)
 
 
 def turns(cycle):
