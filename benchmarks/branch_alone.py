@@ -9,9 +9,11 @@ import numpy as np
 
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
-from contfil.search.diagram.branches import Branches
-from contfil.search.diagram.follow import follow
-from contfil.search.orbits.limit_sets import KnownSets, launch_from
+from contfil.search.diagram.branches import Branches, FollowedBranch
+from contfil.search.diagram.follow import Follower, follow
+from contfil.search.orbits.known import KnownSets
+from contfil.search.orbits.limit_sets import limit_set
+from contfil.search.orbits.starts import launch_from
 from contfil.sets.base import Seed
 
 
@@ -49,8 +51,8 @@ def compile_system(model):
 def first_cycle(system, start):
     """The cycle that attracts `start` at the low end of the range."""
     q = np.zeros(1)
-    limit = KnownSets(system, q, []).limit_set(
-        launch_from(system, np.asarray(start) / system.scale, q)
+    limit = limit_set(
+        KnownSets(system, q, []), launch_from(system, np.asarray(start) / system.scale, q)
     )
     if limit.point is None or not limit.point.problem.kind.endswith("cycle"):
         sys.exit("The orbit has not settled on a cycle.")
@@ -64,7 +66,8 @@ def follow_branch(first):
     That includes each point's multipliers and extent, and all the tests for bifurcations.
     """
     system = first.problem.system
-    branch = follow(Branches(system), Seed(first), 0).branch
+    branch = FollowedBranch(first.problem)
+    follow(Follower(Branches(system), branch), Seed(first))
     if branch.ends != ["range", "range"]:
         sys.exit(f"The branch does not span the range. Its ends: {branch.ends}")
     (name,) = system.ranges

@@ -15,7 +15,9 @@ from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.flow.process import double_precision
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.system import System
-from contfil.search.orbits.limit_sets import KnownSets, launch_from
+from contfil.search.orbits.known import KnownSets
+from contfil.search.orbits.limit_sets import limit_set
+from contfil.search.orbits.starts import launch_from
 
 
 def modules_of(compiled):
@@ -52,7 +54,7 @@ def test_the_compiled_corrector_is_newtons_method_in_one_call(case, values, span
     with double_precision():
         system, q = System(model, span), np.full(1, 0.5)
         orbit = launch_from(system, system.scattered(1)[0], q)
-        point = KnownSets(system, q, []).limit_set(orbit).point.heading()
+        point = limit_set(KnownSets(system, q, []), orbit).point.heading()
         calls, kernel = [], system.integrators.shoot
         monkeypatch.setattr(system.integrators, "shoot", lambda *a: calls.append(1) or kernel(*a))
 

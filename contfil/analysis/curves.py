@@ -15,6 +15,8 @@ from contfil.results.diagram import Bifurcation
 from contfil.search.curves.loci import BifurcationCurves, CodimensionTwoPoint
 from contfil.search.curves.regions import CELLS
 from contfil.search.curves.search import PlaneSearch
+from contfil.search.ledger import count
+from contfil.search.remarks import Remarks
 
 
 def curves(
@@ -51,16 +53,20 @@ def curves(
         plane, remarks = prepare(model, ranges, stepper)
         search = PlaneSearch(BifurcationCurves(plane, remarks=remarks), check_progress(progress))
         regions: list[Region] = []
+        ending = Remarks()
         labels = np.full((CELLS, CELLS), -1, np.int32)
-        with stop.kept(remarks, "these are the curves found so far"):
+        with stop.kept(ending, "these are the curves found so far"):
             plane.integrators.prepare("shoot", "orbit")
             search.run()
             regions, labels = search.tell_regions()
-        note_method(plane, remarks)
         drawn = search.drawn(accurate=False)
+        remarks.tell(search.ledger.gaps())
+        remarks.include(ending)
+        note_method(plane, remarks)
         return Curves(
             model=describe(plane),
             **told(remarks),
+            checks=count(search.outcomes()),
             ranges=ranges,
             curves=tuple(drawn),
             points=tuple(_point(plane, point) for point in search.curves.points),

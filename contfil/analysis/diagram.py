@@ -3,19 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from contfil.analysis.describe import note_method
-from contfil.analysis.diagram_result import diagram_of
+from contfil.analysis.diagram_result import draft_of, with_ledger
 from contfil.analysis.prepare import choose_ranges, prepare
 from contfil.analysis.stop import Stop
 from contfil.errors import InputError, check_flag
 from contfil.flow.process import double_precision
 from contfil.model.model import Model, Range, check_progress
 from contfil.results.diagram import Diagram
-from contfil.search.diagram.bands import Samples, audited_samples, sample_aperiodic, sample_families
+from contfil.search.diagram.bands import Samples
 from contfil.search.diagram.branches import Branches
-from contfil.search.diagram.laws import breaches_of
 from contfil.search.diagram.search import DiagramSearch
-
-DOUBLINGS = 3
+from contfil.search.options import Options
 
 
 def diagram(
@@ -72,22 +70,17 @@ def search_diagram(
 ) -> tuple[Diagram, DiagramSearch, Samples]:
     """The diagram, with the search and the aperiodic orbits that it was made from."""
     system, remarks = prepare(model, ranges, stepper)
-    depth = DOUBLINGS if doublings is None else doublings
-    search = DiagramSearch(
-        Branches(system), depth, progress, stops_if_crowded=doublings is None, remarks=remarks
-    )
-    aperiodic, families = None, {}
+    options = Options() if doublings is None else Options(doublings=doublings, crowded=None)
+    search = DiagramSearch(Branches(system), options, progress=progress, remarks=remarks)
+    search.ledger.open(search.bands)
     with stop.kept(remarks, "these are the branches found so far"):
         system.integrators.prepare("shoot", "orbit")
         search.run()
-        sample_aperiodic(search, aperiodic := audited_samples(search))
-        families = sample_families(search)
-    note_method(system, remarks)
-    aperiodic = aperiodic or audited_samples(search)
-    result = diagram_of(search, aperiodic, families, stop.has_come, sensitivity)
-    if breaches := breaches_of(result):
+    draft = draft_of(search, sensitivity)
+    # An unfinished search breaks laws as a matter of course.
+    if not search.ledger.waiting and (breaches := search.check_laws(draft)):
         with stop.kept(remarks, "these are the branches found so far"):
             search.look_again(breaches)
-            sample_aperiodic(search, aperiodic := aperiodic | audited_samples(search))
-        result = diagram_of(search, aperiodic, families, stop.has_come, sensitivity)
-    return result, search, aperiodic
+        search.check_laws(draft := draft_of(search, sensitivity))
+    note_method(system, remarks)
+    return with_ledger(draft, search), search, search.bands.aperiodic()

@@ -12,15 +12,16 @@ from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Bifurcation, Branch, Diagram, Doubt, FamilyBand
+from contfil.results.kinds import SAME_FIELD
 from contfil.search.diagram.bands import Samples
-from contfil.search.diagram.branches import FollowedBranch
-from contfil.search.diagram.doubts import as_remarks, open_intervals
-from contfil.search.diagram.follow import FAILURE
-from contfil.search.diagram.laws import broken_laws, narrow_gaps
+from contfil.search.diagram.branches import FAILURE, FollowedBranch
+from contfil.search.diagram.doubts import merged
 from contfil.search.diagram.partition import bare_intervals
 from contfil.search.diagram.search import DiagramSearch
+from contfil.search.ledger import count
 from contfil.search.portrait.families import Continuum
-from contfil.search.remarks import Remarks
+from contfil.search.reasons import Waiver
+from contfil.search.remarks import Remarks, sentence
 from contfil.sets.base import Solution, SpecialPoint
 from contfil.sets.measuring import control_shares, measures_along, measures_of
 from contfil.sets.points.tangency import Tangency
@@ -31,38 +32,23 @@ from contfil.tolerances import SAME
 LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit
 
 
-def diagram_of(
-    search: DiagramSearch,
-    aperiodic: Samples,
-    families: dict[float, list[Continuum]],
-    stopped: bool,
-    sensitivity: bool = False,
-) -> Diagram:
-    """With what the search has left open, and with any law of diagrams that it breaks."""
-    system, intervals = search.branches.system, open_intervals(search, stopped)
-    said = as_remarks(intervals)
+def with_ledger(draft: Diagram, search: DiagramSearch) -> Diagram:
+    """With what the search has checked, left open and waived."""
+    system, said = search.system, Remarks()
+    gaps = list(merged(system, list(search.ledger.gaps())))
+    windows = [gap for gap in gaps if gap.reason == Waiver.WINDOW]
+    said.notes |= search.remarks.notes
+    said.tell(gap for gap in gaps if gap not in windows[1:])
+    if len(windows) > 1:
+        said.note(f"There are {len(windows)} such narrow intervals, all among the doubts.")
     said.problems |= search.remarks.problems  # why it stopped comes last
-    said.notes = search.remarks.notes | said.notes
     doubts = [
-        Doubt(each.kind, _interval(system, each.low, each.high), each.text) for each in intervals
+        Doubt(reason.value, _interval(system, *place), sentence(text))
+        for reason, text, place in gaps
+        if place is not None
     ]
-    result = replace(
-        _assemble(search, said, aperiodic, sensitivity),
-        families=_families(system, families),
-        doubts=tuple(doubts),
-    )
-    broken, gaps = ([], []) if stopped else (broken_laws(result), narrow_gaps(result))
-    notes = [gap.text for gap in gaps[:1]]
-    notes += [f"There are {len(gaps)} such intervals, all among the doubts."] * (len(gaps) > 1)
-    texts = (
-        f"Near {result.parameter} = {sum(each.interval) / 2:.9g}, {each.text}." for each in broken
-    )
-    return replace(
-        result,
-        notes=(*result.notes, *[" ".join(notes)] * bool(gaps)),
-        doubts=(*doubts, *gaps, *broken),
-        problems=(*result.problems, *dict.fromkeys(texts)),
-    )
+    checks = count(search.ledger.outcomes())
+    return replace(draft, **told(said), doubts=tuple(doubts), checks=checks)
 
 
 def _interval(system: System, low: float, high: float) -> tuple[float, float]:
@@ -98,13 +84,13 @@ def _order(continuum: Continuum) -> tuple[str, str, list[float]]:
     return continuum.kind, continuum.word, continuum.low.round(3).tolist()
 
 
-def _assemble(
-    search: DiagramSearch, said: Remarks, aperiodic: Samples, sensitivity: bool
-) -> Diagram:
-    system = search.branches.system
+def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
+    """All that has been found so far."""
+    system = search.system
     ((name, span),) = system.ranges.items()
     specials = sorted(
-        (e for e in search.branches.special_points if 0 <= e.q[0] <= 1), key=lambda e: e.q[0]
+        (e for e in search.branches.special_points if 0 <= e.q[0] <= 1 and e.kind != SAME_FIELD),
+        key=lambda e: e.q[0],
     )
     followed = [
         branch
@@ -112,18 +98,19 @@ def _assemble(
         if len(branch.entries) > 1 or FAILURE in branch.ends
     ]
     sheets, planes = threshold_sheets(system), _planes(system) if sensitivity else {}
-    return Diagram(
+    draft = Diagram(
         model=describe(system),
-        **told(said),
         parameter=name,
         range=span,
         bifurcations=tuple(_bifurcation(system, special, planes) for special in specials),
         branches=tuple(_branch(system, branch, specials) for branch in followed),
-        portraits=tuple(portrait_of(search.audits[q], Remarks()) for q in sorted(search.audits)),
-        aperiodic=_bands(search, aperiodic),
+        portraits=tuple(portrait_of(search.audits[q]) for q in sorted(search.audits)),
+        aperiodic=_bands(search, search.bands.aperiodic()),
+        families=_families(system, search.bands.families),
         threshold=sheets[0] if sheets else None,
         further_thresholds=tuple(sheets[1:]),
     )
+    return with_ledger(draft, search)
 
 
 def _bifurcation(system: System, special: SpecialPoint, planes: dict[str, System]) -> Bifurcation:
@@ -201,18 +188,18 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, Array]:
 
 def _extent(system: System, solution: Solution) -> Array:
     """The least and the greatest value of each state."""
-    level_set, count = system.level_set, system.count
+    level_set, size = system.level_set, system.count
     if level_set is not None and solution.orbit is not None:
         return _orbit_extent(system, solution.orbit)
-    ends = np.array([solution.low[:count], solution.high[:count]]) * system.scale[:count]
+    ends = np.array([solution.low[:size], solution.high[:size]]) * system.scale[:size]
     return ends if level_set is None else level_set.lift(ends)
 
 
 def _orbit_extent(system: System, orbit: Trajectory) -> Array:
-    level_set, count = system.level_set, system.count
+    level_set, size = system.level_set, system.count
     if level_set is None:
-        return np.array(orbit.extent)[:, :count] * system.scale[:count]
-    dense = (orbit.states * system.scale)[..., :count] @ level_set.matrix.T
+        return np.array(orbit.extent)[:, :size] * system.scale[:size]
+    dense = (orbit.states * system.scale)[..., :size] @ level_set.matrix.T
     return (
         np.array(replace(orbit, dense=dense, size=len(level_set.states)).extent) + level_set.offset
     )

@@ -1,18 +1,23 @@
 """All equilibria and cycles at one parameter point."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from contfil.analysis.describe import note_method
+from contfil.analysis.describe import note_method, told
 from contfil.analysis.portrait_result import portrait_of
 from contfil.analysis.prepare import prepare
 from contfil.analysis.stop import Stop
 from contfil.flow.process import double_precision
 from contfil.model.model import Model
 from contfil.results.portrait import Portrait
-from contfil.search.portrait.search import AttractorSearch
+from contfil.search.ledger import count
+from contfil.search.options import PORTRAIT
+from contfil.search.portrait.review import review_sets
+from contfil.search.portrait.search import PortraitSearch
 from contfil.search.portrait.unstable import seek_unstable
-
-NEWTON_STARTS, ORBIT_STARTS, RADII = 512, 32, 48
+from contfil.search.reasons import first_of_each
+from contfil.search.remarks import Remarks
 
 
 def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "auto") -> Portrait:
@@ -35,12 +40,15 @@ def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "a
     stop = Stop(time_limit)
     with double_precision():
         system, remarks = prepare(model, None, stepper)
-        search = AttractorSearch(system, np.zeros(0), [], remarks=remarks)
-        with stop.kept(remarks, "these are the sets found so far"):
+        search, ending = PortraitSearch(system, np.zeros(0), [], options=PORTRAIT), Remarks()
+        with stop.kept(ending, "these are the sets found so far"):
             system.integrators.prepare("shoot", "orbit")
-            search.add_points(NEWTON_STARTS)
-            search.simulate(ORBIT_STARTS, RADII)
+            search.add_points()
+            search.simulate(PORTRAIT.orbit_starts)
             if system.may_be_chaotic:
-                seek_unstable(search, ORBIT_STARTS // 2)
+                seek_unstable(search)
+            review_sets(search)
+        remarks.tell(first_of_each(search.ledger.gaps()))
+        remarks.include(ending)
         note_method(system, remarks)
-        return portrait_of(search, remarks)
+        return replace(portrait_of(search), **told(remarks), checks=count(search.ledger.outcomes()))

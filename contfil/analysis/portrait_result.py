@@ -12,7 +12,7 @@ from contfil.results import portrait as result
 from contfil.results.base import Path, state_dict
 from contfil.results.modes import SIGNS, as_stored
 from contfil.search.portrait.families import Continuum
-from contfil.search.portrait.search import AttractorSearch
+from contfil.search.portrait.search import PortraitSearch
 from contfil.search.remarks import Remarks
 from contfil.sets.base import Solution, points_of, solution_at
 from contfil.sets.cycles.cycle import Cycle
@@ -24,20 +24,16 @@ from contfil.sets.spectrum import Stability
 SHOWN_ORBITS, SHOWN_STEPS, SHOWN_APERIODIC_STEPS = 4, 150, 2000
 
 
-def portrait_of(search: AttractorSearch, remarks: Remarks) -> result.Portrait:
+def portrait_of(search: PortraitSearch) -> result.Portrait:
+    """Its sets, without a word on how far they can be trusted."""
     system, q = search.system, search.q
     cycles = sorted(points_of(Cycle, search.known), key=lambda point: solution_at(point).size)
     tangents, levels = points_of(Tangency, search.known), fixed_levels(system, q)
     finish_grid = start_field_grid(system, q) if system.is_drawn_in_plane else None
     touching = [point.problem.z(point) for point in tangents]
-    if any(
-        solution_at(p).stability == Stability.UNKNOWN and solution_at(p).admissible
-        for p in search.known
-    ):
-        remarks.problem("the stability of a set could not be computed.", "stability")
     portrait = result.Portrait(
         model=describe(system, q),
-        **told(remarks),
+        **told(Remarks()),
         equilibria=tuple(map(_equilibrium, points_of(RestPoint, search.known))),
         cycles=tuple(map(_cycle, cycles)),
         tangent_points=tuple(map(_tangent_point, tangents)),
@@ -60,7 +56,7 @@ def portrait_of(search: AttractorSearch, remarks: Remarks) -> result.Portrait:
         grid=None,
         levels=lone_level(system, levels),
         fixed_levels=levels,
-        families=tuple(family_of(system, each) for each in search.continua),
+        families=tuple(family_of(system, each) for each in search.continua.found),
     )
     if finish_grid is None:
         return portrait

@@ -47,6 +47,8 @@ def print_result(result: Result) -> None:
         if len(table):
             print(f"\n{_printable(table.caption)}")
             print_table(table.cells())
+    if checked := result._checked():
+        print(f"\n{_printable(checked)}")
     for note in result.notes:
         print(f"\nNote: {_printable(note)}")
 

@@ -24,19 +24,13 @@ from contfil.plots.thresholds import sheets, styled_sheets
 from contfil.results.base import Array, Description
 from contfil.results.curves import Curve
 from contfil.results.diagram import Bifurcation, Branch, Diagram, Threshold, unknown_stability
+from contfil.results.kinds import CYCLES, RESTS
 
 CYCLE_FILL_OPACITY = 0.07
 IMAGINARY = 1e-10  # a real part below this share of the imaginary one is rounding
 CORNER = replace(BIFURCATION, label="bifurcation at a corner", marker="diamond", size=4.2)
 # The kinds are drawn, and so listed in the legend, in this order.
-KINDS = (
-    "equilibrium",
-    "pseudo-equilibrium",
-    "standard-cycle",
-    "sliding-cycle",
-    "crossing-cycle",
-    "impulsive-cycle",
-)
+KINDS = (*RESTS, *CYCLES)
 
 
 def ranked_states(diagram: Diagram) -> list[str]:
@@ -141,7 +135,7 @@ def styled_parts(branch: Branch) -> Iterator[tuple[Style, slice]]:
 def centres(branch: Branch) -> Array:
     """The admissible equilibria with only imaginary eigenvalues, other than at a bifurcation."""
     spectrum = branch.spectrum
-    if not branch.kind.endswith("equilibrium") or not spectrum.size:
+    if branch.kind not in RESTS or not spectrum.size:
         return np.zeros(len(branch.parameter), bool)
     imaginary = (np.abs(spectrum.real) < IMAGINARY * np.abs(spectrum.imag)).all(axis=1)
     judged = branch.admissible & (branch.bifurcation < 0) & ~unknown_stability(branch)
@@ -161,7 +155,7 @@ def _extent_traces(branch: Branch, style: Style, part: slice, index: int) -> lis
         np.column_stack([branch.parameter[part], values[part, index]])
         for values in (branch.low, branch.high)
     )
-    if not branch.kind.endswith("cycle"):
+    if branch.kind not in CYCLES:
         return [Trace(style, low)]
     traces = [Trace(style, joined([low, high]))]
     if style.dash == "solid":

@@ -11,7 +11,6 @@ from matplotlib.ticker import LogLocator
 
 from contfil.errors import InputError
 from contfil.plots.branches import (
-    KINDS,
     bifurcation_marks,
     branches_of,
     ranked_states,
@@ -30,6 +29,7 @@ from contfil.plots.tags import untagged
 from contfil.plots.thresholds import sheets, with_hysteresis
 from contfil.results.base import Array
 from contfil.results.diagram import Branch, Diagram, FamilyBand
+from contfil.results.kinds import CYCLES
 
 # Bifurcations nearer than this share of the range cannot be told apart in print.
 CROWDED = 0.005
@@ -111,7 +111,7 @@ def draw_sliding(diagram: Diagram, canvas: Canvas, options: Options) -> None:
 
 def draw_period(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     """Each cycle's period, and the modulus of its largest multiplier."""
-    cycles = branches_of(diagram, *(kind for kind in KINDS if kind.endswith("cycle")))
+    cycles = branches_of(diagram, *CYCLES)
     if not cycles:
         raise InputError("the view 'period' needs a diagram with cycles, and this one has none.")
     panels = [Panel("period", _period_traces)]

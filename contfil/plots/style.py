@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from contfil.results.base import Array
+from contfil.results.kinds import CYCLES
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLACK, GREY = "#000000", "#777777"
@@ -74,7 +75,7 @@ def set_style(kind: str, stable: bool | None, admissible: bool = True) -> Style:
     if stable is None:
         return Style(f"{name} of unknown stability", colour, 1.5, dash, layer=3)
     # Points lie above cycles, since a sliding cycle runs along the threshold as they do.
-    layer = 3 + stable / 2 + (not kind.endswith("cycle"))
+    layer = 3 + stable / 2 + (kind not in CYCLES)
     if stable:
         return Style(f"stable {name}", colour, 1.8, layer=layer)
     return Style(f"unstable {name}", colour, 1.2, dash, layer=layer)

@@ -28,6 +28,7 @@ from contfil.plots.sweep_plane import (
 )
 from contfil.plots.thresholds import styled_levels
 from contfil.results.base import Array
+from contfil.results.kinds import RESTS
 from contfil.results.sweep import QUANTITIES, Sweep
 
 MAP_SIZE = (PAGE_WIDTH, 5.4)  # inches
@@ -178,7 +179,7 @@ def _landmarks(sweep: Sweep, plane: Plane) -> list[Trace]:
     points = [
         [found.mean[name] for name in plane.axes]
         for found in sweep.attractors
-        if found.kind.endswith("equilibrium")
+        if found.kind in RESTS
     ]
     traces = [Trace(RESTING, np.array(points))]
     corners = np.array([axis[[0, -1]] for axis in plane.axes.values()]).T

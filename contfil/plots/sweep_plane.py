@@ -13,6 +13,7 @@ from contfil.plots.options import check_names
 from contfil.plots.plane import REGION_COLOURS, attractors_text
 from contfil.plots.style import APERIODIC_POINTS, GREY, KIND_COLOURS, SKY, Style
 from contfil.results.base import Array
+from contfil.results.kinds import RESTS
 from contfil.results.sweep import BLANK, KINDS, QUANTITIES, Attractor, Sweep
 
 ROUNDED = 1e-5  # of a value that is typed as the tables print it
@@ -168,7 +169,7 @@ def _place(sweep: Sweep, attractor: Attractor) -> str:
     values = [
         f"{round(mean / widths[name], 6) * widths[name] + 0:.3g}" for name, mean in name_and_mean
     ]
-    return f" {'at' if attractor.kind.endswith('equilibrium') else 'around'} ({', '.join(values)})"
+    return f" {'at' if attractor.kind in RESTS else 'around'} ({', '.join(values)})"
 
 
 def _tinted(colour: str, tint: float) -> str:

@@ -148,8 +148,12 @@ class Result:
         """The long tables, point by point, that are only exported."""
         raise NotImplementedError
 
+    def _checked(self) -> str:
+        """One line on what `complete` rests on, for the result of a search."""
+        return ""
+
     def _remarks(self) -> list[str]:
-        notes = [f"Note: {note}" for note in self.notes]
+        notes = [*filter(None, [self._checked()]), *(f"Note: {note}" for note in self.notes)]
         return notes + [f"Unfinished: {problem}" for problem in self.problems]
 
     def __repr__(self) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from contfil.results.base import Array, Result, counted, state_columns
+from contfil.results.base import Array, counted, state_columns
+from contfil.results.checks import Checked
 from contfil.results.diagram import Bifurcation, bifurcation_columns
 from contfil.results.strict import picked
 from contfil.results.table import Table, field_columns, key_columns, stacked
@@ -38,7 +39,7 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Curves(Result):
+class Curves(Checked):
     """The bifurcation set in the plane of two `ranges`, the horizontal one first."""
 
     ranges: dict[str, tuple[float, float]]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from contfil.results.base import Array, Description, Result, counted, state_columns
+from contfil.results.base import Array, Description, counted, state_columns
+from contfil.results.checks import Checked
 from contfil.results.portrait import NOT_KNOWN, Portrait
 from contfil.results.regimes import Regime, regime_table, regimes_of
 from contfil.results.strict import picked
@@ -127,7 +128,7 @@ class Doubt:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Diagram(Result):
+class Diagram(Checked):
     """All branches and bifurcations while `parameter` runs through `range`.
 
     Bifurcations and portraits are in rising order of the parameter. There is at least one

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from contfil.results.base import Array, Level, Path, Result, counted, path_columns, state_columns
+from contfil.results.base import Array, Level, Path, counted, path_columns, state_columns
+from contfil.results.checks import Checked
 from contfil.results.strict import picked
 from contfil.results.table import Column, Table, field_columns, key_columns, spectrum_text, stacked
 
@@ -131,7 +132,7 @@ class Family:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Portrait(Result):
+class Portrait(Checked):
     """The invariant sets at `model.parameters`."""
 
     equilibria: tuple[Equilibrium, ...]

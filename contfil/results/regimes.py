@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from contfil.results.base import Array, Description
+from contfil.results.kinds import CYCLES
 from contfil.results.table import Column, Table
 
 if TYPE_CHECKING:
@@ -220,7 +221,7 @@ def plain_words(attractor: Attractor, model: Description) -> str:
     modes = [token for token in tokens if token[0] in "-+0"]
     if len(model.switches) == 1:
         modes = list("".join(modes))
-    is_cycle = attractor.kind.endswith("cycle")
+    is_cycle = attractor.kind in CYCLES
     parts = ["a cycle" if is_cycle else "a steady state"]
     for k, name in enumerate(model.switches):
         letters, what = {mode[k] for mode in modes}, "control" if len(model.switches) == 1 else name

@@ -14,16 +14,13 @@ from contfil.model.measures import Measure
 from contfil.results.base import Array
 from contfil.search.diagram.bands import Samples
 from contfil.search.diagram.branches import Branches, FollowedBranch
+from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.base import Solution, solution_at
 from contfil.sets.measuring import measures_along, measures_of
 from contfil.sets.points.tangency import Tangency
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
-SPACING, LEAST_SAMPLES = (
-    0.02,
-    5,
-)  # of the range, and in each regime: they bracket what is solved for
-SLOPE_STEP = 100 * SAME
+LEAST_SAMPLES = 5  # in each regime, and `NEAR` apart at most: they bracket what is solved for
 GOLDEN = (3 - 5**0.5) / 2
 
 
@@ -58,7 +55,7 @@ class PolicySearch:
     def run(self, regimes: Sequence[tuple[float, float]]) -> None:
         rows = []
         for low, high in regimes:
-            values = np.linspace(low, high, LEAST_SAMPLES + int((high - low) / SPACING)).tolist()
+            values = np.linspace(low, high, LEAST_SAMPLES + int((high - low) / NEAR)).tolist()
             ways = [1, *[0] * (len(values) - 2), -1]
             rows.append([self.at(q, way) for q, way in zip(values, ways, strict=True)])
         for row in rows:
@@ -140,7 +137,7 @@ class PolicySearch:
         low, best, high = row[max(k - 1, 0)].q, row[k], row[min(k + 1, len(row) - 1)].q
         first, last = low, high
         if k in (0, len(row) - 1):  # only a descent into the regime is worth following
-            inside = self.at(best.q + (high + low - 2 * best.q) * SLOPE_STEP)
+            inside = self.at(best.q + (high + low - 2 * best.q) * BESIDE)
             if not cost(inside) < cost(best):
                 return
             best = inside
@@ -151,10 +148,10 @@ class PolicySearch:
             low, high = (other.q, high) if other.q < best.q else (low, other.q)
 
         def slope(q: float) -> float:
-            return cost(self.at(q + SLOPE_STEP)) - cost(self.at(q - SLOPE_STEP))
+            return cost(self.at(q + BESIDE)) - cost(self.at(q - BESIDE))
 
-        a, b = best.q - SLOPE_STEP, best.q + SLOPE_STEP
-        if first < a - SLOPE_STEP and b + SLOPE_STEP < last and slope(a) < 0 < slope(b):
+        a, b = best.q - BESIDE, best.q + BESIDE
+        if first < a - BESIDE and b + BESIDE < last and slope(a) < 0 < slope(b):
             self.at(root_between(slope, a, b, NEGLIGIBLE))
 
 

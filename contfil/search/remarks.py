@@ -1,10 +1,11 @@
 """What a search has to tell the user."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from contfil.flow.system import System
 from contfil.results.base import Array
+from contfil.search.reasons import Gap, Open
 
 
 @dataclass
@@ -20,6 +21,12 @@ class Remarks:
     def note(self, text: str, cause: Hashable = None) -> None:
         self.notes.setdefault(cause or text, text)
 
+    def tell(self, gaps: Iterable[Gap]) -> None:
+        """Those that are open as problems, and the waived ones as notes."""
+        for reason, text, _ in gaps:
+            if text:
+                (self.problem if isinstance(reason, Open) else self.note)(text)
+
     def include(self, other: "Remarks", prefix: str = "") -> None:
         for cause, text in other.problems.items():
             self.problem(prefix + text, cause)
@@ -29,10 +36,14 @@ class Remarks:
     def sentences(self) -> "Remarks":
         """The same, each starting with a capital."""
         problems, notes = (
-            {cause: text[0].upper() + text[1:] for cause, text in each.items()}
+            {cause: sentence(text) for cause, text in each.items()}
             for each in (self.problems, self.notes)
         )
         return Remarks(problems, notes)
+
+
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def state_text(system: System, z: Array) -> str:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar, cast
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from contfil.continuation.problem import Key, Point, Problem
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
+from contfil.results.kinds import group_of
 from contfil.sets.spectrum import Stability
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
@@ -20,8 +21,6 @@ BOUNDS = "bounds"  # the key of the test that keeps a set within the bounds
 SINGULAR = "singular"  # the key of the test for a zero eigenvalue, or a multiplier of one
 SAME_PERIOD = 1e-3  # relative. Near a connection, the period is far less certain than the orbit.
 SAME_AT_FOLD = 100 * SAME  # a fold fixes its parameter far better than its state
-FOLDS = ("saddle-node", "pseudo-saddle-node", "cycle-fold")
-FORKS = ("branch-point", "period-doubling")
 FORK_REACH = RESOLUTION**0.5  # a side branch moves as the square root of the parameter
 NUDGES = (1.0, 10.0, 0.1)  # multiples of a set's `nudge`, in the order in which they are tried
 
@@ -101,7 +100,7 @@ class DefiningSystem(Problem):
         return {}
 
     def is_regular_test(self, key: Key) -> bool:
-        return key not in (SINGULAR, *FOLDS)
+        return key != SINGULAR
 
     def is_valid(self, point: Point[Self], slack: float = 0.0) -> bool:
         return all(value > -slack for value in self.admissibility(point).values())
@@ -135,6 +134,14 @@ class Seed:
     point: SetPoint
     origin: "SpecialPoint | None" = None
     at_origin: Solution | None = None  # of the new branch, if that is not given by `moved_to`
+    may_have_twin: bool = False  # another branch of its kind and word leaves the same origin
+
+
+class Unstarted(NamedTuple):
+    """What should emerge at a bifurcation, and could not be computed."""
+
+    what: str
+    word: str | None = None  # a cycle with this word that ends there stands in for it. None: any.
 
 
 @dataclass(eq=False)
@@ -152,7 +159,7 @@ class SpecialPoint:
     ends_branch: bool = False
     emerging_branches: Callable[["SpecialPoint"], Iterable[Seed]] = lambda special: ()
     may_bear_cycles: bool = False  # small ones, which only simulation finds
-    unstarted: str = ""  # what should emerge here and could not be computed
+    unstarted: Unstarted | None = None
 
     @property
     def q(self) -> Array:
@@ -174,8 +181,8 @@ class SpecialPoint:
 def is_false_fold(special: SpecialPoint, other: SpecialPoint) -> bool:
     """Whether it is only the turn of a side branch where that leaves the branch of `other`."""
     if (
-        special.kind not in FOLDS
-        or other.kind not in FORKS
+        group_of(special.kind) != "fold"
+        or group_of(other.kind) != "fork"
         or abs(special.q[0] - other.q[0]) > RESOLUTION
     ):
         return False
@@ -191,9 +198,9 @@ def switch_branches(special: SpecialPoint) -> Iterable[Seed]:
             steps = point.problem.nudge * np.array(NUDGES)
             found = (leave_branch_point(point, sign * direction, other, step) for step in steps)
             if (first := next(filter(None, found), None)) is None:
-                special.unstarted = "a branch through it"
+                special.unstarted = Unstarted("a branch through it", "")
             elif first.problem.is_valid(first):
-                yield Seed(first, special)
+                yield Seed(first, special, may_have_twin=True)
 
 
 def either_side(*found: tuple[str, float]) -> Details:

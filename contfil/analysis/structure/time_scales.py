@@ -3,7 +3,7 @@
 import numpy as np
 
 from contfil.flow.system import System
-from contfil.search.orbits.limit_sets import launch_from
+from contfil.search.orbits.starts import launch_from
 
 ORBITS, CHUNKS = 3, 10
 

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from contfil.flow.batch.settle import End
+from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.results.modes import Spelling
 from contfil.results.sweep import CODES, IMPULSIVE, KINDS, LONG_WORD, WORD_SEGMENTS, column_dtype
 
 # The kind and the reason of each end. A rest and a cycle are told apart further by their modes.
 VERDICTS = {
-    End.REST: ("equilibrium", ""),
-    End.TWO_FOLD: ("pseudo-equilibrium", ""),
-    End.CYCLE: ("standard-cycle", ""),
-    End.APERIODIC: ("aperiodic", ""),
-    End.UNBOUNDED: ("unbounded", ""),
-    End.TIME: ("undecided", "time"),
-    End.STEPS: ("undecided", "steps"),
-    End.ESCAPING: ("undecided", "escaping"),
-    End.STALLED: ("failed", "stalled"),
+    Verdict.REST: ("equilibrium", ""),
+    Verdict.TWO_FOLD: ("pseudo-equilibrium", ""),
+    Verdict.CYCLE: ("standard-cycle", ""),
+    Verdict.APERIODIC: ("aperiodic", ""),
+    Verdict.OUTSIDE: ("unbounded", ""),
+    Verdict.OUT_OF_TIME: ("undecided", "time"),
+    Verdict.UNDECIDED: ("undecided", "steps"),
+    Verdict.NOT_UNIQUE: ("undecided", "escaping"),
+    Verdict.UNDEFINED: ("failed", "stalled"),
 }
 KEPT_WORDS = 4096
 
@@ -28,8 +28,8 @@ KEPT_WORDS = 4096
 def to_columns(outcome: Any, spelling: Spelling) -> dict[str, Array]:
     """One row a point of a `settle.Settled` on the host. NaN where no attractor was reached."""
     end, tally, state = outcome.end, outcome.tally, outcome.state
-    rests, two_fold, cycle = end == End.REST, end == End.TWO_FOLD, end == End.CYCLE
-    point, moves = rests | two_fold, cycle | (end == End.APERIODIC)
+    rests, two_fold, cycle = end == Verdict.REST, end == Verdict.TWO_FOLD, end == Verdict.CYCLE
+    point, moves = rests | two_fold, cycle | (end == Verdict.APERIODIC)
     # A smooth model counts as having one switch, which is off.
     mode = np.array(outcome.mode or [np.full(len(end), -1)])
     above, sliding, letters = (

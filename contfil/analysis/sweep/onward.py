@@ -9,8 +9,8 @@ from contfil.analysis.sweep.job import Job, settings
 from contfil.flow.batch.lyapunov import Lyapunov
 from contfil.flow.batch.measuring import MOST_CUTS, Course, Measuring
 from contfil.flow.batch.orbits import unpack_starts
-from contfil.flow.batch.settle import End
 from contfil.flow.batch.stream import stream
+from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.results.grid import Box
 
@@ -82,7 +82,7 @@ def _starts(job: Job, ends: Ends) -> Array:
 
 def _courses(job: Job, ends: Ends) -> Array:
     """A cycle is followed for its period, and chaos for as long as its last survey took."""
-    outcome, two_fold = ends.outcome, ends.outcome.end == End.TWO_FOLD
-    rests = two_fold | (outcome.end == End.REST)
+    outcome, two_fold = ends.outcome, ends.outcome.end == Verdict.TWO_FOLD
+    rests = two_fold | (outcome.end == Verdict.REST)
     course = Course(outcome.time - outcome.tally.since, rests, two_fold)
     return np.column_stack([_starts(job, ends), *course, *outcome.mode])

@@ -1,7 +1,6 @@
 """The task of following each orbit until it has settled, and saying on what."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -17,24 +16,12 @@ from contfil.flow.batch.tally import Tally, add_step, new_tally
 from contfil.flow.lanes import choose, greater, largest, stored
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
+from contfil.flow.verdict import Verdict
 from contfil.model.equations import Equations
 
 # An orbit this many widths of the bounds away is unbounded. A steady drift gets only as far as
 # the second before its steps run out, and a blow-up as far as the third before its step vanishes.
 FAR_AWAY, DRIFTED_AWAY, STALLED_AWAY = 1e8, 1e3, 3.0
-
-
-class End(IntEnum):
-    RUNNING = 0
-    REST = 1
-    TWO_FOLD = 2
-    CYCLE = 3
-    APERIODIC = 4
-    UNBOUNDED = 5
-    TIME = 6
-    STEPS = 7
-    ESCAPING = 8
-    STALLED = 9
 
 
 class Settling(NamedTuple):
@@ -80,7 +67,7 @@ class Settle:
     def begin(self, starts: Starts, s: Settings) -> Settling:
         orbits = begin(self.equations, starts, s)
         return Settling(
-            jnp.full_like(starts.t, End.RUNNING),
+            jnp.full_like(starts.t, Verdict.RUNNING),
             orbits,
             new_tally(self.equations, orbits),
             starts.x,
@@ -93,7 +80,7 @@ class Settle:
 
     def step(self, lanes: Settling, s: Settings) -> Settling:
         old = lanes.orbits
-        active = (lanes.end == End.RUNNING) & ~old.escaping & (old.t < s.until)
+        active = (lanes.end == Verdict.RUNNING) & ~old.escaping & (old.t < s.until)
         trial = attempt(self.equations, self.stepper, old, active, s)
         halt = stored(section.find_halt(self.equations, lanes.section, old, trial))
         new = stored(advance(self.equations, old, trial, halt.fraction, active, s, self.resolves))
@@ -119,14 +106,14 @@ class Settle:
         laps = stored(choose(lapped, returns.add_lap(laps, ruler, tally, orbits, s), laps))
         closed = returns.has_closed(laps, ruler, tally, orbits, self._forced, s)
         lanes = lanes._replace(
-            end=jnp.where(lapped & closed & s.settles, End.CYCLE, lanes.end),
+            end=jnp.where(lapped & closed & s.settles, Verdict.CYCLE, lanes.end),
             peak=greater(tally.high, lanes.peak),
             section=section.kept(lanes.section, orbits, lapped),
             laps=choose(halt.renews, returns.first_laps(orbits), laps),
         )
         if self._may_wander:
             lanes = self._count_return(lanes, ruler, halt, s)
-        restarts = stored((lapped | halt.renews) & (lanes.end == End.RUNNING))
+        restarts = stored((lapped | halt.renews) & (lanes.end == Verdict.RUNNING))
         return lanes._replace(tally=choose(restarts, new_tally(self.equations, orbits), tally))
 
     def _count_return(
@@ -139,7 +126,7 @@ class Settle:
         over = counts & (recurrence.returns >= returns.SAMPLE_RETURNS) & (lanes.laps.number == 0)
         wanders = counts & (recurrence.passed >= returns.SAMPLES_PASSED) & s.settles
         return lanes._replace(
-            end=jnp.where(wanders, End.APERIODIC, lanes.end),
+            end=jnp.where(wanders, Verdict.APERIODIC, lanes.end),
             section=section.given_up(section.kept(lanes.section, orbits, counts), orbits, over),
             recurrence=choose(
                 halt.renews, returns.new_recurrence(orbits, recurrence.passed), recurrence
@@ -154,29 +141,29 @@ class Settle:
         spent = orbits.steps >= s.steps
         too_far = jnp.where(stalled, STALLED_AWAY, jnp.where(spent, DRIFTED_AWAY, FAR_AWAY))
         tests = {
-            End.STEPS: spent,
-            End.STALLED: stalled,
-            End.TIME: orbits.t >= s.until,
-            End.UNBOUNDED: away > too_far,
-            End.REST: s.settles & rest.at_rest(self.equations, lanes.rest, orbits),
+            Verdict.UNDECIDED: spent,
+            Verdict.UNDEFINED: stalled,
+            Verdict.OUT_OF_TIME: orbits.t >= s.until,
+            Verdict.OUTSIDE: away > too_far,
+            Verdict.REST: s.settles & rest.at_rest(self.equations, lanes.rest, orbits),
         }
         if any(
             switch.is_ordinary and not switch.second_order for switch in self.equations.switches
         ):
-            chatter, tests[End.TWO_FOLD] = rest.in_two_fold(self.equations, chatter, orbits, s)
-        tests[End.ESCAPING] = orbits.escaping | (
-            tests[End.REST] & rest.chatter_grows(self.equations, orbits, s)
+            chatter, tests[Verdict.TWO_FOLD] = rest.in_two_fold(self.equations, chatter, orbits, s)
+        tests[Verdict.NOT_UNIQUE] = orbits.escaping | (
+            tests[Verdict.REST] & rest.chatter_grows(self.equations, orbits, s)
         )
         end = lanes.end
         for verdict, holds in tests.items():
-            end = jnp.where(holds & (lanes.end == End.RUNNING), verdict, end)
+            end = jnp.where(holds & (lanes.end == Verdict.RUNNING), verdict, end)
         return lanes._replace(end=end, chatter=chatter)
 
     def finished(self, lanes: Settling) -> Array:
-        return lanes.end != End.RUNNING
+        return lanes.end != Verdict.RUNNING
 
     def outcome(self, lanes: Settling) -> Settled:
-        orbits, chatters = lanes.orbits, lanes.end == End.TWO_FOLD
+        orbits, chatters = lanes.orbits, lanes.end == Verdict.TWO_FOLD
         state = jnp.where(chatters, rest.two_fold(lanes.chatter), orbits.x)
         letters = zip(lanes.chatter.hit, orbits.mode, strict=True)
         mode = tuple(jnp.where(chatters & hit, 0.0, letter) for hit, letter in letters)

@@ -34,6 +34,7 @@ from contfil.plots.style import BIFURCATION, THRESHOLD, Style, control_shade, se
 from contfil.plots.thresholds import PARTS, THRESHOLD_LEVEL, sheets, styled_sheets
 from contfil.results.base import Array, Description
 from contfil.results.diagram import Branch, Diagram, unknown_stability
+from contfil.results.kinds import CYCLES
 from contfil.results.modes import spell_samples
 from contfil.results.portrait import Portrait
 from contfil.results.regimes import plain_words
@@ -207,7 +208,7 @@ def _thinned(branch: Branch, stride: int) -> Array:
 def _style(branch: Branch, stable: bool | None, admissible: bool) -> Style:
     if branch.kind == "tangent-point":
         return tangent_style(visible=bool(stable))
-    if branch.kind.endswith("cycle"):
+    if branch.kind in CYCLES:
         return set_style(branch.kind, stable, admissible)
     return point_style(branch.kind, stable, admissible)
 

@@ -4,6 +4,7 @@ import re
 from html import escape
 
 from contfil.results.base import Result
+from contfil.results.kinds import BIFURCATIONS, SAME_FIELD
 
 LETTERS = {
     "-": "the switch is off",
@@ -30,24 +31,7 @@ TERMS = {
     "aperiodic": "chaos, a torus or a very long cycle",
     "multipliers": "how a turn scales disturbances; for a stable cycle all are below 1 in size",
     "above": "in a summary, above and below are the sides of the bifurcation in the parameter",
-    "grazing": "a cycle just touches a threshold",
-    "buckling": "a sliding cycle starts or ceases to cross the threshold before it slides",
-    "crossing": "as a bifurcation: a cycle's sliding part shrinks to nothing",
-    "hopf": "an equilibrium changes its stability, and a small cycle is born",
-    "saddle-node": "two equilibria meet and vanish",
-    "cycle-fold": "two cycles meet and vanish",
-    "period-doubling": "a cycle changes its stability, and one of twice its period is born",
-    "torus": "a cycle changes its stability, and a second frequency appears",
-    "branch-point": "two branches cross and exchange their stability",
-    "homoclinic": "a cycle runs into a saddle, and its period grows without bound",
-    "heteroclinic": "an orbit runs from one saddle to another",
-    "boundary-focus": "a focus reaches a threshold",
-    "boundary-node": "a node reaches a threshold",
-    "boundary-saddle": "a saddle reaches a threshold",
-    "pseudo-saddle-node": "two pseudo-equilibria meet and vanish",
-    "pseudo-homoclinic": "a sliding cycle runs into a saddle on the threshold",
-    "two-fold": "both fields are tangent to the threshold at one point",
-    "corner": "a cycle reaches or leaves the intersection of two thresholds",
+    **{name: kind.meaning for name, kind in BIFURCATIONS.items() if name != SAME_FIELD},
 }
 
 

@@ -12,9 +12,10 @@ from contfil.continuation.problem import Key, Point
 from contfil.continuation.zeros import interpolate
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.search.diagram.follow import CLOSED, FAILURE
+from contfil.search.diagram.branches import CLOSED, FAILURE, INTERRUPTED
 from contfil.search.remarks import Remarks, parameter_text
-from contfil.sets.base import BOUNDS, SetPoint, SpecialPoint, solution_at
+from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
+from contfil.sets.base import BOUNDS, SetPoint, solution_at
 from contfil.sets.cycles.connection import Connection, SaddleTest
 from contfil.sets.cycles.cycle import SMALL, is_cycle
 from contfil.sets.cycles.insertion import TOUCHING
@@ -22,22 +23,15 @@ from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import SHORT_SEGMENT
 from contfil.sets.cycles.shooting import MultipleShooting
 from contfil.sets.loci.codimension_two import degeneracy, join_kinds
-from contfil.sets.loci.locus import Locus, start_locus
+from contfil.sets.loci.locus import Locus
 from contfil.tolerances import RESOLUTION, SAME
 
-SAME_CURVE, SAME_POINT = SAME, 20 * SAME  # in the unit square of the parameters
-AT_EDGE = 100 * SAME
-ARRIVAL = 100 * SAME  # an end that is only approached is extrapolated from this near
-STANDSTILL = 10 * SAME  # the way still to go is then a small fraction of this
-FOLDING = 2 * SAME  # a saddle can come very near its node and part from it again
-DETOUR = 1.2  # the way over a point of a step is less than this many times the chord
-STEP_SAMPLES = 33
-STRAIGHT_ON = 0.99  # the cosine between the directions before and after a hop
-SLOW = 0.01  # of its greatest speed: a cycle that gets slower passes near a saddle
-OUTWARD = 1e-3  # the least share of a point's motion that takes it toward an edge
-DUPLICATE = "duplicate"
+# In the unit square of the parameters:
+SAME_POINT = 20 * SAME  # two curves that locate one point agree to this
+STANDSTILL = 10 * SAME  # for a doubling of the period. The way still to go is then far less.
+STEP_SAMPLES = 33  # of a step, among which the nearest to a point is sought
 RECHECK = 8  # steps between two looks for a curve that is being retraced
-HOPS = (1e-4, 1e-3)  # over a point at which the curve's equations are singular
+DUPLICATE = "duplicate"
 
 
 @dataclass(eq=False)
@@ -63,7 +57,8 @@ class HalfCurve:
     """A curve followed one way from its seed. `last` is an end beyond its last step."""
 
     steps: list[CurveStep] = field(default_factory=list)
-    end: str = "interrupted"
+    end: str = INTERRUPTED
+    failure: str = ""  # where and why, if it has failed
     last: CodimensionTwoPoint | None = None
 
 
@@ -80,7 +75,7 @@ class FollowedCurve:
 
     def covers(self, q: Array, held: int) -> bool:
         steps = (step for half in self.halves for step in half.steps)
-        near_start = np.abs(self.start.q - q).max() < SAME_CURVE
+        near_start = np.abs(self.start.q - q).max() < SAME
         return near_start or any(_step_passes(step, q, held) for step in steps)
 
 
@@ -99,7 +94,7 @@ def _family(point: Point[Locus]) -> Key:
 
 def _step_passes(step: CurveStep, q: Array, held: int) -> bool:
     a, b = step.a.q - q, step.b.q - q
-    if np.linalg.norm(a) + np.linalg.norm(b) > DETOUR * np.linalg.norm(a - b) + 2 * SAME_CURVE:
+    if np.linalg.norm(a) + np.linalg.norm(b) > (1 + ALIKE) * np.linalg.norm(a - b) + 2 * SAME:
         return False
     fractions = np.linspace(0, 1, STEP_SAMPLES)
     nearest = fractions[
@@ -108,7 +103,7 @@ def _step_passes(step: CurveStep, q: Array, held: int) -> bool:
     guess = interpolate(step.a, step.b, nearest)
     guess[held - 2] = q[held]
     found = correct(step.a.problem, guess, np.eye(1, len(guess), len(guess) - 2 + held), rough=True)
-    return found is not None and bool(np.abs(found.q - q).max() < SAME_CURVE)
+    return found is not None and bool(np.abs(found.q - q).max() < SAME)
 
 
 @dataclass
@@ -125,8 +120,8 @@ class BifurcationCurves:
         """A curve stalls just short of a point that others locate. Elsewhere it has failed."""
         while self._stalls:
             curve, half, q, cause = self._stalls.pop(0)
-            if (point := self._nearest(q, 5 * ARRIVAL)) is None:
-                self.remarks.problem(f"The {curve.kind} curve stops at {self.where(q)}: {cause}.")
+            if (point := self._nearest(q, 5 * BESIDE)) is None:
+                half.failure = f"The {curve.kind} curve stops at {self.where(q)}: {cause}."
                 continue
             half.last, half.end = point, point.kind
             point.curves += [curve.kind] * (curve.kind not in point.curves)
@@ -134,17 +129,9 @@ class BifurcationCurves:
     def where(self, q: Array) -> str:
         return parameter_text(self.plane, q)
 
-    def follow(self, special: SpecialPoint, q: Array, held: int) -> None:
-        """Add the curve through a bifurcation found at `q`, unless it is there already."""
-        start = start_locus(special, self.plane, q, held)
-        if start is None:
-            self.remarks.problem(
-                f"The {special.kind} curve at {self.where(q)} could not be started."
-            )
-            return
-        if any(curve.passes(start, held) for curve in self.followed):
-            return
-        curve = FollowedCurve(special.kind, special.switch, start)
+    def follow(self, curve: FollowedCurve, held: int) -> None:
+        """Add a curve from its start, which lies on a line of fixed `held`."""
+        start = curve.start
         self.followed.append(curve)
         for half, point in zip(curve.halves, (start.turned(), start), strict=True):
             closed = curve.halves[0].end == CLOSED
@@ -203,7 +190,7 @@ class BifurcationCurves:
         locus, inner = point.problem, point.problem.inner(point)
         if key is None:
             for kind, q in _limit_ahead(inner, curve.kind):
-                reach = max(10 * ARRIVAL, 1.5 * np.abs(q - point.q).max())
+                reach = max(10 * BESIDE, 1.5 * np.abs(q - point.q).max())
                 half.last = self._register(kind, q, inner, curve.kind, reach)
                 return half.last.kind
             return self._merges(inner)
@@ -224,7 +211,7 @@ class BifurcationCurves:
             return None
         held = int(np.argmax(np.abs(point.tangent[-2:])))
         speeds = np.linalg.norm(point.data.orbit.velocities, axis=1)
-        for curve in self.followed if speeds.min() < SLOW * speeds.max() else ():
+        for curve in self.followed if speeds.min() < NEAR / 2 * speeds.max() else ():
             if isinstance(curve.start.problem.base, Connection) and curve.covers(point.q, held):
                 return curve.kind
         return None
@@ -233,14 +220,14 @@ class BifurcationCurves:
         self, curve: FollowedCurve, half: HalfCurve, point: Point[Locus]
     ) -> str | None:
         inner = point.problem.inner(point)
-        if np.minimum(point.q, 1 - point.q).min() < AT_EDGE / 10:
+        if np.minimum(point.q, 1 - point.q).min() < BESIDE / 10:
             return RANGE
-        if inner.problem.admissibility(inner).get(BOUNDS, 1.0) < AT_EDGE and _nears_edge(inner):
+        if inner.problem.admissibility(inner).get(BOUNDS, 1.0) < BESIDE and _nears_edge(inner):
             return BOUNDS
-        half.last = self._nearest(point.q, ARRIVAL)
+        half.last = self._nearest(point.q, BESIDE)
         if half.last is None and _lingers(inner, 100 * STANDSTILL):
             name = _looped(inner.problem, curve.kind)
-            half.last = self._register(name, point.q, inner, curve.kind, ARRIVAL)
+            half.last = self._register(name, point.q, inner, curve.kind, BESIDE)
         return None if half.last is None else half.last.kind
 
     def _nearest(
@@ -268,16 +255,17 @@ class BifurcationCurves:
 def _nears_edge(point: SetPoint) -> bool:
     """Whether a point moves toward an edge of the bounds, and not along it."""
     system, z = point.problem.system, point.problem.z(point)
-    ahead = system.margin(z + AT_EDGE * point.tangent[: system.size])
-    return bool(ahead < system.margin(z) - OUTWARD * AT_EDGE)
+    ahead = system.margin(z + BESIDE * point.tangent[: system.size])
+    return bool(ahead < system.margin(z) - NARROW * BESIDE)
 
 
 def _hop(point: Point[Locus]) -> Point[Locus] | None:
-    for length in HOPS:
+    """Straight on, over a point at which the curve's equations are singular."""
+    for length in (BESIDE, NARROW):
         beyond = correct_along(
             point.problem, point.u + length * point.tangent, point.tangent, tolerance=EXACT
         )
-        if beyond is not None and beyond.tangent @ point.tangent > STRAIGHT_ON:
+        if beyond is not None and beyond.tangent @ point.tangent > 1 - NEAR / 2:
             inner = point.problem.inner(beyond)
             if inner.problem.is_valid(inner, TOUCHING) and np.all(
                 (beyond.q >= 0) & (beyond.q <= 1)
@@ -297,10 +285,7 @@ def _limit_ahead(point: Point[Any], kind: str) -> Iterator[tuple[str, Array]]:
     distances = np.where(problem.passes_corner, np.inf, problem.steps_to_vanish(point))
     lengths = problem.lengths(point.u)
     k = int(np.argmin(distances))
-    if (
-        distances[k] < ARRIVAL * min(1.0, 10 * spread)
-        and lengths[k] < SHORT_SEGMENT * lengths.sum()
-    ):
+    if distances[k] < BESIDE * min(1.0, 10 * spread) and lengths[k] < SHORT_SEGMENT * lengths.sum():
         before, after = problem.modes[k - 1], problem.modes[(k + 1) % len(lengths)]
         names = (
             ("crossing", "grazing")
@@ -336,5 +321,6 @@ def _saddle_ends(point: Point[Connection], kind: str) -> Iterator[tuple[str, Arr
         change = (
             0.0 if ahead is None else rest.determinant(ahead) / rest.determinant(saddle.point) - 1
         )
-        if change < 0 and np.abs(motion).max() * RESOLUTION / -change < FOLDING:
+        # A saddle can come very near its node, and part from it again.
+        if change < 0 and np.abs(motion).max() * RESOLUTION / -change < 2 * SAME:
             yield f"saddle-node-{kind}", point.q + point.tangent[-2:] * RESOLUTION / -change

@@ -12,7 +12,7 @@ from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.results.curves import Curve
 from contfil.search.curves.loci import CodimensionTwoPoint, CurveStep, FollowedCurve, HalfCurve
-from contfil.search.diagram.follow import CLOSED
+from contfil.search.diagram.branches import CLOSED
 from contfil.sets.base import solution_at
 from contfil.sets.cycles.shooting import MultipleShooting
 from contfil.sets.loci.locus import Locus
@@ -20,12 +20,8 @@ from contfil.tolerances import INTEGRATION, RESOLUTION
 
 # In the unit square of the parameters:
 CHORD_ERROR = RESOLUTION / 5  # of a straight line between neighbouring points
-POINT_ERROR, ORBIT_ERROR = (
-    2 * INTEGRATION,
-    RESOLUTION / 10,
-)  # of a point, on a curve of point sets or of orbits
-COINCIDENT = RESOLUTION
-MOST_HALVINGS = 6
+POINT_ERROR = 2 * INTEGRATION  # of a point on a curve of point sets. One of orbits errs by more.
+MOST_HALVINGS = 6  # of a step
 
 
 @dataclass
@@ -49,7 +45,9 @@ def _refine(
     )
     if not middle:
         yield a, b
-    elif _across(middle.q - guess[-2:], chord[-2:]) < 16 * (ORBIT_ERROR if orbit else POINT_ERROR):
+    elif _across(middle.q - guess[-2:], chord[-2:]) < 16 * (
+        CHORD_ERROR / 2 if orbit else POINT_ERROR
+    ):
         yield from ((a, middle), (middle, b))  # halving cuts a cubic's error sixteenfold
     else:
         yield from _refine(a, middle, halvings - 1)
@@ -91,7 +89,7 @@ def _stretches(curve: FollowedCurve, half: HalfCurve, halvings: int) -> list[Str
     for step in half.steps:
         current = stretches[-1]
         # The kind may differ beyond a special point, or beyond several that coincide.
-        if passed is not None and np.linalg.norm(step.b.u - step.a.u) > COINCIDENT:
+        if passed is not None and np.linalg.norm(step.b.u - step.a.u) > RESOLUTION:
             middle = step.a.problem.point_at(interpolate(step.a, step.b, 0.5)) or step.b
             if (kind := step.a.problem.kind(middle, curve.kind)) != current.kind:
                 current.ends[1] = passed.kind

@@ -8,12 +8,13 @@ from scipy import ndimage
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.results.curves import Curve
+from contfil.search.options import ROUND_POINT
 from contfil.search.orbits.approach import attracts
-from contfil.search.portrait.search import AttractorSearch
+from contfil.search.portrait.search import PortraitSearch
+from contfil.search.reasons import Gap, first_of_each
 
 CELLS = 400  # a side
 LEAST_CELLS = 12  # a smaller patch is a crumb between curves that run close together
-NEWTON_STARTS, ORBIT_STARTS, RADII = 64, 8, 6
 
 
 def label_regions(plane: System, curves: Sequence[Curve]) -> Array:
@@ -46,17 +47,14 @@ def inner_points(inside: Array, count: int) -> list[Array]:
     return points
 
 
-def attractors_at(plane: System, q: Array) -> tuple[str, ...]:
-    search = AttractorSearch(
-        plane.of(plane.model.with_parameters(plane.parameters(q))), np.zeros(0), []
-    )
-    search.add_points(NEWTON_STARTS)
-    search.simulate(ORBIT_STARTS, RADII)
+def attractors_at(plane: System, q: Array) -> tuple[tuple[str, ...], list[Gap]]:
+    """Their names, and what the search for them has left undone."""
+    system = plane.of(plane.model.with_parameters(plane.parameters(q)))
+    search = PortraitSearch(system, np.zeros(0), [], options=ROUND_POINT)
+    search.add_points()
+    search.simulate(ROUND_POINT.orbit_starts + 2)
     names = [f"{p.problem.kind} {p.problem.word}" for p in search.known if attracts(p, 1)]
     if not plane.switches:
         names = [name.split()[0] for name in names]
-    return tuple(
-        sorted(
-            names + ["aperiodic"] * len(search.aperiodic) + [each.kind for each in search.continua]
-        )
-    )
+    names += ["aperiodic"] * len(search.aperiodic) + [each.kind for each in search.continua.found]
+    return tuple(sorted(names)), first_of_each(search.ledger.gaps())

@@ -1,78 +1,95 @@
 """What is drawn as a band and not as a branch, sampled closely: chaos, tori, and families."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from contfil.flow.trajectory import Trajectory
-from contfil.search.diagram.partition import Interval, bare_intervals, unsampled
-from contfil.search.diagram.search import DiagramSearch
-from contfil.search.orbits.limit_sets import Verdict, launch_from
+from contfil.search.diagram.following import gaps_at
+from contfil.search.diagram.partition import bare_intervals, unsampled
+from contfil.search.diagram.state import LAST, Stage, State
+from contfil.search.ledger import Task
+from contfil.search.orbits.starts import launch_from
 from contfil.search.portrait.families import Continuum
+from contfil.search.portrait.search import PortraitSearch
+from contfil.search.reasons import Gap, Interval, Open, Waiver
+from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.cycles.cycle import is_cycle
-from contfil.tolerances import SAME
-
-APERIODIC_SPACING, FAMILY_SPACING = 0.014, 0.025  # of the range
-BESIDE_CUT = 100 * SAME
 
 # The aperiodic orbits at each value that has been simulated. None where that was undecided.
 Samples = dict[float, list[Trajectory] | None]
 
 
-def audited_samples(search: DiagramSearch) -> Samples:
-    return {
-        q: None
-        if "undecided" in audit.remarks.problems and not audit.aperiodic
-        else audit.aperiodic
-        for q, audit in search.audits.items()
-    }
+@dataclass(eq=False)
+class Bands(Task):
+    """Samples on both sides of each value at which an audit has found a band, `NEAR` apart."""
 
+    state: State
+    families: dict[float, list[Continuum]] = field(default_factory=dict)
+    _sampled: dict[float, PortraitSearch] = field(default_factory=dict)
+    kind = "bands"
 
-def sample_aperiodic(search: DiagramSearch, seen: Samples) -> None:
-    """Add samples on both sides of every value that has an aperiodic attractor."""
-    while any(seen.values()) and (gaps := _gaps(search, seen)):
-        for a, b in gaps:
-            q = (a + b) / 2
-            nearest = min((at for at in seen if seen[at]), key=lambda at: abs(at - q))
-            search.progress(f"aperiodic orbits at {search.branches.where(q)}")
-            sets, verdicts = search.search_at(q), set()
-            sets.patient = False
-            for orbit in seen.get(a) or seen[nearest] or ():
-                memory = tuple(letter or -1 for letter in orbit.mode(-1))
-                verdicts.add(
-                    sets.limit_set(
-                        launch_from(sets.system, orbit.points[-1], sets.q, memory)
-                    ).verdict
-                )
-            # A window that the diagram does not follow is shown by its points.
-            found = sets.aperiodic + [point.data.orbit for point in sets.found if is_cycle(point)]
-            seen[q] = (
-                None if not found and verdicts & {Verdict.UNDECIDED, Verdict.TRANSIENT} else found
+    def name(self) -> str:
+        return "aperiodic orbits and families"
+
+    def rank(self) -> tuple[float, ...]:
+        return LAST, Stage.BANDS
+
+    def aperiodic(self) -> Samples:
+        samples: Samples = {}
+        for q, search in (self._sampled | self.state.audits).items():
+            reasons = {gap.reason for gap in search.ledger.gaps()}
+            is_undecided = Open.UNDECIDED in reasons or (
+                q in self._sampled and Waiver.SLOW in reasons
             )
+            samples[q] = None if is_undecided and not search.aperiodic else search.aperiodic
+        return samples
 
+    def run(self) -> None:
+        while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
+            for a, b in gaps:
+                seen, q = self.aperiodic(), (a + b) / 2
+                nearest = min((at for at in seen if seen[at]), key=lambda at: abs(at - q))
+                self._sample(q, seen.get(a) or seen[nearest] or [])
+        self._sample_families()
 
-def _gaps(search: DiagramSearch, seen: Samples) -> list[Interval]:
-    wide = [
-        (a, b)
-        for a, b in pairwise(sorted({0.0, 1.0, *seen}))
-        if b - a > APERIODIC_SPACING and (seen.get(a) or seen.get(b))
-    ]
-    return wide or unsampled(bare_intervals(search.branches, seen), seen)
+    def gaps(self) -> Iterator[Gap]:
+        for q, search in self._sampled.items():
+            yield from gaps_at(self.state, search, (q, q), with_notes=False)
 
+    def _unsampled(self, seen: Samples) -> list[Interval]:
+        wide = [
+            (a, b)
+            for a, b in pairwise(sorted({0.0, 1.0, *seen}))
+            if b - a > NEAR and (seen.get(a) or seen.get(b))
+        ]
+        return wide or unsampled(bare_intervals(self.state.branches, seen), seen)
 
-def sample_families(search: DiagramSearch) -> dict[float, list[Continuum]]:
-    """The continua at values all over the intervals in which an audit has found one."""
-    found = {q: audit.continua for q, audit in search.audits.items()}
-    for low, high in pairwise(search.cuts()):
-        if high - low > 4 * BESIDE_CUT and any(
-            low < q < high and each for q, each in found.items()
-        ):
-            for q in np.linspace(
-                low + BESIDE_CUT, high - BESIDE_CUT, 2 + int((high - low) / FAMILY_SPACING)
-            ).tolist():
-                sets = search.search_at(q)
-                sets.add_continua_near(search.continua)
-                if sets.has_centre():
-                    sets.add_closed_orbits()
-                found[q] = sets.continua
-    return found
+    def _sample(self, q: float, orbits: list[Trajectory]) -> None:
+        """Carry the orbits of a value nearby over to this one."""
+        search = self.state.search_at(q)
+        for orbit in orbits:
+            memory = tuple(letter or -1 for letter in orbit.mode(-1))
+            search.follow(
+                launch_from(search.system, orbit.points[-1], search.q, memory), brief=True
+            )
+        # A window that the diagram does not follow is shown by its points.
+        search.aperiodic += [point.data.orbit for point in search.found if is_cycle(point)]
+        self._sampled[q] = search
+
+    def _sample_families(self) -> None:
+        state = self.state
+        found = self.families = {q: audit.continua.found for q, audit in state.audits.items()}
+        for low, high in pairwise(state.branches.cuts()):
+            if high - low > 4 * BESIDE and any(
+                low < q < high and each for q, each in found.items()
+            ):
+                count = 2 + int((high - low) / NEAR)
+                for q in np.linspace(low + BESIDE, high - BESIDE, count).tolist():
+                    search = state.search_at(q)
+                    search.continua.add_equilibria_near(state.continua, search.q)
+                    if search.has_centre():
+                        search.continua.add_closed_orbits(search)
+                    found[q] = search.continua.found

@@ -11,16 +11,16 @@ from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.model.model import Range
 from contfil.results.base import Array
+from contfil.results.kinds import TANGENT_POINT
 from contfil.search.diagram.branches import Branches
 from contfil.search.diagram.search import DiagramSearch
+from contfil.search.options import Options
+from contfil.search.scales import ALIKE, FAR
 from contfil.sets.base import BOUNDS
 from contfil.tolerances import SAME, SEARCH
 
-ORBITS, CHUNKS = 12, 3  # over the ranges, and for each
-FAR = 1e4  # widths of the bounds: an orbit that gets there is on no attractor
-SETTLED = 1.2  # the last chunk of an orbit on an attractor reaches at most this much farther out
-ROUNDS, GROWTH = 5, 2.0  # in each, a side that a branch leaves by moves this many widths out
-MARGIN = 0.15  # of the extent that the bounds must hold
+ORBITS, CHUNKS = 12, 3  # over the ranges, and the chunks of steps for each
+ROUNDS = 5  # in each, a side that a branch leaves by moves two widths out
 
 
 def grown_bounds(system: System) -> dict[str, Range]:
@@ -32,7 +32,7 @@ def grown_bounds(system: System) -> dict[str, Range]:
     box = _widened(given, held, guessed, system.populations)
     for _ in range(ROUNDS if system.free == 1 else 0):
         trial = system.of(model._with_bounds(_named(model.states, box)), system.ranges)
-        search = DiagramSearch(Branches(trial), 0)
+        search = DiagramSearch(Branches(trial), Options())
         search.find_points()
         scale, leaves = trial.scale[:count], np.zeros_like(box, bool)
         held += [
@@ -44,7 +44,7 @@ def grown_bounds(system: System) -> dict[str, Range]:
             real = np.array([s.low * scale for s, _ in branch.entries if s.admissible]).reshape(
                 -1, count
             )
-            if branch.problem.kind != "tangent-point":
+            if branch.problem.kind != TANGENT_POINT:
                 at_edge = (np.abs(real[:, None] - box) < 10 * SAME * scale).any(axis=0) & (
                     BOUNDS in branch.ends
                 )
@@ -53,7 +53,7 @@ def grown_bounds(system: System) -> dict[str, Range]:
                 held += [] if at_edge.any() else list(real)  # or else it may run to infinity
         if not leaves.any():
             break
-        box = box + leaves * GROWTH * scale * [[-1], [1]]
+        box = box + leaves * 2 * scale * [[-1], [1]]
     box = _widened(given, held, guessed, system.populations)
     return {
         name: ends for name, ends in _named(model.states, box).items() if ends != model.bounds[name]
@@ -67,7 +67,7 @@ def _named(states: tuple[str, ...], box: Array) -> dict[str, Range]:
 def _widened(given: Array, held: list[Array], guessed: Array, populations: Array) -> Array:
     """Round bounds that hold these states. A population's stay on its own side of zero."""
     low, high = np.min(held, axis=0), np.max(held, axis=0)
-    margin = MARGIN * (high - low)
+    margin = ALIKE * (high - low)
     unit = 10 ** np.floor(np.log10(margin))
     box = np.array([np.floor((low - margin) / unit), np.ceil((high + margin) / unit)]) * unit
     box = np.array([[float(f"{value:.12g}") for value in row] for row in box])
@@ -88,11 +88,13 @@ def _attractors(system: System) -> Iterator[Array]:
     )
     for q, scattered in places:
         for z in [*given, scattered]:
-            orbit = Integration(system, q, Position(z, system.all_off), SEARCH, FAR, is_start=True)
+            orbit = Integration(
+                system, q, Position(z, system.all_off), SEARCH, 10 * FAR, is_start=True
+            )
             chunks = [orbit.advance() for _ in range(CHUNKS) if orbit.outcome is None]
             if orbit.outcome == Outcome.DONE:
                 yield system.unscaled(orbit.at.z)
-            elif orbit.outcome is None and _reach(system, chunks[-1]) < SETTLED * _reach(
+            elif orbit.outcome is None and _reach(system, chunks[-1]) < (1 + ALIKE) * _reach(
                 system, chunks[-2]
             ):
                 yield from system.unscaled(np.array(chunks[-1].extent))

@@ -1,6 +1,6 @@
 """The branches and bifurcations found so far in one parameter, and what lies on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,7 +12,9 @@ from contfil.continuation.zeros import interpolate, pass_through
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.search.remarks import parameter_text
+from contfil.search.scales import ALIKE, BESIDE, NARROW
 from contfil.sets.base import (
+    BOUNDS,
     DefiningSystem,
     SetPoint,
     Solution,
@@ -22,13 +24,16 @@ from contfil.sets.base import (
 )
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.points.tangency import Tangency
-from contfil.tolerances import SAME, TINY
+from contfil.tolerances import RESOLUTION, SAME, TINY
 
-CANARD = "canard"  # an end of a branch
-FEW_JUMPS = 4
-ALIKE_PERIOD = 0.1  # of its logarithm: near enough to tell a cycle from its double
-# Beyond twice its bulge, a step is widened by this share of its length and by this much more.
-STEP_SLACK, LEAST_SLACK = 1e-3, 20 * SAME
+# Ends of a branch, beside those of `march`, `BOUNDS` and the kinds of bifurcation.
+FAILURE, INTERRUPTED, CLOSED = "failure", "interrupted", "closed"
+CANARD, CHATTER = "canard", "chatter"
+VIRTUAL = "virtual"  # the field cannot be followed further beyond its threshold
+THRESHOLD = "threshold"
+
+FEW_JUMPS = 4  # a cycle with more counts as one of many turns
+SIMULTANEOUS = RESOLUTION / 10  # of the range: nothing is sought between bifurcations this near
 
 
 class Entry(NamedTuple):
@@ -45,11 +50,12 @@ class FollowedBranch:
     problem: DefiningSystem  # its first discretisation
     depth: int = 0  # period doublings behind it
     entries: list[Entry] = field(default_factory=list)
-    ends: list[str] = field(default_factory=lambda: ["interrupted", "interrupted"])
+    ends: list[str] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
     steps: list[tuple[SetPoint, SetPoint]] = field(default_factory=list)
     # The last point before an end that is only approached, and the parameter at that end.
     gaps: list[tuple[SetPoint, float]] = field(default_factory=list)
     failure: tuple[float, str] | None = None  # where it stopped, and why
+    windings: list[tuple[float, float]] = field(default_factory=list)  # that were left out
     _spans: list[tuple[float, float]] = field(default_factory=list)  # of the steps' parameter
 
     @property
@@ -76,9 +82,7 @@ class FollowedBranch:
     def ends_at(self, special: SpecialPoint, period: float) -> bool:
         """Whether it has an end at a bifurcation, with about this period if it is a cycle."""
         ends = self.entries[0], self.entries[-1]
-        return any(
-            e is special and not abs(np.log(s.period / period)) > ALIKE_PERIOD for s, e in ends
-        )
+        return any(e is special and not abs(np.log(s.period / period)) > ALIKE for s, e in ends)
 
     def points_at(self, q: float) -> Iterator[SetPoint]:
         self._spans += [(float(a.u[-1]), float(b.u[-1])) for a, b in self.steps[len(self._spans) :]]
@@ -91,6 +95,12 @@ class FollowedBranch:
                 if point is not None and point.problem.is_valid(point):
                     yield point
 
+    def inner_points(self) -> list[SetPoint]:
+        """Up to three, far from each other and none at a bifurcation."""
+        ordinary = {id(solution) for solution, special in self.entries[1:-1] if special is None}
+        points = [point for _, point in self.steps if id(point.memo.get("solution")) in ordinary]
+        return list(dict.fromkeys(points[len(points) * k // 4] for k in (1, 2, 3) if points))
+
     def passes_near(self, solutions: Array) -> Array:
         """Which of these solutions of a point set lie on this branch, as far as its steps show."""
         if not self.steps:
@@ -101,8 +111,8 @@ class FollowedBranch:
         lengths = np.linalg.norm(chords, axis=1)
         slack = (
             2 * np.linalg.norm(middles - starts - chords / 2, axis=1)
-            + STEP_SLACK * lengths
-            + LEAST_SLACK
+            + NARROW * lengths
+            + BESIDE / 5
         )
         offsets = solutions[:, None] - starts
         along = np.clip(np.vecdot(offsets, chords) / (lengths**2 + TINY), 0, 1)
@@ -165,6 +175,26 @@ class Branches:
             if branch is not but and branch.is_like(point.problem)
             for member in branch.points_at(point.u[-1])
         )
+
+    def cuts(self, specials: Iterable[SpecialPoint] | None = None) -> list[float]:
+        """The ends of the range, and the values of the admissible bifurcations between them."""
+        specials = self.special_points if specials is None else specials
+        values = np.unique([0.0, 1.0, *(each.q[0] for each in specials if each.admissible)])
+        values = values[(values >= 0) & (values <= 1)]
+        return values[np.append(np.diff(values) > SIMULTANEOUS, True)].tolist()
+
+    def ends(self, *causes: str) -> set[float]:
+        """The values at which branches end for these causes."""
+        return {
+            float(branch.entries[end].solution.q[0])
+            for branch in self.followed
+            for end in (0, -1)
+            if branch.ends[end] in causes
+        }
+
+    def changes(self) -> set[float]:
+        """Where a set can appear, vanish or change: at a bifurcation, or at an end."""
+        return {*self.cuts(), *self.ends(BOUNDS, CANARD, CHATTER, THRESHOLD, FAILURE, INTERRUPTED)}
 
     def where(self, q: float) -> str:
         return parameter_text(self.system, np.array([q]))

@@ -9,7 +9,19 @@ from contfil.continuation.newton import EXACT, correct_along, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, interpolate
 from contfil.flow.deadline import check_time
-from contfil.search.diagram.branches import CANARD, Branches, Entry, FollowedBranch, point_between
+from contfil.search.diagram.branches import (
+    CANARD,
+    CHATTER,
+    CLOSED,
+    FAILURE,
+    THRESHOLD,
+    VIRTUAL,
+    Branches,
+    Entry,
+    FollowedBranch,
+    point_between,
+)
+from contfil.search.scales import BESIDE
 from contfil.sets.base import (
     BOUNDS,
     FORK_REACH,
@@ -31,16 +43,10 @@ from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
-# Ends of a branch.
-FAILURE, CLOSED, CHATTER = "failure", "closed", "chatter"
-VIRTUAL = "virtual"  # the field cannot be followed further beyond its threshold
-THRESHOLD = "threshold"
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
-AT_EDGE = 10 * SAME  # a branch that stalls this near an edge has met the end of the model's domain
 RETRY_GROWTH = 1.05  # of the period, between attempts to find where a lingering cycle ends
-CANARD_STEPS = 30_000  # of integration, over the points that stand still in the parameter
-IMPLICIT_COST = 10  # of one step, in explicit ones
-DOUBLING_REACH = 3e-3  # arclength, from where a doubled cycle's two turns coincide
+# Explicit steps, or a tenth as many implicit ones, over points that stand still in the parameter.
+CANARD_STEPS = 30_000
 
 
 class _Duplicate(Exception):
@@ -81,6 +87,8 @@ class Follower:
                 last = stop.point if stop.key is None else last
         except Stalled as stall:
             return self._stalled(last, str(stall))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            return self._stalled(last, f"its arithmetic failed ({error})")
         return RANGE
 
     def _check_new(self, point: SetPoint) -> None:
@@ -159,7 +167,7 @@ class Follower:
                 and (single := point.problem.primitive(point, 10 * FORK_REACH)) is not None
             ):
                 start = solve_nearest(single, single.guess, tolerance=EXACT)
-                found = None if start is None else find_zero_near(start, DOUBLING, DOUBLING_REACH)
+                found = None if start is None else find_zero_near(start, DOUBLING, 10 * FORK_REACH)
                 if (
                     found is not None
                     and (special := single.special_point(found, DOUBLING)) is not None
@@ -186,7 +194,7 @@ class Follower:
         """End a branch of cycles that has come within reach of an end that it cannot step over."""
         if not is_cycle(point):
             return None
-        cost = IMPLICIT_COST if point.problem.system.stepping.is_stiff else 1
+        cost = 10 if point.problem.system.stepping.is_stiff else 1
         self._canard_steps += cost * len(point.data.orbit) if endings.is_canard(point) else 0
         if self._canard_steps > CANARD_STEPS:
             return CANARD
@@ -219,11 +227,12 @@ class Follower:
 
     def _stalled(self, last: SetPoint, cause: str) -> str:
         problem, q = last.problem, last.u[-1]
-        if min(q, 1 - q) < AT_EDGE:
+        # A model's domain often ends with its range or its bounds.
+        if min(q, 1 - q) < BESIDE / 10:
             return RANGE
         if not solution_at(last).admissible:
             return VIRTUAL  # any real part beyond is found by the search for points of rest
-        if not is_cycle(last) and problem.admissibility(last)[BOUNDS] < AT_EDGE:
+        if not is_cycle(last) and problem.admissibility(last)[BOUNDS] < BESIDE / 10:
             return BOUNDS
         if is_rest(last) and min(last.problem.boundary_tests(last).values(), default=1) < SAME:
             return THRESHOLD  # a root vanishes there, and the other side's branch locates it
@@ -266,23 +275,24 @@ def _noted(ending: endings.Ending, last: SetPoint) -> endings.Ending:
     return ending
 
 
-def follow(branches: Branches, seed: Seed, depth: int) -> Follower | None:
-    """Add the branch through a seed, unless it is known already."""
-    point, origin, problem = seed.point, seed.origin, seed.point.problem
-    solution = solution_at(point)
-    forks = origin is not None and origin.key == BRANCH_POINT
+def is_followed(branches: Branches, seed: Seed) -> bool:
+    """Whether a branch holds a seed already, or the seed lies beyond the range."""
+    point, origin = seed.point, seed.origin
     if origin is None:
-        if branches.holds(point):
-            return None
-    elif not 0 <= point.u[-1] <= 1 or (
-        not forks
-        and any(
-            t.is_like(problem) and t.ends_at(origin, solution.period) for t in branches.followed
-        )
-    ):
-        return None
-    branch = FollowedBranch(problem, depth)
-    follower = Follower(branches, branch)
+        return branches.holds(point)
+    if not 0 <= point.u[-1] <= 1:
+        return True
+    # Several branches of one kind leave a fork, and only following them tells them apart.
+    period = solution_at(point).period
+    return not seed.may_have_twin and any(
+        each.is_like(point.problem) and each.ends_at(origin, period) for each in branches.followed
+    )
+
+
+def follow(follower: Follower, seed: Seed) -> None:
+    """Add the branch through a seed, unless it turns out to be known."""
+    branches, branch, point, origin = follower.branches, follower.branch, seed.point, seed.origin
+    solution = solution_at(point)
     branch.entries.append(Entry(solution))
     branches.followed.append(branch)
     if origin is None:
@@ -293,12 +303,11 @@ def follow(branches: Branches, seed: Seed, depth: int) -> Follower | None:
         branch.ends[1] = (
             end if end == CLOSED else follower.run(point, closes=False, on_probation=False)
         )
-        return follower
+        return
     branch.entries.insert(0, Entry(seed.at_origin or solution.moved_to(origin.solution), origin))
     branch.gaps.append((point, origin.q[0]))
     branch.ends[0] = origin.kind
     try:
-        branch.ends[1] = follower.run(point, closes=False, on_probation=forks)
+        branch.ends[1] = follower.run(point, closes=False, on_probation=seed.may_have_twin)
     except _Duplicate:
         branches.followed.remove(branch)
-    return follower

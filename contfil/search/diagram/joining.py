@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contfil.results.kinds import CYCLES, group_of
 from contfil.search.diagram.branches import CANARD, Branches, FollowedBranch
 from contfil.search.diagram.follow import Follower
+from contfil.search.scales import BESIDE, NARROW
 from contfil.sets.base import BOUNDS, SetPoint, SpecialPoint, solution_at
 from contfil.sets.cycles.cycle import FOLD, is_cycle
 from contfil.sets.points.saddle import is_rest
 from contfil.tolerances import SAME
-
-SAME_CANARD = 100 * SAME  # of the range, between the two ends of one explosion
-NEAR_LOOP = 1e-3
 
 
 class End(NamedTuple):
@@ -43,7 +42,7 @@ def follow_within_cycles(branches: Branches) -> Iterator[Follower]:
         if not (is_rest(point) and last.admissible):
             continue
         for other in branches.followed:
-            cycles = other.points_at(last.q[0]) if other.problem.kind.endswith("cycle") else ()
+            cycles = other.points_at(last.q[0]) if other.problem.kind in CYCLES else ()
             if any(
                 np.all((around.low < last.low - SAME) & (last.low + SAME < around.high))
                 for around in map(solution_at, cycles)
@@ -62,11 +61,11 @@ def fold_canards(branches: Branches) -> None:
     for pair in combinations(list(_ends(branches, CANARD)), 2):
         a, b = (end.point for end in pair)
         ways = [np.sign(end.point.q[0] - sum(end.branch.span) / 2) for end in pair]
-        meet = ways[0] == ways[1] and abs(a.q[0] - b.q[0]) < SAME_CANARD
+        meet = ways[0] == ways[1] and abs(a.q[0] - b.q[0]) < BESIDE
         if not meet or solution_at(a).stable == solution_at(b).stable or not is_cycle(a):
             continue
-        loops = (s for s in branches.special_points if s.kind.endswith("clinic"))
-        if any(abs(loop.q[0] - a.q[0]) < NEAR_LOOP for loop in loops):
+        loops = (s for s in branches.special_points if group_of(s.kind) == "connection")
+        if any(abs(loop.q[0] - a.q[0]) < NARROW for loop in loops):
             continue  # it is the connection that holds the parameter still
         best = min(a, b, key=lambda point: abs(point.tangent[-1]))
         summary = "a stable and an unstable cycle meet in a canard explosion"

@@ -1,45 +1,27 @@
 """The laws that every bifurcation diagram obeys. A diagram that breaks one is not complete."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from contfil.results.base import Array
-from contfil.results.diagram import Branch, Diagram, Doubt
+from contfil.results.diagram import Branch, Diagram
+from contfil.results.kinds import CYCLES, TANGENT_POINT, group_of
 from contfil.results.portrait import Portrait
+from contfil.search.reasons import Waiver
+from contfil.search.scales import BESIDE, NEAR
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
-INCONSISTENT = "inconsistent"
-# Of the bounds' width, beyond what a branch changes between two of its points: a set that a
-# portrait has found lies this near the branch that holds it.
-ON_BRANCH = 0.02
-UNSAMPLED = 0.02  # of the range: a narrower interval without an attractor is only noted
-CLEARLY = 100 * SAME  # by which a multiplier must miss the unit circle to contradict a verdict
+
+class Breach(NamedTuple):
+    interval: tuple[float, float]  # in the parameter's own units
+    text: str
+    waiver: Waiver | None = None
 
 
-def broken_laws(diagram: Diagram) -> list[Doubt]:
-    checks = (
-        _unlisted_sets,
-        _unlisted_fates,
-        _unlisted_changes,
-        _contradictions,
-        _repetitions,
-        _false_loops,
-    )
-    return [
-        Doubt(INCONSISTENT, interval, text) for check in checks for interval, text in check(diagram)
-    ]
-
-
-def breaches_of(diagram: Diagram) -> list[float]:
-    """The middle of each interval in which a law is broken, as a share of the range."""
-    low, high = diagram.range
-    broken = (doubt.interval for doubt in diagram.doubts if doubt.kind == INCONSISTENT)
-    return [(sum(interval) / 2 - low) / (high - low) for interval in broken]
-
-
-Violation = tuple[tuple[float, float], str]
+Law = Callable[[Diagram], Iterator[Breach]]
 
 
 def _name(branch: Branch) -> str:
@@ -55,24 +37,20 @@ def _widths(diagram: Diagram) -> Array:
     return np.ptp(list(diagram.model.bounds.values()), axis=1)
 
 
-def _unlisted_sets(diagram: Diagram) -> Iterator[Violation]:
+def attractors_lie_on_branches(diagram: Diagram) -> Iterator[Breach]:
     """Whatever an audit has seen orbits settle on lies on a branch, with that stability."""
     for portrait in diagram.portraits:
         value = portrait.model.parameters[diagram.parameter]
-        if any(doubt.interval[0] <= value <= doubt.interval[1] for doubt in diagram.doubts):
-            continue
         in_band = any(band.interval[0] <= value <= band.interval[1] for band in diagram.aperiodic)
         for word, is_cycle, extent in _attractors(portrait):
             like = [
-                b
-                for b in diagram.branches
-                if b.word == word and b.kind.endswith("cycle") == is_cycle
+                b for b in diagram.branches if b.word == word and (b.kind in CYCLES) == is_cycle
             ]
             if not (is_cycle and in_band) and not any(
                 _holds(diagram, b, value, extent) for b in like
             ):
                 kind = "cycle" if is_cycle else "equilibrium"
-                yield (value, value), f"a stable {kind} {word} lies on no stable branch"
+                yield Breach((value, value), f"a stable {kind} {word} lies on no stable branch")
 
 
 def _attractors(portrait: Portrait) -> Iterator[tuple[str, bool, Array]]:
@@ -85,37 +63,29 @@ def _attractors(portrait: Portrait) -> Iterator[tuple[str, bool, Array]]:
 
 
 def _holds(diagram: Diagram, branch: Branch, value: float, extent: Array) -> bool:
-    if branch.kind == "tangent-point":
+    if branch.kind == TANGENT_POINT:
         return False
     ends, offsets = np.stack([branch.low, branch.high], axis=1), branch.parameter - value
     stable = branch.stable | (branch.bifurcation >= 0)
     for k in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (stable[:-1] | stable[1:])):
-        slack = np.abs(ends[k + 1] - ends[k]).max(axis=0) + ON_BRANCH * _widths(diagram)
+        slack = np.abs(ends[k + 1] - ends[k]).max(axis=0) + NEAR * _widths(diagram)
         is_stable = branch.stable[k : k + 2].any() or stable[k : k + 2].all()
         if is_stable and np.all(np.abs(ends[k] - extent) <= slack):
             return True
     return False
 
 
-def _unlisted_fates(diagram: Diagram) -> Iterator[Violation]:
+def orbits_go_somewhere(diagram: Diagram) -> Iterator[Breach]:
     """Orbits go somewhere: where nothing attracts, the diagram has looked, or says why not."""
     for low, high in _gaps(diagram):
-        if high - low > UNSAMPLED * (diagram.range[1] - diagram.range[0]):
-            yield (low, high), "no attractor is listed"
-
-
-def narrow_gaps(diagram: Diagram) -> list[Doubt]:
-    """Those that are too narrow to break the law. They lie between the cycles of a cascade."""
-    return [
-        Doubt(
-            "window",
-            (low, high),
-            f"No attractor was sought for {diagram.parameter} from {low:.9g} to {high:.9g}. "
-            "To find it, choose a range round that.",
-        )
-        for low, high in _gaps(diagram)
-        if SAME < (high - low) / (diagram.range[1] - diagram.range[0]) <= UNSAMPLED
-    ]
+        share = (high - low) / (diagram.range[1] - diagram.range[0])
+        if share > NEAR:
+            yield Breach((low, high), "no attractor is listed")
+        elif share > SAME:  # such a gap lies between the cycles of a cascade
+            text = f"No attractor was sought for {diagram.parameter} from {low:.9g} to {high:.9g}. "
+            yield Breach(
+                (low, high), f"{text}To find it, choose a range round that.", Waiver.WINDOW
+            )
 
 
 def _gaps(diagram: Diagram) -> Iterator[tuple[float, float]]:
@@ -131,11 +101,11 @@ def _gaps(diagram: Diagram) -> Iterator[tuple[float, float]]:
             yield low, high
 
 
-def _unlisted_changes(diagram: Diagram) -> Iterator[Violation]:
+def changes_have_bifurcations(diagram: Diagram) -> Iterator[Breach]:
     """Each turn in the parameter and each change of stability has a bifurcation."""
     least = RESOLUTION * (diagram.range[1] - diagram.range[0])
     for branch in diagram.branches:
-        if branch.kind == "tangent-point":
+        if branch.kind == TANGENT_POINT:
             continue
         ordinary, steps = branch.bifurcation < 0, np.diff(branch.parameter)
         real = branch.admissible & ordinary
@@ -143,7 +113,7 @@ def _unlisted_changes(diagram: Diagram) -> Iterator[Violation]:
         moving = np.flatnonzero(np.abs(steps) > least)
         for before, after in pairwise(moving.tolist()):
             if steps[before] * steps[after] < 0 and real[before : after + 2].all():
-                yield (
+                yield Breach(
                     _between(branch, before, after + 1),
                     f"{_name(branch)} turns with no bifurcation",
                 )
@@ -151,13 +121,13 @@ def _unlisted_changes(diagram: Diagram) -> Iterator[Violation]:
         changes = known[:-1] & known[1:] & (branch.stable[:-1] != branch.stable[1:])
         for k in np.flatnonzero(changes).tolist():
             if 0 < k < len(steps) - 1 or abs(steps[k]) > least:
-                yield (
+                yield Breach(
                     _between(branch, k, k + 1),
                     f"{_name(branch)} changes its stability with no bifurcation",
                 )
 
 
-def _contradictions(diagram: Diagram) -> Iterator[Violation]:
+def stability_agrees_with_spectrum(diagram: Diagram) -> Iterator[Breach]:
     """A verdict agrees with the spectrum, and a planar multiplier is never negative."""
     model = diagram.model
     is_planar = len(model.states) == 2 and not (model.forced or model.hysteresis or model.resets)
@@ -165,7 +135,7 @@ def _contradictions(diagram: Diagram) -> Iterator[Violation]:
         if not branch.spectrum.size:
             continue
         ordinary = (branch.bifurcation < 0) & branch.admissible
-        if branch.kind.endswith("cycle"):
+        if branch.kind in CYCLES:
             growth = np.abs(branch.spectrum).max(axis=1) - 1
             if (
                 is_planar
@@ -173,29 +143,29 @@ def _contradictions(diagram: Diagram) -> Iterator[Violation]:
                     wrong := np.flatnonzero(ordinary & (branch.spectrum[:, 0].real < -NEGLIGIBLE))
                 ).size
             ):
-                yield (
+                yield Breach(
                     _between(branch, wrong[0], wrong[-1]),
                     f"{_name(branch)} has a negative multiplier in the plane",
                 )
         else:
             growth = branch.spectrum.real.max(axis=1) / np.abs(branch.spectrum).max(axis=1)
-        contradicts = branch.stable & (growth > CLEARLY)
+        contradicts = branch.stable & (growth > BESIDE)
         if not {"0", "@"} & set(branch.word):  # or else the threshold itself may repel
-            contradicts |= ~branch.stable & (growth < -CLEARLY)
+            contradicts |= ~branch.stable & (growth < -BESIDE)
         if (wrong := np.flatnonzero(ordinary & contradicts)).size:
-            yield (
+            yield Breach(
                 _between(branch, wrong[0], wrong[-1]),
                 f"the stability of {_name(branch)} contradicts its spectrum",
             )
 
 
-def _repetitions(diagram: Diagram) -> Iterator[Violation]:
+def nothing_is_listed_twice(diagram: Diagram) -> Iterator[Breach]:
     """No branch and no bifurcation is listed twice."""
     span, widths = diagram.range[1] - diagram.range[0], _widths(diagram)
     for a, b in combinations(diagram.branches, 2):
         alike = (a.kind, a.word, a.switch) == (b.kind, b.word, b.switch)
         if alike and a.admissible.any() and _coincide(a, b, span, widths):
-            yield _between(a, 0, len(a.parameter)), f"{_name(a)} is listed twice"
+            yield Breach(_between(a, 0, len(a.parameter)), f"{_name(a)} is listed twice")
     for first, second in pairwise(diagram.bifurcations):
         low, high = (point.parameters[diagram.parameter] for point in (first, second))
         states = np.array([list(point.state.values()) for point in (first, second)])
@@ -208,11 +178,11 @@ def _repetitions(diagram: Diagram) -> Iterator[Violation]:
         # Two loops of one saddle differ in nothing that is listed.
         if (
             same
-            and not first.kind.endswith("clinic")
+            and group_of(first.kind) != "connection"
             and high - low < NEGLIGIBLE * span
             and gap.max() < NEGLIGIBLE
         ):
-            yield (low, high), f"the {first.kind} is listed twice"
+            yield Breach((low, high), f"the {first.kind} is listed twice")
 
 
 def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
@@ -226,10 +196,10 @@ def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
 
     if len(a.parameter) < 3 or np.abs(marks(a) - marks(b)).max() > SAME:
         return False
-    return not abs(np.log(a.period.min() / b.period.min())) > CLEARLY
+    return not abs(np.log(a.period.min() / b.period.min())) > BESIDE
 
 
-def _false_loops(diagram: Diagram) -> Iterator[Violation]:
+def no_loop_on_an_invariant_line(diagram: Diagram) -> Iterator[Breach]:
     """A planar saddle on an invariant line has no loop, since one of its manifolds is that line."""
     for point in diagram.bifurcations:
         if (
@@ -240,4 +210,14 @@ def _false_loops(diagram: Diagram) -> Iterator[Violation]:
             on_line = [name for name, value in point.state.items() if value == 0]
             if set(on_line) & set(diagram.model.populations):
                 value = point.parameters[diagram.parameter]
-                yield (value, value), "a saddle on an invariant line is listed with a loop"
+                yield Breach((value, value), "a saddle on an invariant line is listed with a loop")
+
+
+LAWS: tuple[Law, ...] = (
+    attractors_lie_on_branches,
+    orbits_go_somewhere,
+    changes_have_bifurcations,
+    stability_agrees_with_spectrum,
+    nothing_is_listed_twice,
+    no_loop_on_an_invariant_line,
+)

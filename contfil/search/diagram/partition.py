@@ -1,12 +1,43 @@
-"""Which intervals of the range have a branch that attracts, and which have none."""
+"""The range cut into cells, each of which needs an audit, and where no branch attracts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
 
 from contfil.search.diagram.branches import Branches
+from contfil.search.reasons import Interval
+from contfil.search.scales import NARROW, UNROUND
 
-Interval = tuple[float, float]
-# Of the range. Periodic windows and cascades are endless, so narrower ones are not entered.
-NARROWEST_WINDOW = 1e-3
+
+class Cell(NamedTuple):
+    """An interval, and the value at which to audit it."""
+
+    low: float
+    high: float
+    at: float
+
+
+def unaudited(
+    cuts: list[float], audited: Collection[float], widest: float, planned: Collection[float] = ()
+) -> Iterator[Cell]:
+    """Each interval between `cuts` that has no audit, and each gap between audits that is too wide.
+
+    The `planned` values are to be audited in any case. Each stands for the stretch round it.
+    """
+    for low, high in pairwise(cuts):
+        inside = sorted(q for q in {*audited, *planned} if low < q < high)
+        if not inside:
+            yield Cell(low, high, low + UNROUND * min((high - low) / 2, widest * UNROUND))
+            continue
+        for a, b in pairwise([low, *inside, high]):
+            if b - a > widest:
+                yield Cell(a, b, a + UNROUND * (b - a) / np.ceil((b - a) / widest))
+    marks = np.array([*cuts, *audited])
+    for q in planned:
+        if q not in audited:
+            yield Cell(float(marks[marks < q].max()), float(marks[marks > q].min()), q)
 
 
 def joined(intervals: list[Interval], gap: float = 0.0) -> list[Interval]:
@@ -25,7 +56,7 @@ def bare_intervals(branches: Branches, sampled: Collection[float]) -> list[Inter
     ends = [
         end
         for low, high in spans
-        if high - low > NARROWEST_WINDOW or any(low <= q <= high for q in sampled)
+        if high - low > NARROW or any(low <= q <= high for q in sampled)
         for end in (low, high)
     ]
     return list(zip([0.0, *ends[1::2]], [*ends[::2], 1.0], strict=True))
@@ -35,5 +66,5 @@ def unsampled(intervals: list[Interval], sampled: Collection[float]) -> list[Int
     return [
         (low, high)
         for low, high in intervals
-        if high - low > 2 * NARROWEST_WINDOW and not any(low < q < high for q in sampled)
+        if high - low > 2 * NARROW and not any(low < q < high for q in sampled)
     ]

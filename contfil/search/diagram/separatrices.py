@@ -10,9 +10,10 @@ from contfil.continuation.problem import Point
 from contfil.flow.system import System
 from contfil.flow.trajectory import CELLS, Trajectory
 from contfil.results.base import Array
+from contfil.results.kinds import RESTS
 from contfil.search.diagram.branches import Branches, FollowedBranch
-from contfil.search.orbits.limit_sets import launch
-from contfil.search.portrait.search import separatrix_starts
+from contfil.search.orbits.starts import launch, separatrix_starts
+from contfil.search.scales import ALIKE, NARROW, NEAR
 from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
 from contfil.sets.cycles.pieces import work_at
@@ -20,14 +21,12 @@ from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import Saddle, find_rest, is_saddle
 from contfil.tolerances import NEGLIGIBLE, SAME, SEARCH
 
-INSET = 1e-3  # of an interval, from the bifurcations at its ends
 STEPS = 100  # of a separatrix: about three turns
-BISECTIONS = 30
-NEAR = 0.03  # of the separatrix's size: near enough to a saddle to solve for the connection
 # A separatrix that winds across the threshold can hit a saddle after any number of turns, so
 # connections are sought with this many flights off the threshold: one more for a loop.
 FLIGHTS = 2
 # Bisection gives up where, at these counts, the distance is still this share of that at the first.
+# The share is below 1, by less than any approach to a saddle gains.
 CHECKS, NO_PROGRESS = (6, 9, 16), 0.93
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
@@ -56,7 +55,9 @@ def find_connections(
     )
     for low, high in pairwise(cuts):
         values = np.linspace(
-            low + INSET * (high - low), high - INSET * (high - low), 3 + int((high - low) / spacing)
+            low + NARROW * (high - low),
+            high - NARROW * (high - low),
+            3 + int((high - low) / spacing),
         )
         rows = [_saddles(branches, q) for q in values]
         for sense in (1, -1) if escapes else (1,):
@@ -91,7 +92,7 @@ def _is_new(branches: Branches, a: Passage, b: Passage) -> bool:
 def _saddles(branches: Branches, q: float) -> dict[Place, Point[RestPoint]]:
     saddles: dict[Place, Point[RestPoint]] = {}
     for index, branch in enumerate(branches.followed):
-        if branch.problem.kind.endswith("equilibrium") and _has_saddles(branch):
+        if branch.problem.kind in RESTS and _has_saddles(branch):
             points = enumerate(branch.points_at(q))
             saddles |= {(index, place): point for place, point in points if is_saddle(point)}
     return saddles
@@ -154,9 +155,9 @@ def _close_in(system: System, a: Passage, b: Passage) -> Point[Connection] | Non
     """Bisect between passages on opposite sides until the connection's own equations take over."""
     start, bracket = min(a.distance, b.distance), sorted(p.source.point.q[0] for p in (a, b))
     tried = np.inf
-    for count in range(BISECTIONS):
+    for count in range(2 * CHECKS[-1]):
         best = min(a, b, key=lambda passage: passage.distance)
-        if max(a.distance, b.distance) < min(3 * NEAR, tried / 3) or best.distance < min(
+        if max(a.distance, b.distance) < min(ALIKE / 2, tried / 3) or best.distance < min(
             NEAR / 10, tried / 10
         ):
             tried = max(a.distance, b.distance)

@@ -8,7 +8,8 @@ from contfil.continuation.problem import Point
 from contfil.flow.kernels.records import Position
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.search.orbits.returns import ARRIVED, Return, log_gap
+from contfil.search.orbits.returns import Return, log_gap
+from contfil.search.scales import ALIKE, BESIDE
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.rest_point import RestPoint
@@ -16,9 +17,8 @@ from contfil.sets.points.saddle import is_rest
 from contfil.tolerances import RESOLUTION, SAME
 
 LINEAR_RANGE = 0.05  # of the bounds' width: the farthest from a point that its rate is looked for
-LINEAR_SHARE, LEAST_DECAY = 0.7, 0.1  # of that rate, and of the logarithm of the distance
-NEAR_IN_LOGARITHM = 1.0  # a population that is rarer than this has not arrived, however small it is
-ALIKE = 0.15  # of its extent, between two samples of one attractor
+# An orbit that decays at this share of a point's slowest rate is taken to obey it. It is below 1.
+LINEAR_SHARE = 0.7
 
 
 def attracts(point: SetPoint, sense: int) -> bool:
@@ -41,16 +41,17 @@ def is_drawn_to(point: Point[RestPoint], chunk: Trajectory, at: Position) -> boo
     problem, half = point.problem, len(chunk) // 2
     system, centre = problem.system, problem.z(point)
     distance = np.abs(at.z - centre).max()
-    if distance > LINEAR_RANGE or log_gap(system, at.z, centre) > NEAR_IN_LOGARITHM:
+    # A population that is off by a factor of e has not arrived, however small it is.
+    if distance > LINEAR_RANGE or log_gap(system, at.z, centre) > 1:
         return False
     letters = zip(system.switches, problem.mode, at.mode, strict=True)
     if any(switch.hysteresis and own != other for switch, own, other in letters):
         return False
-    if distance < ARRIVED / 10:
+    if distance < BESIDE / 10:
         return True
     if half < 2 or not chunk.is_in(problem.mode)[half:].all():
         return False
-    return _decay(point, chunk[half:], LEAST_DECAY) > LINEAR_SHARE
+    return _decay(point, chunk[half:], ALIKE) > LINEAR_SHARE
 
 
 def _decay(point: Point[RestPoint], orbit: Trajectory, least: float = 0.0) -> float:

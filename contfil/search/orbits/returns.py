@@ -1,25 +1,20 @@
 """Where an orbit nearly closes."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from contfil.flow.polynomials import refine_root
+from contfil.flow.stiffness import JITTER
 from contfil.flow.system import System
-from contfil.flow.trajectory import Span, Trajectory
+from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.tolerances import RESOLUTION, SAME, SEARCH, SMALLEST, TINY
+from contfil.search.scales import BESIDE, NEAR
+from contfil.tolerances import RESOLUTION, SEARCH, SMALLEST, TINY
 
-CLOSE_RETURN = 0.03  # of a loop's size
-AS_GOOD = 100 * SAME  # a gap below this share is as good as any
-SHORT_LOOP = 150  # steps
+CLOSE_RETURN = 0.03  # of a loop's size: an orbit that comes back this near is worth solving for
+SHORT_LOOP = 150  # steps. A longer loop must close better, since chaos comes back by chance.
 RECENT = 24  # steps, of which the fastest gives the plane of return
-STIRRING = 0.01  # of the greatest speed
-ARRIVED = 100 * SAME  # of the bounds' width
-# At an equilibrium the steps grow to the stepper's limit of stability, where the orbit jitters by
-# some tens of tolerances. Within this many tolerances it stands still.
-JITTER = 100.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,7 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
         speeds = np.linalg.norm(tail.velocities[::-1], axis=1)
         back = int(np.argmax(speeds[:RECENT]))
         if speeds[back] < RESOLUTION * speeds.max():  # it waits for a tiny population to recover
-            back = int(np.argmax(speeds > STIRRING * speeds.max()))
+            back = int(np.argmax(speeds > NEAR * speeds.max()))
         last -= back
     end = float(tail.start[last] + tail.length[last] / 2)  # clear of any junction
     here = tail.at(end)
@@ -54,10 +49,10 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
     ahead = tail.states[last::-1, :, :count].sum(axis=1) if system.surfaces else backward
     lows = np.minimum.accumulate(np.minimum(backward, ahead))
     highs = np.maximum.accumulate(np.maximum(backward, ahead))
-    sizes = (highs - lows)[last - steps].max(axis=1) + (ARRIVED if system.forced else TINY)
+    sizes = (highs - lows)[last - steps].max(axis=1) + (BESIDE if system.forced else TINY)
     gaps = np.abs(tail.at(times) - here)[:, :count].max(axis=1) / sizes
     gaps[~tail.is_in(tail.mode(last))[steps] | (sizes < JITTER * rtol)] = np.inf
-    best = int(np.argmax(gaps <= max(3 * gaps.min(), AS_GOOD)))
+    best = int(np.argmax(gaps <= max(3 * gaps.min(), BESIDE)))
     # Chaos and tori come back close by chance, the more easily the longer they are given.
     chance = (
         min(1.0, (SHORT_LOOP / (last - steps[best] + 1)) ** 3) if system.may_be_chaotic else 1.0
@@ -69,12 +64,6 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
     return Return(times[best], end, gaps[best], drift, states.min(axis=0), states.max(axis=0))
-
-
-def loop_word(system: System, spans: Sequence[Span]) -> str:
-    """Of a loop that starts and ends within one segment."""
-    modes, _, _, jumps = zip(*(spans[1:] or spans), strict=True)
-    return system.spelling.cycle(modes[:: system.sense], jumps)
 
 
 def log_gap(system: System, a: Array, b: Array) -> float:

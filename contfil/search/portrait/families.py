@@ -1,7 +1,7 @@
 """Continua at one parameter point: equilibria that are not isolated, and closed orbits in rings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -10,20 +10,22 @@ from contfil.continuation.problem import Point, null_space
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.search.orbits.returns import loop_word
+from contfil.search.orbits.known import KnownSets
+from contfil.search.orbits.returns import Return
 from contfil.search.portrait.return_map import NEUTRAL, Ray, Turn
-from contfil.sets.points.point_set import freedom
+from contfil.search.scales import ALIKE, NARROW, NEAR
+from contfil.sets.cycles.pieces import loop_word
+from contfil.sets.points.point_set import freedom, is_isolated
 from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.saddle import is_rest, is_saddle
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
 CLOSED_ORBITS, EQUILIBRIA = "closed-orbits", "equilibria"
-STRIDE, MOST_STRIDES = 0.02, 200  # along a continuum of equilibria
-RADII = np.geomspace(2e-3, 1, 14)  # shares of a ray, at which orbits are tried
-EDGE_BISECTIONS = 28
+MOST_STRIDES = 200  # along a continuum of equilibria, each of the length `NEAR`
+RADII = np.geomspace(2 * NARROW, 1, 14)  # shares of a ray, at which orbits are tried
 # At a weak focus the drift of a turn grows as a power of the radius. At twice the radius of a
 # family's edge it is at least this many times what passes for none.
 SHARP = 1e3
-WITHIN = 1e-3  # of the bounds' width: an orbit that reaches this far beyond a family belongs to it
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,60 @@ class Continuum:
     is_cut: bool = False  # the bounds end it, and not the dynamics
 
     def passes(self, z: Array) -> bool:
-        return bool(np.linalg.norm(self.points - z, axis=1).min() < STRIDE)
+        return bool(np.linalg.norm(self.points - z, axis=1).min() < NEAR)
 
     def holds(self, low: Array, high: Array) -> bool:
         """Whether a set with this extent may belong to it."""
         if self.kind == CLOSED_ORBITS and self.is_cut:
             return bool(np.all(low < self.high) and np.all(high > self.low))
-        return bool(np.all(low > self.low - WITHIN) and np.all(high < self.high + WITHIN))
+        return bool(np.all(low > self.low - NARROW) and np.all(high < self.high + NARROW))
+
+
+@dataclass
+class Continua:
+    """Those that have been found at one parameter point."""
+
+    found: list[Continuum] = field(default_factory=list)
+    _rings_sought: bool = False
+
+    def add_equilibria(self, point: Point[RestPoint]) -> None:
+        """Add the continuum that a point belongs to."""
+        z, word = point.problem.z(point), point.problem.word
+        like = [each for each in self.found if (each.kind, each.word) == (EQUILIBRIA, word)]
+        if not any(each.dimension > 1 or each.passes(z) for each in like):
+            self.found.append(equilibria_through(point))
+
+    def add_equilibria_near(self, others: list[Point[RestPoint]], q: Array) -> None:
+        """Add the continua that lie near points of those at other parameters."""
+        for problem in {id(point.problem): point.problem for point in others}.values():
+            z = np.array([problem.z(point) for point in others if point.problem is problem])
+            z = z[np.sort(np.unique(z // ALIKE, axis=0, return_index=True)[1])]  # one of each patch
+            for u in problem.search(z, np.tile(q, (len(z), 1)), np.zeros(len(z), bool)):
+                point = problem.point_at(u)
+                if point and problem.is_valid(point) and is_rest(point) and not is_isolated(point):
+                    self.add_equilibria(point)
+
+    def add_closed_orbits(self, sets: KnownSets) -> None:
+        """Add the rings of closed orbits round the known points of the plane, once."""
+        system = sets.system
+        are_nested = system.in_plane and not any(each.hysteresis for each in system.switches)
+        if self._rings_sought or not are_nested:
+            return
+        self._rings_sought = True
+        for centre in [point for point in sets.known if is_rest(point) and not is_saddle(point)]:
+            for ring in closed_orbits_round(system, sets.q, centre):
+                if not any(
+                    each.holds(ring.low, ring.high) and ring.holds(each.low, each.high)
+                    for each in self._rings()
+                ):
+                    self.found.append(ring)
+
+    def hold(self, loop: Return) -> bool:
+        """Whether a closed orbit belongs to one of the rings."""
+        return any(ring.holds(loop.low, loop.high) for ring in self._rings())
+
+    def _rings(self) -> list[Continuum]:
+        return [each for each in self.found if each.kind == CLOSED_ORBITS]
 
 
 def equilibria_through(point: Point[RestPoint]) -> Continuum:
@@ -63,7 +112,7 @@ def equilibria_through(point: Point[RestPoint]) -> Continuum:
 
 def _walk(point: Point[RestPoint], direction: Array, dimension: int) -> Iterator[Array]:
     """The solutions u from a point onward, as far as they are admissible and within the bounds."""
-    problem, stride, count = point.problem, STRIDE, len(point.jacobian)
+    problem, stride, count = point.problem, NEAR, len(point.jacobian)
     for _ in range(MOST_STRIDES):
         u = point.u + np.append(stride * direction, np.zeros(problem.free))
         for _ in range(4):
@@ -85,7 +134,7 @@ def _walk(point: Point[RestPoint], direction: Array, dimension: int) -> Iterator
             along = null_space(ahead.jacobian[:, :count], dimension)
             direction, point = (along @ direction) @ along, ahead
             direction /= np.linalg.norm(direction)
-            if stride == STRIDE:
+            if stride == NEAR:
                 yield point.u
         elif (stride := stride / 2) < INTEGRATION:
             break
@@ -108,7 +157,7 @@ def closed_orbits_round(system: System, q: Array, centre: Point[RestPoint]) -> I
             continue
         low, high = outer.extent
         spans = turns[last].orbit.spans(0.0, turns[last].period)  # type: ignore[union-attr]
-        is_cut = bool(min(system.margin(low), system.margin(high)) < WITHIN)
+        is_cut = bool(min(system.margin(low), system.margin(high)) < NARROW)
         word = loop_word(system, spans)
         yield Continuum(
             CLOSED_ORBITS, word, low, high, np.zeros((0, 2)), (*inner, outer), 1, is_cut
@@ -123,7 +172,7 @@ def _is_closed(turn: Turn | None) -> bool:
 
 def _edge(ray: Ray, closed: float, other: float) -> tuple[float, Trajectory]:
     """The last closed orbit on the way from one radius to another, and its radius."""
-    for _ in range(EDGE_BISECTIONS if other != closed else 0):
+    while abs(other - closed) > NEGLIGIBLE:
         middle = (closed + other) / 2
         closed, other = (middle, other) if _is_closed(ray.turn(middle)) else (closed, middle)
     turn = ray.turn(closed)

@@ -11,17 +11,17 @@ from contfil.flow.scatter import scatter
 from contfil.flow.system import System, as_mode
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
-from contfil.search.remarks import Remarks, state_text
+from contfil.search.reasons import Gap, Waiver
+from contfil.search.remarks import state_text
 from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import RestPoint, rest_point_in
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import Tangency
-from contfil.tolerances import NEGLIGIBLE
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION
 
 FEW_SWITCHES = 3  # up to this number, every mode is searched
 MOST_MODES = 100  # that are searched with more switches
 UNRELATED = 7919  # an offset into the scattered points, beyond any that is in use
-DISTINCT_DECIMALS = 7
 
 
 def search_states(system: System, count: int, offset: int = 0) -> Array:
@@ -47,7 +47,7 @@ def modes_of(system: System, z: Array, q: Array) -> list[Mode]:
 
 
 def solve_point_sets(
-    system: System, z: Array, q: Array, moving: Array, remarks: Remarks
+    system: System, z: Array, q: Array, moving: Array
 ) -> Iterator[tuple[PointSet, Array]]:
     """Each problem with its solutions from these starts: see `PointSet.search`.
 
@@ -65,12 +65,6 @@ def solve_point_sets(
         real, pointed_to = _sort_out(problem, solutions)
         modes += [new for new in pointed_to if new not in modes][: MOST_MODES - len(modes)]
         yield problem, solutions if mode in occurring and not problem.sliding else solutions[real]
-    if len(system.switches) > FEW_SWITCHES:
-        remarks.note(
-            f"with more than {FEW_SWITCHES} switches, not every mode is searched for equilibria, "
-            "so an unstable one may be missing.",
-            "modes",
-        )
     for switch, mode in product(range(len(system.switches)) if system.in_plane else (), modes):
         if 0 not in mode and system.slides(switch) and switch not in system.walls:
             tangency = Tangency(system, mode, switch)
@@ -79,6 +73,14 @@ def solve_point_sets(
                 tangency,
                 solutions[tangency.depth(tangency.local(solutions[:, :2], solutions[:, 2:])) > 0],
             )
+
+
+def unsearched_modes(system: System) -> list[Gap]:
+    text = (
+        f"with more than {FEW_SWITCHES} switches, not every mode is searched for equilibria, "
+        "so an unstable one may be missing."
+    )
+    return [Gap(Waiver.MODES, text)] * (len(system.switches) > FEW_SWITCHES and not system.forced)
 
 
 def _all_modes(system: System) -> list[Mode]:
@@ -104,32 +106,37 @@ def _sort_out(problem: RestPoint, solutions: Array) -> tuple[Array, list[Mode]]:
     ]
 
 
-def is_regular(point: Point[PointSet], remarks: Remarks) -> bool:
-    """Whether it is a set of its own, with a Jacobian. If not, `remarks` may say so."""
+def is_own_set(point: Point[PointSet]) -> bool:
+    """False for a pseudo-equilibrium at which both fields vanish, which is followed as theirs."""
     problem = point.problem
     if not problem.is_valid(point):
         return False
-    if isinstance(problem, RestPoint) and problem.sliding:
-        jumps = np.linalg.norm(point.data.jumps[:, problem.sliding], axis=0)
-        if jumps.min() < NEGLIGIBLE * problem.system.rate:
-            return False  # an equilibrium of both fields, which is followed as theirs
-    if problem.is_smooth_at(point.u):
+    if not (isinstance(problem, RestPoint) and problem.sliding):
         return True
-    if is_rest(point):
-        where = state_text(problem.system, np.round(problem.z(point), 9) + 0.0)
-        remarks.note(f"the field has no Jacobian at its zero {where}.", "singular")
-    return False
+    jumps = np.linalg.norm(point.data.jumps[:, problem.sliding], axis=0)
+    return bool(jumps.min() >= NEGLIGIBLE * problem.system.rate)
 
 
-def find_points(system: System, starts: int, remarks: Remarks) -> Iterator[Point[PointSet]]:
+def singular_zero(point: Point[PointSet]) -> list[Gap]:
+    """The waiver for a solution at which the field has no Jacobian."""
+    where = state_text(point.problem.system, np.round(point.problem.z(point), 9) + 0.0)
+    text = f"the field has no Jacobian at its zero {where}."
+    return [Gap(Waiver.SINGULAR, text)] * is_rest(point)
+
+
+def find_points(system: System, starts: int) -> tuple[list[Point[PointSet]], list[Gap]]:
     """Every point set of a system with no free parameter, some repeated and some not isolated."""
     z = np.vstack([search_states(system, starts), *map(system.scaled, system.model.starts)])
     held = np.zeros((len(z), 0)), np.zeros(len(z), bool)
-    for problem, solutions in solve_point_sets(system, z, *held, remarks):
-        _, distinct = np.unique(
-            np.round(solutions, DISTINCT_DECIMALS) + 0.0, axis=0, return_index=True
-        )
+    points, gaps = [], unsearched_modes(system)
+    for problem, solutions in solve_point_sets(system, z, *held):
+        _, distinct = np.unique(np.round(solutions / RESOLUTION) + 0.0, axis=0, return_index=True)
         for u in solutions[distinct]:
             point = solve_in_place(problem, u, tolerance=EXACT) or problem.point_at(u)
-            if point is not None and is_regular(point, remarks):
-                yield point
+            if point is None or not is_own_set(point):
+                continue
+            if problem.is_smooth_at(point.u):
+                points.append(point)
+            else:
+                gaps += singular_zero(point)
+    return points, gaps

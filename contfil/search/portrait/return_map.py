@@ -1,5 +1,6 @@
 """Nested planar cycles, stable or not, from the return map on a ray out of their centre."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -7,23 +8,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from contfil.continuation.problem import Point
+from contfil.flow.integration import Integration
 from contfil.flow.polynomials import evaluate, refine_root
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.search.orbits.approach import attracts
-from contfil.search.orbits.limit_sets import KnownSets, launch_from
+from contfil.search.orbits.known import KnownSets
+from contfil.search.orbits.starts import launch_from
+from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.rest_point import RestPoint
-from contfil.tolerances import SAME, SEARCH
+from contfil.tolerances import SEARCH
 
-CHUNKS = (40, 80, 240)  # steps allowed for one turn
-INNERMOST = 100 * SAME  # of the ray's length
-BISECTIONS = 7
-TILT = 0.01  # off the threshold, along which an orbit may slide
-BESIDE = 0.01  # of a known cycle's radius
+TURN_STEPS = (40, 80, 240)  # that are allowed for one turn, in parts, since most need few
 NEUTRAL = 10 * SEARCH  # a smaller drift in one turn is the error of the integration
-AT_REST = 10 * SAME  # of the ray's length, over the last quarter of a chunk
 
 
 class Turn(NamedTuple):
@@ -49,8 +48,9 @@ class Ray:
         direction = np.where(z - system.low > system.high - z, system.low, system.high) - z
         # Crossing cycles cut the threshold on both sides of a point that lies on it.
         if len(sliding := centre.problem.sliding) == 1:
+            # The ray is tilted off it, since an orbit may slide along it.
             along = centre.data.normals[sliding[0], ::-1] * [-1, 1]
-            direction = along * (along @ direction) / (along @ along) + TILT * direction
+            direction = along * (along @ direction) / (along @ along) + NEAR / 2 * direction
         return cls(system, q, z, direction)
 
     def at(self, radius: float) -> Array:
@@ -59,7 +59,7 @@ class Ray:
     def turn(self, radius: float, sense: int = 1, rtol: float = SEARCH / 100) -> Turn | None:
         integration = launch_from(self.system.facing(sense), self.at(radius), self.q, rtol=rtol)
         angle, parts = 0.0, []
-        for steps in CHUNKS:
+        for steps in TURN_STEPS:
             if integration.outcome is not None or not len(orbit := integration.advance(steps)):
                 break
             parts.append(orbit)
@@ -68,7 +68,7 @@ class Ray:
             if (full := np.flatnonzero(np.abs(angles) >= 2 * np.pi)).size:
                 period, returned = self._cut(orbit, times[full[0] : full[0] + 2])
                 return Turn(returned - radius, period, Trajectory.join(parts))
-            if abs(places[-1] - places[len(places) * 3 // 4]) < AT_REST:
+            if abs(places[-1] - places[len(places) * 3 // 4]) < BESIDE / 10:  # it has come to rest
                 break
             angle = angles[-1]
         return None
@@ -103,11 +103,16 @@ class Ray:
         return float(orbit.start[step] + at * orbit.length[step]), float(evaluate(terms.real, at))
 
 
-def scan_rings(sets: KnownSets, centre: Point[RestPoint], count: int, shift: float) -> None:
-    """Look for cycles round `centre` at `count` radii, offset by a `shift` in [0, 1)."""
+def starts_near_cycles(
+    sets: KnownSets, centre: Point[RestPoint], count: int, shift: float
+) -> Iterator[Integration]:
+    """An orbit toward each unknown cycle that the map shows at `count` radii.
+
+    The radii are offset by a `shift` in [0, 1).
+    """
     ray = Ray.from_rest(sets.system, sets.q, centre)
     # Denser near the centre, where cycles are small.
-    radii = [INNERMOST, *((np.arange(count) + shift) / count) ** 1.5 + 2 * INNERMOST]
+    radii = [BESIDE, *((np.arange(count) + shift) / count) ** 1.5 + 2 * BESIDE]
     inner = -1 if attracts(centre, 1) else 1 if attracts(centre, -1) else 0
     drifts = [inner, *map(ray.drift, radii[1:])]
     decided = [(radius, drift) for radius, drift in zip(radii, drifts, strict=True) if drift]
@@ -117,16 +122,16 @@ def scan_rings(sets: KnownSets, centre: Point[RestPoint], count: int, shift: flo
         if (len(between) % 2 == 1) == (below != above):
             continue
         # Just beside each known cycle the drift is known too, which isolates the missing one.
-        beside = [cut * (1 + side * BESIDE) for cut in sorted(between) for side in (-1, 1)]
+        beside = [cut * (1 + side * NEAR / 2) for cut in sorted(between) for side in (-1, 1)]
         ends = [(low, below), *((radius, ray.drift(radius)) for radius in beside), (high, above)]
         for (a, first), (b, second) in zip(ends[::2], ends[1::2], strict=True):
             if first * second < 0 and a < b:
-                _close_in(sets, ray, a, b, first)
+                yield _close_in(ray, a, b, first)
 
 
-def _close_in(sets: KnownSets, ray: Ray, low: float, high: float, below: int) -> None:
-    for _ in range(BISECTIONS):
+def _close_in(ray: Ray, low: float, high: float, below: int) -> Integration:
+    while high > (1 + NEAR / 2) * low:
         middle = np.sqrt(low * high)
         low, high = (middle, high) if ray.drift(middle) == below else (low, middle)
     # Outward drift inside a cycle makes it attract; otherwise it attracts in reversed time.
-    sets.limit_set(launch_from(sets.system.facing(below), ray.at(low), sets.q))
+    return launch_from(ray.system.facing(below), ray.at(low), ray.q)

@@ -1,33 +1,38 @@
 """Unstable cycles at one parameter point, beyond the plane, where no return map shows them."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from contfil.continuation.newton import solve_in_place
 from contfil.flow.trajectory import Trajectory
-from contfil.search.orbits.limit_sets import Verdict, launch_from
+from contfil.search.ledger import Step
+from contfil.search.orbits.limit_sets import limit_set
 from contfil.search.orbits.returns import close_return
+from contfil.search.orbits.starts import Start, launch_from
 from contfil.search.portrait.points import search_states
-from contfil.search.portrait.search import AttractorSearch, Start
+from contfil.search.portrait.search import PortraitSearch
 from contfil.sets.base import SetPoint, solution_at
-from contfil.sets.cycles.cycle import SMALL, Cycle, is_cycle
-from contfil.sets.cycles.pieces import cut_pieces, work_at
-from contfil.tolerances import SAME, SEARCH
+from contfil.sets.cycles.cycle import SMALL, Cycle, cycle_along, is_cycle
+from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
 HALF_GAP = 0.4  # of a cycle's size: within this it may be two turns round another
-BISECTIONS = 36  # bring an orbit so near a basin's edge that it follows it for some turns
-STRIDE = 12  # steps between two looks for a return along such an orbit
-MOST_EDGES = 10
+STRIDE = 12  # steps between two looks for a return along a basin's edge
 
 
-def seek_unstable(search: AttractorSearch, starts: int) -> None:
+def seek_unstable(search: PortraitSearch) -> None:
     """Look for repellers, for saddle cycles between basins, and for those that have doubled."""
-    system = search.system
-    for z in () if system.has_memory else search_states(system, starts):  # memory has no reverse
-        search.limit_set(launch_from(system.reversed, z, search.q))
-    for (first, a), (_, b) in list(combinations(search.basins.items(), 2))[:MOST_EDGES]:
-        _follow_edge(search, a, b, first)
+    system, count = search.system, search.options.orbit_starts // 2
+    for z in () if system.has_memory else search_states(system, count):  # memory has no reverse
+        search.follow(launch_from(system.reversed, z, search.q))
+    for (first, a), (_, b) in list(combinations(search.basins.items(), 2))[:count]:
+        edge = partial(_follow_edge, search, a, b, first)
+        search.ledger.do(Step("unstable", "the edge of a basin", edge))
+    search.ledger.do(Step("unstable", "the halves of cycles", partial(_halve, search)))
+
+
+def _halve(search: PortraitSearch) -> None:
     for point in search.found:  # the list grows with each half that closes
         if is_cycle(point):
             cycle, orbit = point.problem, point.data.orbit
@@ -37,28 +42,29 @@ def seek_unstable(search: AttractorSearch, starts: int) -> None:
 
 
 def _follow_edge(
-    search: AttractorSearch, inside: Start, outside: Start, attractor: SetPoint
+    search: PortraitSearch, inside: Start, outside: Start, attractor: SetPoint
 ) -> None:
     """Bisect to the edge of an attractor's basin, along which orbits near a saddle."""
     system = search.system
     orbit: Trajectory | None = None
-    for _ in range(BISECTIONS):
+    # That near the edge, an orbit follows it for some turns.
+    while np.abs(inside.z - outside.z).max() > INTEGRATION:
         middle = Start((inside.z + outside.z) / 2, inside.mode)
-        limit = search.limit_set(launch_from(system, middle.z, search.q, middle.mode))
+        limit = limit_set(search, launch_from(system, middle.z, search.q, middle.mode))
         inside, outside = (middle, outside) if limit.point is attractor else (inside, middle)
         orbit = limit.orbit
-        if limit.verdict == Verdict.SET and limit.point and not solution_at(limit.point).stable:
+        if limit.point and not solution_at(limit.point).stable:
             return  # the orbit has stayed on the saddle for long enough to be solved
     if orbit is None:
         return
     for end in range(2 * STRIDE, len(orbit), STRIDE):
         if (loop := close_return(system, orbit[:end])) is not None:
             spans = orbit.spans(loop.start, loop.end)
-            if _close(search, Cycle(system, cut_pieces(orbit, spans, work_at(SEARCH)), search.q)):
+            if _close(search, cycle_along(system, orbit, spans, search.q, SEARCH)):
                 return
 
 
-def _close(search: AttractorSearch, cycle: Cycle) -> bool:
+def _close(search: PortraitSearch, cycle: Cycle) -> bool:
     """Add the cycle, of any stability, that Newton's method finds from a rough guess."""
     found = solve_in_place(cycle, cycle.guess, rough=True)
     if found is None or not cycle.is_valid(found) or cycle.simplest(found) is not found:

@@ -11,33 +11,28 @@ from contfil.continuation.march import HOP
 from contfil.continuation.newton import EXACT, correct_along, solve_in_place, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, locate_across
-from contfil.flow.integration import Integration, Outcome
-from contfil.flow.kernels.records import Position
-from contfil.flow.system import as_mode
-from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.sets.base import SAME_AT_FOLD, solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.insertion import NEARBY, TOUCHING, Continuation, is_near_guess
 from contfil.sets.cycles.junctions import OrbitTest
 from contfil.sets.cycles.pieces import cut_pieces, without_slivers
-from contfil.tolerances import INTEGRATION, SAME
+from contfil.sets.cycles.replay import true_flow
+from contfil.tolerances import SAME
 
 OVERSTEPS = (1e-4, 1e-5, 1e-3)  # of arclength, beyond the bifurcation, as they are tried
 FIRST_STEPS = (10 * SAME, SAME / 3, HOP)  # off it
-LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
-MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
 NEAREST_CONDITIONS = 3
 
 
-def replay(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
+def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
     """What takes over at a cycle's zero condition. None where the flow goes elsewhere."""
     cycle, found = point.problem, None
     for overstep in _scale(point) * np.array(OVERSTEPS):
         beyond = correct_along(
             cycle, point.u - overstep * point.tangent, point.tangent, tolerance=EXACT
         )
-        orbit = None if beyond is None else _true_flow(beyond)
+        orbit = None if beyond is None else true_flow(beyond, NEARBY * _scale(point))
         if beyond is None or orbit is None:
             continue
         other = Cycle(
@@ -54,29 +49,6 @@ def replay(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | 
 
 def _scale(point: Point[Cycle]) -> float:
     return 1.0 if point.problem.system.forced else min(1.0, 10 * solution_at(point).size)
-
-
-def _true_flow(point: Point[Cycle]) -> Trajectory | None:
-    """From the middle of each long piece to that of the next, so that no error has time to grow."""
-    cycle, shots = point.problem, point.data
-    long = shots.durations > LONG_PIECE * shots.durations.max()
-    times = (np.cumsum(shots.durations) - (1 - MIDDLE) * shots.durations)[long]
-    states, modes = shots.orbit.at(times), cycle.piece_modes[long]
-    ends = np.append(times[1:], times[0] + cycle.period(point))
-    targets, legs = np.vstack([states[1:], states[0] + cycle.shift]), []
-    for k, (start, end) in enumerate(zip(times, ends, strict=True)):
-        at = Position(states[k], as_mode(modes[k]), start)
-        orbit = Integration(cycle.system, point.q, at, INTEGRATION, np.inf, end)
-        for _ in range(len(times) + 1):  # a leg has at most the work of all the pieces
-            legs.append(orbit.advance())
-            if orbit.outcome is not None:
-                break
-        arrives = orbit.outcome == Outcome.DONE and orbit.at.mode == as_mode(
-            modes[(k + 1) % len(modes)]
-        )
-        if not arrives or np.abs(orbit.at.z - targets[k]).max() > NEARBY * _scale(point):
-            return None
-    return Trajectory.join(legs)
 
 
 def _first_point(point: Point[Cycle], other: Cycle, reach: float) -> Point[Cycle] | None:

@@ -10,7 +10,7 @@ from contfil.continuation.march import BRANCH_POINT
 from contfil.continuation.newton import EXACT, correct_along, solve_in_place
 from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
 from contfil.flow.system import System
-from contfil.flow.trajectory import POWERS, Span
+from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
 from contfil.flow.volleys import Arcs
 from contfil.results.base import Array
@@ -22,13 +22,14 @@ from contfil.sets.base import (
     SetPoint,
     Solution,
     SpecialPoint,
+    Unstarted,
     solution_at,
     switch_branches,
 )
 from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.junctions import Condition
-from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces
+from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_jumps, work_at
 from contfil.sets.cycles.shooting import OVERHANG, PHASE_DRIFT, MultipleShooting, Shots
 from contfil.sets.spectrum import Stability, pairs, product_eigenvalues, signed_least
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING, SAME, TINY
@@ -244,6 +245,9 @@ class Cycle(MultipleShooting):
             tests[TORUS] = signed_least((products - 1) / np.hypot(1, np.abs(products)))
         return tests
 
+    def is_regular_test(self, key: Key) -> bool:
+        return key not in (SINGULAR, FOLD)
+
     def noise(self, key: Key) -> float:
         return NEUTRAL if key in (SINGULAR, DOUBLING, TORUS, FOLD) else 100 * ROUNDING
 
@@ -403,6 +407,19 @@ class Cycle(MultipleShooting):
         return None
 
 
+def cycle_along(
+    system: System, orbit: Trajectory, spans: Sequence[Span], q: Array, rtol: float
+) -> Cycle:
+    """The problem whose guess is a loop of an orbit that was integrated to `rtol`.
+
+    A search makes its cycles only here, and so need not know how they are discretised.
+    """
+    work: Array | float = work_at(rtol)
+    if system.stepping.is_stiff:
+        work = sparing_jumps(orbit, work, spans[-1].end - spans[0].start)
+    return Cycle(system, cut_pieces(orbit, spans, work), q)
+
+
 def is_cycle(point: SetPoint) -> TypeGuard[Point[Cycle]]:
     return isinstance(point.problem, Cycle)
 
@@ -430,5 +447,5 @@ def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
             first = correct_along(double, double.guess + step * direction, across, rough=True)
             if first is not None and double.is_valid(first):
                 return (Seed(first, origin),)
-    origin.unstarted = "its doubled cycle"
+    origin.unstarted = Unstarted("its doubled cycle")
     return ()

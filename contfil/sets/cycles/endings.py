@@ -9,6 +9,7 @@ import numpy as np
 from contfil.continuation.problem import Point
 from contfil.flow.frame import RELATIVE_FLOOR
 from contfil.flow.trajectory import Trajectory
+from contfil.results.kinds import BIFURCATIONS, group_of
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, is_same_set, solution_at
 from contfil.sets.cycles.connection import connection_along, solve_connection
 from contfil.sets.cycles.cycle import SMALL, Cycle
@@ -16,9 +17,6 @@ from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import find_rest, is_on_invariant_line, is_saddle
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
-# The kinds of bifurcation at which cycles shrink to a point, and at which their period diverges.
-SHRINKS_AT = ("hopf", "pseudo-hopf", "fused-focus", "two-fold", "boundary-", "corner-")
-STOPS_AT = ("saddle-node", "pseudo-saddle-node", "branch-point", "two-fold", "boundary-", "corner-")
 SLOW = 0.1  # of the cycle's greatest speed
 NEAR = 3e-3  # of the cycle's size: near enough to a saddle to solve for the connection
 PINCHED = 10 * SAME  # how near a junction gets to a two-fold before rounding takes over
@@ -53,7 +51,7 @@ def collapse(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | Non
         return near and abs(ahead - 0.75 * to_go) < abs(to_go) / 2 + NEGLIGIBLE
 
     for special in known:
-        if special.admissible and special.kind.startswith(SHRINKS_AT) and fits(special):
+        if special.admissible and BIFURCATIONS[special.kind].absorbs_cycles and fits(special):
             last = solution.moved_to(special.solution)
             if frequency := float(special.details.get("frequency", 0)):
                 last = replace(last, period=2 * np.pi / frequency)
@@ -119,10 +117,13 @@ def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | N
     growth, (least, most) = point.problem.period_growth(point), SQUARE_ROOT_LAW
     for special in known:
         ahead = (special.q[0] - point.q[0]) * np.sign(point.tangent[-1])
-        if not (special.admissible and special.kind.startswith(STOPS_AT)) or abs(ahead) > CONVERGED:
+        if (
+            not (special.admissible and BIFURCATIONS[special.kind].stops_cycles)
+            or abs(ahead) > CONVERGED
+        ):
             continue
         distance = np.abs(states - special.z).max(axis=1).min() / solution.size
-        if special.kind.endswith("saddle-node"):
+        if group_of(special.kind) == "fold":
             on_course = least < ahead * growth / abs(point.tangent[-1]) < most
             arrives = on_course and distance < NEAR and ahead < CONVERGED / 20
         elif special.kind == "branch-point":  # a cycle that merely passes near it survives it

@@ -78,6 +78,12 @@ def without_slivers(spans: Sequence[Span]) -> list[Span]:
     return [span for span in spans if span.end - span.start > least or span.jump]
 
 
+def loop_word(system: System, spans: Sequence[Span]) -> str:
+    """Of a loop that starts and ends within one segment."""
+    modes, _, _, jumps = zip(*(spans[1:] or spans), strict=True)
+    return system.spelling.cycle(modes[:: system.sense], jumps)
+
+
 def in_jumps(orbit: Trajectory, period: float, margin: float) -> Array:
     """Which steps lie in a fast phase, or within this share of the period from one."""
     moves = np.abs(np.diff(orbit.points, axis=0, append=[orbit.last_point]))

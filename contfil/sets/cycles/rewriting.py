@@ -9,8 +9,16 @@ import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.results.base import Array
-from contfil.sets.base import Details, Seed, SpecialPoint, either_side, sides_text, solution_at
-from contfil.sets.cycles.corners import conditions_near, replay, step_inside
+from contfil.sets.base import (
+    Details,
+    Seed,
+    SpecialPoint,
+    Unstarted,
+    either_side,
+    sides_text,
+    solution_at,
+)
+from contfil.sets.cycles.corners import beyond_corner, conditions_near, step_inside
 from contfil.sets.cycles.cycle import NEUTRAL, Cycle
 from contfil.sets.cycles.impacts import REACH, spent_impacts, with_impacts, without_impacts
 from contfil.sets.cycles.insertion import Continuation, grow_segments, insertions_at
@@ -49,7 +57,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     jumps = switch is not None and not cycle.system.switches[switch].is_ordinary and kind != CORNER
     has_corners = len(cycle.system.switches) > 1 or cycle.system.surfaces
     if has_corners and not jumps and (beyond is None or beyond.first is None):
-        beyond = replay(point, z, switch) or beyond
+        beyond = beyond_corner(point, z, switch) or beyond
     details: Details = {"word": cycle.word}
     special = SpecialPoint(kind, point, key, z, "", details, switch=switch, ends_branch=True)
     if beyond is None:
@@ -58,7 +66,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     special.summary = f"{cycle.word} becomes {beyond.word}"
     special.may_bear_cycles = kind in ("grazing", CORNER) and cycle.system.may_be_chaotic
     if beyond.first is None:
-        special.unstarted = f"the {beyond.word} cycle"
+        special.unstarted = Unstarted(f"the {beyond.word} cycle", beyond.word)
     else:
         ways = _ways(point, beyond.first)
         details |= either_side(*zip((cycle.word, beyond.word), ways, strict=True))
@@ -70,7 +78,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
         if beyond.first is not None:
             yield Seed(beyond.first, origin)
         if (own := step_inside(point)) is None:
-            origin.unstarted = f"the {cycle.word} cycle"
+            origin.unstarted = Unstarted(f"the {cycle.word} cycle", cycle.word)
         else:
             yield Seed(own, origin, origin.solution)
 
@@ -134,7 +142,7 @@ def _dead_end(special: SpecialPoint) -> SpecialPoint:
     switches = special.point.problem.system.switches
     where = "the edge of an escaping part"
     if special.kind == TWO_FOLD:
-        where, special.unstarted = "a degenerate tangency", "what lies beyond"
+        where, special.unstarted = "a degenerate tangency", Unstarted("what lies beyond", "")
     elif special.kind == CORNER:
         where = "an intersection, beyond which orbits go elsewhere"
     elif special.kind == "adding-sliding":

@@ -8,7 +8,7 @@ from contfil.continuation.problem import Point
 from contfil.flow.kernels.records import Course, Position
 from contfil.flow.system import as_mode
 from contfil.results.base import Array
-from contfil.sets.base import Details, Seed, SpecialPoint
+from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted
 from contfil.sets.cycles.cycle import FIRST_RADII, Cycle
 from contfil.sets.cycles.pieces import cut_pieces
 from contfil.sets.points.rest_point import RestPoint
@@ -80,5 +80,5 @@ def _small_cycle(origin: SpecialPoint, point: Point[RestPoint]) -> Iterable[Seed
                 if abs(first.q[0] - point.q[0]) < RESOLUTION * radius:
                     break  # the turns are all closed at this one value
                 return (Seed(first, origin),)
-    origin.unstarted = "its cycle"
+    origin.unstarted = Unstarted("its cycle")
     return ()

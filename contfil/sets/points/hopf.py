@@ -10,7 +10,7 @@ import numpy as np
 from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Point
 from contfil.results.base import Array
-from contfil.sets.base import Details, Seed, SpecialPoint, solution_at
+from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted, solution_at
 from contfil.sets.cycles.cycle import SMALL, Cycle
 from contfil.sets.cycles.pieces import LEAST_PIECES, Pieces
 from contfil.sets.points.rest_point import RestPoint
@@ -112,5 +112,5 @@ def _small_cycle(
         if first is not None and cycle.is_valid(first):
             start = solution_at(first).moved_to(origin.solution)
             return (Seed(first, origin, replace(start, period=period)),)
-    origin.unstarted = "its cycle"
+    origin.unstarted = Unstarted("its cycle")
     return ()

@@ -8,7 +8,7 @@ from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Sides
 from contfil.flow.two_fold import turn_growth
 from contfil.results.modes import Mode, with_letter
-from contfil.sets.base import Details, Seed, SpecialPoint
+from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted
 from contfil.sets.cycles.cycle import FIRST_RADII, Cycle
 from contfil.sets.cycles.pieces import Pieces
 from contfil.sets.points.point_set import PointSet
@@ -80,5 +80,5 @@ def _crossing_cycle(origin: SpecialPoint, sides: Sides, mode: Mode) -> Iterable[
         first = cycle.start_growing(0)
         if first is not None and cycle.is_valid(first):
             return (Seed(first, origin),)
-    origin.unstarted = "its crossing cycle"
+    origin.unstarted = Unstarted("its crossing cycle")
     return ()

@@ -1,0 +1,127 @@
+"""The tasks that check a diagram by simulation: audit a cell of the range, and explain a change."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from contfil.search.diagram.following import adopt, gaps_at
+from contfil.search.diagram.partition import Cell
+from contfil.search.diagram.state import LAST, Stage, State
+from contfil.search.ledger import Task
+from contfil.search.orbits.approach import attracts
+from contfil.search.portrait.search import PortraitSearch
+from contfil.search.reasons import Gap, Interval, Open, Waiver
+from contfil.search.remarks import interval_text
+from contfil.search.scales import NARROW, UNROUND
+
+
+@dataclass(eq=False)
+class Audit(Task):
+    """Closed once every orbit at one value has a verdict. What they find anew is followed."""
+
+    state: State
+    cell: Cell
+    is_waived: bool = False  # its cell is one of the countless narrow ones in a cascade
+    kind = "audit"
+
+    def name(self) -> str:
+        return f"the audit at {self.state.branches.where(self.cell.at)}"
+
+    def rank(self) -> tuple[float, ...]:
+        return LAST if self.is_waived else self.state.depth, Stage.AUDIT
+
+    def place(self) -> Interval:
+        return self.cell.low, self.cell.high
+
+    def run(self) -> None:
+        if self.is_waived:
+            return
+        state, search = self.state, self.state.search_at(self.cell.at)
+        search.continua.add_equilibria_near(state.continua, search.q)
+        starts = state.options.orbit_starts * (2 if state.system.may_be_chaotic else 1)
+        search.simulate(starts, len(state.audits))
+        state.audits[self.cell.at] = search
+        adopt(state, search)
+
+    def gaps(self) -> Iterator[Gap]:
+        if self.is_waived:
+            yield Gap(Waiver.NARROW)
+        elif (search := self.state.audits.get(self.cell.at)) is not None:
+            yield from gaps_at(self.state, search, self._stretch())
+
+    def _stretch(self) -> Interval:
+        """What it speaks for: out to the next bifurcation, or else halfway to the next audit."""
+        q, values, cuts = (
+            self.cell.at,
+            np.array(list(self.state.audits)),
+            self.state.branches.cuts(),
+        )
+        before, after = (
+            values[values < q].max(initial=-np.inf),
+            values[values > q].min(initial=np.inf),
+        )
+        low = max((cut for cut in cuts if before < cut < q), default=(before + q) / 2)
+        high = min((cut for cut in cuts if q < cut < after), default=(q + after) / 2)
+        return float(low), float(high)
+
+
+def attractors(state: State, search: PortraitSearch) -> Counter[tuple[str, str]]:
+    """By kind and word, but for the cycles that are not followed, for which points stand."""
+    return Counter(
+        (point.problem.kind, point.problem.word)
+        for point in search.known
+        if attracts(point, 1)
+        and not any(orbit is getattr(point.data, "orbit", None) for orbit in search.aperiodic)
+    )
+
+
+@dataclass(eq=False)
+class Explain(Task):
+    """Two neighbouring audits differ. Closed by a bifurcation between them, or by a waived end.
+
+    Until there is one, it has the middle audited, and goes on with the half in which they differ.
+    """
+
+    state: State
+    low: float
+    high: float
+    kind = "explain"
+
+    def name(self) -> str:
+        return f"a change for {interval_text(self.state.system, self.low, self.high)}"
+
+    def rank(self) -> tuple[float, ...]:
+        return LAST, Stage.EXPLAIN
+
+    def place(self) -> Interval:
+        return self.low, self.high
+
+    def run(self) -> None:
+        state = self.state
+        for q in sorted(q for q in state.audits if self.low < q < self.high):
+            if self.low < q < self.high:
+                self.low, self.high = (
+                    (self.low, q) if differ(state, self.low, q) else (q, self.high)
+                )
+        middle = self.low + UNROUND * (self.high - self.low) / 2
+        is_tried = any(isinstance(t, Audit) and t.cell.at == middle for t in state.ledger.tasks)
+        if self.high - self.low > NARROW and not is_tried and not self._is_explained():
+            state.ledger.open(Audit(state, Cell(self.low, self.high, middle)))
+            state.ledger.open(self)
+
+    def _is_explained(self) -> bool:
+        changes = self.state.branches.changes()
+        has_cause = any(self.low <= q <= self.high for q in changes)
+        return has_cause or not differ(self.state, self.low, self.high)
+
+    def gaps(self) -> Iterator[Gap]:
+        if not self._is_explained():
+            where = interval_text(self.state.system, self.low, self.high)
+            text = f"The attractors change for {where}, where no bifurcation was found."
+            yield Gap(Open.INCONSISTENT, text, self.place())
+
+
+def differ(state: State, a: float, b: float) -> bool:
+    return attractors(state, state.audits[a]) != attractors(state, state.audits[b])

@@ -1,0 +1,62 @@
+"""What the tasks of a diagram share: the ledger, the branches and the audits."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from contfil.continuation.problem import Point
+from contfil.flow.system import System
+from contfil.search.diagram.branches import Branches
+from contfil.search.ledger import Ledger
+from contfil.search.options import Options
+from contfil.search.portrait.search import PortraitSearch
+from contfil.sets.base import SpecialPoint
+from contfil.sets.points.rest_point import RestPoint
+
+
+class Stage(IntEnum):
+    """The order of the tasks that concern cycles of as many turns.
+
+    A task's rank is (depth, stage), so main branches come first, and a search that is stopped early
+    has the outline. Points of rest have the depth `POINTS`, and what sums up has the depth `LAST`.
+    """
+
+    REPLAY = 0
+    BRANCH_OFF = 1
+    FOLLOW = 2
+    SEED = 3
+    PROBE = 4
+    AUDIT = 5
+    ENDS = 6
+    CONNECTIONS = 7
+    BANDS = 8
+    EXPLAIN = 9
+
+
+POINTS, LAST = -np.inf, np.inf
+
+
+@dataclass(eq=False)
+class State:
+    branches: Branches
+    options: Options
+    ledger: Ledger = field(default_factory=Ledger)
+    audits: dict[float, PortraitSearch] = field(default_factory=dict)
+    continua: list[Point[RestPoint]] = field(default_factory=list)  # a point on each of some
+    # The bifurcations round which nothing is searched, by a waiver. They do not cut the range.
+    passed_over: set[SpecialPoint] = field(default_factory=set)
+
+    @property
+    def system(self) -> System:
+        return self.branches.system
+
+    @property
+    def depth(self) -> int:
+        """The greatest of any branch so far."""
+        return max((branch.depth for branch in self.branches.followed), default=0)
+
+    def search_at(self, q: float) -> PortraitSearch:
+        """A search at one value that knows the sets on the branches."""
+        members = self.branches.members(q)
+        return PortraitSearch(self.system, np.array([q]), members, options=self.options)

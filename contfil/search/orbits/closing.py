@@ -1,0 +1,91 @@
+"""Whether an orbit that nearly closes is on its way to a cycle, and to which."""
+
+import numpy as np
+
+from contfil.continuation.newton import solve_in_place
+from contfil.continuation.problem import Point
+from contfil.flow.integration import Integration
+from contfil.flow.stiffness import JITTER
+from contfil.flow.system import System
+from contfil.flow.trajectory import Trajectory
+from contfil.flow.verdict import Verdict
+from contfil.search.orbits.approach import attracts, follows
+from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
+from contfil.search.orbits.returns import CLOSE_RETURN, Return
+from contfil.search.scales import ALIKE, NARROW
+from contfil.sets.base import BOUNDS, solution_at
+from contfil.sets.cycles.cycle import CRITICAL, Cycle, cycle_along, is_cycle
+from contfil.sets.cycles.pieces import loop_word
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
+
+# A closed orbit with more segments, or a quarter as many forcing periods, that cannot be solved
+# for is shown by points, like chaos.
+MANY_SEGMENTS = 64
+
+
+def known_cycle(sets: KnownSets, system: System, tail: Trajectory, loop: Return) -> LimitSet | None:
+    """The attracting cycle that a loop follows, among those that are known."""
+    word = loop_word(system, tail.spans(loop.start, loop.end))
+    for point in sets.known:
+        alike = is_cycle(point) and point.problem.word == word
+        if alike and attracts(point, system.sense) and follows(point, loop, CLOSE_RETURN):
+            return settled_on(point)
+    return None
+
+
+def solve_cycle(
+    sets: KnownSets, orbit: Integration, tail: Trajectory, loop: Return
+) -> LimitSet | None:
+    """Solve for the cycle near a loop. None where the orbit must be followed further."""
+    system, spans = orbit.system, tail.spans(loop.start, loop.end)
+    closed = bool(loop.gap < JITTER * orbit.rtol) and loop.drift < NARROW
+    low, high = system.low[: system.count], system.high[: system.count]
+    if np.any((loop.low > high + SAME) | (loop.high < low - SAME)):
+        return LimitSet(Verdict.OUTSIDE) if closed else None
+    chattering = set(system.second_order) - set(system.walls)
+    if any(len({span.mode[k] == 0 for span in spans}) > 1 for k in chattering):
+        return LimitSet(Verdict.CHATTER) if loop.gap < NARROW else None
+    cycle = cycle_along(system, tail, spans, sets.q, orbit.rtol)
+    whole = solve_in_place(cycle, cycle.guess, rough=True)
+    point = None if whole is None else cycle.simplest(whole)
+    is_long = max(len(spans), 4 * abs(cycle.shift[-1])) > MANY_SEGMENTS
+    if point is None and closed and is_long and system.may_be_chaotic:
+        sets.aperiodic.append(tail)
+        return LimitSet(Verdict.APERIODIC)
+    if whole is None or point is None:
+        return _unsolved(cycle, loop) if closed else None
+    solution, tests = solution_at(point), point.problem.admissibility(point)
+    has_collapsed = solution.size < NARROW * (loop.high - loop.low).max()  # onto the point inside
+    if has_collapsed and not system.forced:
+        return _unsolved(cycle, loop) if closed and sets.has_centre() else None
+    if _is_in_family(sets, point):
+        return LimitSet(Verdict.NEUTRAL, loop=loop) if closed else None
+    inside = tests.pop(BOUNDS) > 0
+    if min(tests.values(), default=1.0) <= 0:
+        return None
+    # An orbit that winds onto a cycle comes back closest after several turns.
+    is_near = follows(whole, loop, ALIKE if whole is point else CLOSE_RETURN)
+    # One within an invariant plane can close on a cycle that repels across that plane.
+    settles = closed or (is_near and attracts(point, system.sense))
+    if not inside:
+        return LimitSet(Verdict.OUTSIDE) if settles else None
+    # A chaotic orbit passes near countless unstable cycles.
+    if not system.may_be_chaotic or closed or attracts(point, system.sense):
+        known = sets.add(point)
+        return settled_on(known) if settles else None
+    return None
+
+
+def _unsolved(cycle: Cycle, loop: Return) -> LimitSet:
+    point = cycle.point_at(cycle.guess)
+    neutral = point is not None and np.any(np.abs(cycle.multipliers(point) - 1) < CRITICAL)
+    return LimitSet(Verdict.NEUTRAL if neutral else Verdict.UNSOLVED, loop=loop)
+
+
+def _is_in_family(sets: KnownSets, point: Point[Cycle]) -> bool:
+    """Whether a cycle is one of a continuum. A small one's multipliers are less certain."""
+    solution, lengths = solution_at(point), point.problem.lengths(point.u)
+    error = CRITICAL if sets.has_centre() else RESOLUTION + NEGLIGIBLE / (solution.size + SAME)
+    # The outermost of a family of closed orbits grazes, and so seems to slide for an instant.
+    grazes = lengths.min() < SAME * lengths.sum()
+    return bool(np.any(np.abs(solution.spectrum - 1) < error)) or (grazes and sets.has_centre())

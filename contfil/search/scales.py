@@ -1,0 +1,19 @@
+"""The few distances by which the search steers. Each is a share of the size that is at hand:
+of the bounds' width, of the parameter's range, or of the set that is looked at.
+"""
+
+from contfil.tolerances import SAME
+
+# A step aside from something that has been located: clear of its error, and short of all else.
+BESIDE = 100 * SAME
+# Windows and cascades are endless, so what is narrower than this is not entered.
+NARROW = 1e-3
+# Within this, a linearisation or a straight line is a fair guide.
+NEAR = 0.02
+# Two rough measures of one thing agree to this.
+ALIKE = 0.15
+# An orbit that gets this many widths away has left for good.
+FAR = 1e3
+# Bifurcations often lie at round values, so a value that is tried is moved by this factor.
+# It stays below 1 by a little, and so can be neither doubled nor halved.
+UNROUND = 0.987

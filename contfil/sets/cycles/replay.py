@@ -1,0 +1,57 @@
+"""Run the plain integrator round a cycle. Shooting can converge on an orbit that does not exist."""
+
+import numpy as np
+
+from contfil.continuation.problem import Point
+from contfil.flow.integration import Integration, Outcome
+from contfil.flow.kernels.records import Position
+from contfil.flow.system import as_mode
+from contfil.flow.trajectory import Trajectory
+from contfil.sets.base import solution_at
+from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.cycles.pieces import loop_word, without_slivers
+from contfil.tolerances import INTEGRATION, SAME, SEARCH
+
+LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
+MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
+CLOSES = 100 * SAME  # of a cycle's size. It leaves room for a leg's growth of an error.
+
+
+def objection(point: Point[Cycle]) -> str:
+    """Why a solution is not a cycle of the model with its word and its least period, if so."""
+    cycle = point.problem
+    if cycle.primitive(point) is not None:
+        return "is a shorter one, run several times"
+    # A chatter's last impacts are left out at this tolerance, as they were for the cycle.
+    rtol = SEARCH if cycle.system.walls else INTEGRATION
+    orbit = true_flow(point, CLOSES * solution_at(point).size + SAME, rtol)
+    if orbit is None:
+        return "does not close when it is simulated"
+    word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))
+    return "" if word == cycle.word else f"has the word {word} when it is simulated"
+
+
+def true_flow(point: Point[Cycle], reach: float, rtol: float = INTEGRATION) -> Trajectory | None:
+    """One turn with the events as they come. None if it strays beyond `reach` from the solution.
+
+    It runs from the middle of each long piece to that of the next, so that the error of an unstable
+    cycle has no time to grow.
+    """
+    cycle, shots = point.problem, point.data
+    long = shots.durations > LONG_PIECE * shots.durations.max()
+    times = (np.cumsum(shots.durations) - (1 - MIDDLE) * shots.durations)[long]
+    states, modes = shots.orbit.at(times), cycle.piece_modes[long]
+    ends = np.append(times[1:], times[0] + cycle.period(point))
+    targets, legs = np.vstack([states[1:], states[0] + cycle.shift]), []
+    for k, (start, end) in enumerate(zip(times, ends, strict=True)):
+        at = Position(states[k], as_mode(modes[k]), start)
+        orbit = Integration(cycle.system, point.q, at, rtol, np.inf, end)
+        for _ in range(len(times) + 1):  # a leg has at most the work of all the pieces
+            legs.append(orbit.advance())
+            if orbit.outcome is not None:
+                break
+        next_mode = as_mode(modes[(k + 1) % len(modes)])
+        arrives = orbit.outcome == Outcome.DONE and orbit.at.mode == next_mode
+        if not arrives or np.abs(orbit.at.z - targets[k]).max() > reach:
+            return None
+    return Trajectory.join(legs)
