@@ -8,6 +8,7 @@ from contfil.analysis.prepare import choose_ranges, prepare
 from contfil.analysis.stop import Stop
 from contfil.errors import InputError, check_flag
 from contfil.flow.process import double_precision
+from contfil.flow.system import OVERHANG
 from contfil.model.model import Model, Range, check_progress
 from contfil.results.diagram import Diagram
 from contfil.search.diagram.bands import Samples
@@ -82,5 +83,7 @@ def search_diagram(
         with stop.kept(remarks, "these are the branches found so far"):
             search.look_again(breaches)
         search.check_laws(draft := draft_of(search, sensitivity))
+    if system.overhang[0] > OVERHANG:
+        remarks.note("A cycle reaches far beyond the bounds. Widen them to see all of it.")
     note_method(system, remarks)
     return with_ledger(draft, search), search, search.bands.aperiodic()

@@ -1,5 +1,6 @@
 """From a finished search to a `Diagram` in the model's units."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -14,12 +15,12 @@ from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Bifurcation, Branch, Diagram, Doubt, FamilyBand
 from contfil.results.kinds import SAME_FIELD
 from contfil.search.diagram.bands import Samples
-from contfil.search.diagram.branches import FAILURE, FollowedBranch
+from contfil.search.diagram.branches import FAILURE, Branches, FollowedBranch
 from contfil.search.diagram.doubts import merged
 from contfil.search.diagram.partition import bare_intervals
 from contfil.search.diagram.search import DiagramSearch
 from contfil.search.ledger import count
-from contfil.search.portrait.families import Continuum
+from contfil.search.portrait.families import EQUILIBRIA, Continuum
 from contfil.search.reasons import Waiver
 from contfil.search.remarks import Remarks, sentence
 from contfil.sets.base import Solution, SpecialPoint
@@ -80,6 +81,17 @@ def _families(system: System, samples: dict[float, list[Continuum]]) -> tuple[Fa
     return tuple(bands)
 
 
+def _lines(branches: Branches) -> Iterator[FamilyBand]:
+    """The families of points of rest that exist at one value only."""
+    for branch in (branch for branch in branches.followed if branch.is_family):
+        real = [solution for solution, _ in branch.entries if solution.admissible]
+        if real:
+            x = np.array([_extent(branches.system, solution)[0] for solution in real])
+            low, high = (np.array([end, end]) for end in (x.min(axis=0), x.max(axis=0)))
+            values = _values(branches.system, [real[0].q[0]] * 2)
+            yield FamilyBand(EQUILIBRIA, branch.problem.word, values, low, high)
+
+
 def _order(continuum: Continuum) -> tuple[str, str, list[float]]:
     return continuum.kind, continuum.word, continuum.low.round(3).tolist()
 
@@ -95,7 +107,7 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
     followed = [
         branch
         for branch in search.branches.followed
-        if len(branch.entries) > 1 or FAILURE in branch.ends
+        if (len(branch.entries) > 1 and not branch.is_family) or FAILURE in branch.ends
     ]
     sheets, planes = threshold_sheets(system), _planes(system) if sensitivity else {}
     draft = Diagram(
@@ -106,7 +118,7 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
         branches=tuple(_branch(system, branch, specials) for branch in followed),
         portraits=tuple(portrait_of(search.audits[q]) for q in sorted(search.audits)),
         aperiodic=_bands(search, search.bands.aperiodic()),
-        families=_families(system, search.bands.families),
+        families=(*_families(system, search.bands.families), *_lines(search.branches)),
         threshold=sheets[0] if sheets else None,
         further_thresholds=tuple(sheets[1:]),
     )

@@ -13,7 +13,7 @@ from contfil.model.model import Model
 from contfil.results.portrait import Portrait
 from contfil.search.ledger import count
 from contfil.search.options import PORTRAIT
-from contfil.search.portrait.review import review_sets
+from contfil.search.portrait.review import check_laws, review_sets
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.portrait.unstable import seek_unstable
 from contfil.search.reasons import first_of_each
@@ -47,8 +47,11 @@ def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "a
             search.simulate(PORTRAIT.orbit_starts)
             if system.may_be_chaotic:
                 seek_unstable(search)
-            review_sets(search)
+            review_sets(search, remarks)
+        draft = portrait_of(search)
+        if not stop.has_come:
+            check_laws(search, draft)
         remarks.tell(first_of_each(search.ledger.gaps()))
         remarks.include(ending)
         note_method(system, remarks)
-        return replace(portrait_of(search), **told(remarks), checks=count(search.ledger.outcomes()))
+        return replace(draft, **told(remarks), checks=count(search.ledger.outcomes()))

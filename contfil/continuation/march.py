@@ -9,7 +9,7 @@ import numpy as np
 from contfil.continuation.branching import locate_branch_point
 from contfil.continuation.newton import EXACT, correct, correct_along
 from contfil.continuation.problem import Key, P, Point
-from contfil.continuation.zeros import interpolate, locate, locate_across
+from contfil.continuation.zeros import interpolate, locate, locate_across, locate_zero
 from contfil.results.base import Array
 from contfil.tolerances import INTEGRATION, SAME, TINY
 
@@ -25,6 +25,7 @@ HOP = 2e-3  # to each side of a singular place
 MOST_STEPS = 3000
 
 BRANCH_POINT = "branch-point"  # the key of a branch point
+MULTIPLE = "multiple"  # the key of a point at which several eigenvalues are critical at once
 RANGE = "range"  # the key of the last point, where a parameter reaches 0 or 1
 
 
@@ -193,9 +194,25 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
             return None
     if careful and not zeros:
         counts = problem.index(a), problem.index(b)
-        if None not in counts and counts[0] != counts[1]:
-            return None
+        if counts[0] is not None and counts[1] is not None and counts[0] != counts[1]:
+            found = _multiple_zero(a, b, min(counts[0], counts[1]), abs(counts[0] - counts[1]))
+            return None if found is None else [(MULTIPLE, found)]
     return sorted(zeros, key=lambda zero: a.tangent @ zero[1].u)
+
+
+def _multiple_zero(a: Point[P], b: Point[P], first: int, count: int) -> Point[P] | None:
+    """Where `count` growths pass zero at once, by symmetry, so that no test changes its sign.
+
+    The `first` growths are positive at both ends.
+    """
+
+    def falling(point: Point[P]) -> Array:
+        return -np.sort(-point.problem.growths(point))[first : first + count]
+
+    # Growths that are equal by symmetry are so at the ends too.
+    if count < 2 or max(np.ptp(falling(a)), np.ptp(falling(b))) > SAME:
+        return None
+    return locate_zero(a, b, lambda point: falling(point)[0])
 
 
 def _changed(a: Point[P], b: Point[P]) -> list[Key]:

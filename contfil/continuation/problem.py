@@ -79,6 +79,10 @@ class Problem(ABC):
         """A count that changes only at a zero of some test, which exposes a pair of zeros."""
         return None
 
+    def growths(self, point: "Point[Self]") -> Array:
+        """The numbers of which `index` counts the positive ones."""
+        return np.zeros(0)
+
     def longest_step(self, point: "Point[Self]") -> float:
         return np.inf
 

@@ -1,5 +1,6 @@
 """Locate the zero of a test function on a curve: solve F(u) = 0 and test(u) = 0 together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +30,10 @@ def interpolate(a: Point[P], b: Point[P], fraction: float | Array) -> Array:
 
 def locate(a: Point[P], b: Point[P], key: Key) -> Point[P] | None:
     """The point between `a` and `b` at which a test changes sign."""
+    return locate_zero(a, b, lambda point: point.tests.get(key, np.nan))
+
+
+def locate_zero(a: Point[P], b: Point[P], test: Callable[[Point[P]], float]) -> Point[P] | None:
     length = a.tangent @ (b.u - a.u)
     known = {0.0: a, length: b}
 
@@ -38,10 +43,10 @@ def locate(a: Point[P], b: Point[P], key: Key) -> Point[P] | None:
             guess = interpolate(known[low], known[high], (s - low) / (high - low))
             guess += (s - a.tangent @ (guess - a.u)) * a.tangent
             point = correct_along(a.problem, guess, a.tangent, tolerance=EXACT)
-            if point is None or not np.isfinite(point.tests.get(key, np.nan)):
+            if point is None or not np.isfinite(test(point)):
                 raise _Lost
             known[s] = point
-        return known[s].tests[key]
+        return test(known[s])
 
     try:
         s = root_between(test_at, 0.0, length, PRECISION)

@@ -110,7 +110,8 @@ class Integration:
 
     def _watch_stiffness(self, steps: Trajectory) -> None:
         has_end = self.until < FOREVER
-        if not has_end and (self.system.sense < 0 or self.system.margin(self.at.z) < 0):
+        is_far = self.system.margin(self.at.z) < -self.system.overhang[0]
+        if not has_end and (self.system.sense < 0 or is_far):
             return  # a search cares little for such an orbit, which may run into a pole
         wasted = wasted_steps(steps, self.system.populations, self.rtol, at_rest_too=has_end)
         self._wasted = self._wasted + wasted if 2 * wasted > len(steps) else 0

@@ -45,6 +45,7 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
 
 PROBES = 16  # scattered states at which the scales are measured
 MOST_HALVINGS = 8
+OVERHANG = 1.0  # widths of the bounds by which a cycle may reach beyond them, at first
 
 
 class System:
@@ -94,6 +95,7 @@ class System:
         self.scale[held] = 2 ** np.round(np.log2(self.scale[held]))
         self.low, self.high = box.T / self.scale
         self._corner, self._widths = self.low.copy(), self._widths / self.scale
+        self.overhang = np.array([OVERHANG])  # an array, so that its copies share it
         directions = np.zeros((FREE, len(model.parameters)))
         for row, (name, (low, high)) in enumerate(self.ranges.items()):
             directions[row, equations.parameters.index(name)] = high - low

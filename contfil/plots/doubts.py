@@ -19,7 +19,7 @@ PROBLEMS = {
     "unsolved": ("a cycle could not be computed", "+"),
     "chatter": ("a chattering cycle, not followed", "+"),
     "neutral": ("closed orbits, not followed", "+"),
-    "two_fold": ("a two-fold, not analysed", "|"),
+    "two-fold": ("a two-fold, not analysed", "|"),
 }
 OTHER_PROBLEM = ("something may be missing", "|")
 # A branch stops at one value, so this is a line in the legend too.
@@ -32,9 +32,10 @@ NOTES = {
     "window": ("narrow window, not entered", "#44AA99"),
     "canard": ("canards, not followed one by one", "#CC99BB"),
     "chatter": ("a chattering cycle, not followed", "#AA8866"),
+    "winding": ("endless folds, not located", "#88CCEE"),
     "singular": ("the field is not smooth at a point", "#AA99CC"),
     "undefined": ("the field is undefined on an orbit", "#CC9988"),
-    "not_unique": ("an orbit's future is not unique", "#88AACC"),
+    "not-unique": ("an orbit's future is not unique", "#88AACC"),
 }
 OTHER_NOTE = ("see the result's notes", "#99AA66")
 # As shares of a panel's height: one strip, and all, which keep to the margin below the branches.

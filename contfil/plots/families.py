@@ -37,9 +37,12 @@ def band_traces(bands: Iterable[FamilyBand], index: int) -> list[Trace]:
         low, high = (
             np.column_stack([band.parameter, end[:, index]]) for end in (band.low, band.high)
         )
-        edges = joined([low, high]) if len(low) > 1 else np.vstack([low, high])
+        if not np.ptp(band.parameter):
+            line = LINE if band.kind == EQUILIBRIA else family_edge(band.kind)
+            traces.append(Trace(line, np.array([low[0], high[0]])))
+            continue
         traces.append(Trace(family_shade(band.kind), np.concatenate([low, high[::-1]])))
-        traces.append(Trace(family_edge(band.kind), edges))
+        traces.append(Trace(family_edge(band.kind), joined([low, high])))
     return traces
 
 

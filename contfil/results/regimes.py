@@ -110,7 +110,7 @@ def _stretches(diagram: "Diagram") -> Iterator[_Stretch]:
             extent = () if band.low is None or band.high is None else (band.low, band.high)
             periods = band.parameter * np.nan
             yield stretch("aperiodic", "", band.parameter, periods, *extent, span=band.interval)
-    for family in diagram.families:
+    for family in (each for each in diagram.families if np.ptp(each.parameter)):
         yield stretch(
             family.kind,
             family.word,

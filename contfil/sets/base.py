@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -53,10 +54,23 @@ class Solution:
     def size(self) -> float:
         return float((self.high - self.low).max())
 
+    @cached_property
+    def _slant(self) -> Array:
+        """The extent of its orbit in a direction that no symmetry of a model is likely to keep."""
+        assert self.orbit is not None
+        count = len(self.low)
+        direction = np.sqrt(np.arange(2.0, 2 + count)) / count
+        dense = (self.orbit.states[:, :, :count] @ direction)[:, :, None]
+        return np.array(replace(self.orbit, dense=dense, size=1).extent)
+
     def matches(self, other: "Solution", tolerance: float = SAME) -> bool:
         gap = max(np.abs(self.low - other.low).max(), np.abs(self.high - other.high).max())
         # Written so that the periods of two points, which are NaN, match.
-        return bool(gap < tolerance) and not abs(np.log(self.period / other.period)) > SAME_PERIOD
+        if not gap < tolerance or abs(np.log(self.period / other.period)) > SAME_PERIOD:
+            return False
+        # Two oscillators have the same extremes in phase and out of phase.
+        are_orbits = self.orbit is not None and other.orbit is not None
+        return not (are_orbits and np.abs(self._slant - other._slant).max() > 10 * tolerance)
 
     def moved_to(self, other: "Solution") -> "Solution":
         """This branch's limit at a solution of another branch."""
@@ -186,7 +200,12 @@ def is_false_fold(special: SpecialPoint, other: SpecialPoint) -> bool:
         or abs(special.q[0] - other.q[0]) > RESOLUTION
     ):
         return False
-    return special.solution.matches(replace(other.solution, period=np.nan), FORK_REACH)
+    # A fold of the forking branch itself can lie as near, but has half the period of a doubled one.
+    period = other.solution.period * (2 if other.kind == "period-doubling" else 1)
+    has_period = not abs(np.log(special.solution.period / period)) > np.log(1.5)
+    return has_period and special.solution.matches(
+        replace(other.solution, period=np.nan), FORK_REACH
+    )
 
 
 def switch_branches(special: SpecialPoint) -> Iterable[Seed]:

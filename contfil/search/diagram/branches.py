@@ -23,8 +23,9 @@ from contfil.sets.base import (
     is_same_set,
 )
 from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.tangency import Tangency
-from contfil.tolerances import RESOLUTION, SAME, TINY
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME, TINY
 
 # Ends of a branch, beside those of `march`, `BOUNDS` and the kinds of bifurcation.
 FAILURE, INTERRUPTED, CLOSED = "failure", "interrupted", "closed"
@@ -68,6 +69,21 @@ class FollowedBranch:
         """Whether it is of points, or of cycles with one turn and few jumps."""
         jumps = self.problem.jumps if isinstance(self.problem, Cycle) else ()
         return not self.depth and sum(map(bool, jumps)) <= FEW_JUMPS
+
+    @property
+    def is_family(self) -> bool:
+        """Whether it is a line of points of rest that exists at one value of the parameter."""
+        low, high = self.span
+        if not isinstance(self.problem, RestPoint) or high - low > NEGLIGIBLE:
+            return False
+        return bool(np.ptp([entry.solution.low for entry in self.entries], axis=0).max() > NARROW)
+
+    def holds(self, point: SetPoint) -> bool:
+        if not self.is_like(point.problem):
+            return False
+        if self.is_family:
+            return bool(self.passes_near(point.u[None])[0])
+        return any(is_same_set(point, member) for member in self.points_at(point.u[-1]))
 
     def stable_spans(self) -> Iterator[tuple[float, float]]:
         """The intervals of the steps in which it attracts."""
@@ -143,25 +159,23 @@ class Branches:
     def _replace(self, old: SpecialPoint, new: SpecialPoint) -> None:
         self.special_points.remove(old)
         for branch in self.followed:
+            for end in (end for end in (0, -1) if branch.entries[end].special is old):
+                branch.ends[end] = new.kind if branch.ends[end] == old.kind else branch.ends[end]
             branch.entries = [
                 entry._replace(special=new) if entry.special is old else entry
                 for entry in branch.entries
             ]
 
     def drop_if_covered(self, by: FollowedBranch) -> None:
-        """Forget the branches that gave up, where another has since got through that stretch."""
-        low, high = by.span
-        unfinished = (old for old in self.followed if old.failure or CANARD in old.ends)
-        for old in [old for old in unfinished if old.failure or CANARD not in by.ends]:
-            if old is by or not old.steps:
-                continue
+        """Forget the branches that stopped short, where another has since got through."""
+        (low, high), stops = by.span, {FAILURE, CANARD, BOUNDS, INTERRUPTED}
+        for old in [old for old in self.followed if old is not by and old.steps]:
             within = low - SAME < old.span[0] and old.span[1] < high + SAME
+            is_shorter = high - low > old.span[1] - old.span[0] + SAME or not stops & set(by.ends)
+            if not (within and is_shorter and stops & set(old.ends) and by.is_like(old.problem)):
+                continue
             middle = min((b for _, b in old.steps), key=lambda b: abs(b.q[0] - sum(old.span) / 2))
-            if (
-                within
-                and by.is_like(old.problem)
-                and any(is_same_set(middle, point) for point in by.points_at(middle.q[0]))
-            ):
+            if any(is_same_set(middle, point) for point in by.points_at(middle.q[0])):
                 self.followed.remove(old)
 
     def members(self, q: float) -> list[SetPoint]:
@@ -169,12 +183,7 @@ class Branches:
         return [point for branch in self.followed for point in branch.points_at(q)]
 
     def holds(self, point: SetPoint, but: FollowedBranch | None = None) -> bool:
-        return any(
-            is_same_set(point, member)
-            for branch in self.followed
-            if branch is not but and branch.is_like(point.problem)
-            for member in branch.points_at(point.u[-1])
-        )
+        return any(branch.holds(point) for branch in self.followed if branch is not but)
 
     def cuts(self, specials: Iterable[SpecialPoint] | None = None) -> list[float]:
         """The ends of the range, and the values of the admissible bifurcations between them."""

@@ -22,6 +22,11 @@ WORDS = {
         "At {middle} cycles change their size while the parameter hardly moves, as in a canard "
         "explosion. Not all of them are followed.",
     ),
+    Waiver.WINDING: (
+        0.0,
+        "A branch of cycles winds in to a connection at a saddle-focus, through endless folds and "
+        "doublings. The last ones, for {span}, are not located.",
+    ),
     Waiver.CHATTER: (
         NARROW,
         "Near {middle} a cycle's chatter ceases to end in sticking. Countless grazings follow "

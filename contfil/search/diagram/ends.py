@@ -34,12 +34,7 @@ def gaps_along(branches: Branches, branch: FollowedBranch) -> Iterator[Gap]:
             )
             if not _leaves_model(branches, last, before):
                 yield Gap(Waiver.BOUNDS, text, (q, 1.0) if q > before.q[0] else (0.0, q))
-    for low, high in branch.windings:
-        text = (
-            f"The branch of {name} winds round its homoclinic value without end. Its further folds "
-            f"and doublings, for {interval_text(branches.system, low, high)}, are not located."
-        )
-        yield Gap(Waiver.WINDING, text, (low, high))
+    yield from (Gap(Waiver.WINDING, "", place) for place in branch.windings)
     ordinary = [solution for solution, special in entries if special is None]
     values = [s.q[0] for s in ordinary if s.admissible and s.stability == Stability.UNKNOWN]
     if len(values) > 1 and np.ptp(values) > SAME:

@@ -1,6 +1,7 @@
 """Follow one branch to its ends, and record the bifurcations on the way."""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -38,10 +39,11 @@ from contfil.sets.cycles import chatter, endings
 from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
+from contfil.sets.points.point_set import is_isolated
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
 RETRY_GROWTH = 1.05  # of the period, between attempts to find where a lingering cycle ends
@@ -154,6 +156,8 @@ class Follower:
 
     def _special_point(self, stop: Stop[DefiningSystem]) -> SpecialPoint | None:
         point, key = stop.point, stop.key
+        if key == SINGULAR and _is_on_line(stop.previous):
+            return None  # on a line of points of rest, that test is all rounding
         if is_cycle(point):
             if key in (SINGULAR, FOLD) and _is_in_family(stop):
                 return None
@@ -166,14 +170,25 @@ class Follower:
                 and not point.problem.system.planar
                 and (single := point.problem.primitive(point, 10 * FORK_REACH)) is not None
             ):
-                start = solve_nearest(single, single.guess, tolerance=EXACT)
-                found = None if start is None else find_zero_near(start, DOUBLING, 10 * FORK_REACH)
+                found = self._doubling_of(single)
                 if (
                     found is not None
-                    and (special := single.special_point(found, DOUBLING)) is not None
+                    and (special := found.problem.special_point(found, DOUBLING)) is not None
                 ):
                     return replace(special, ends_branch=True)
+                if key == BRANCH_POINT:  # its other branch is the shorter cycle, run several times
+                    raise Stalled("it runs into a cycle of fewer turns")
         return stop.point.problem.special_point(stop.point, key)
+
+    def _doubling_of(self, single: Cycle) -> Point[Cycle] | None:
+        """The point near a cycle's guess at which a multiplier is -1."""
+        if (start := solve_nearest(single, single.guess, tolerance=EXACT)) is None:
+            return None
+        for known in self.branches.special_points:  # a multiple one has no test that changes sign
+            is_here = abs(known.q[0] - start.q[0]) < RESOLUTION and known.kind == DOUBLING
+            if is_here and is_cycle(known.point) and known.solution.matches(solution_at(start)):
+                return known.point
+        return find_zero_near(start, DOUBLING, 10 * FORK_REACH)
 
     def _enter(
         self, special: SpecialPoint, solution: Solution, stop: Stop[DefiningSystem] | None = None
@@ -221,9 +236,17 @@ class Follower:
             self.fresh += [
                 e.special for e in found[1:] if self.branches.register(e.special) is e.special
             ]
+            if endings.winds(found[0].special):
+                self.branch.windings.append(self._last_turn(found[0].special.q[0]))
             return found[0]
         ending = endings.bottleneck(point, self.branches.special_points)
         return endings.standstill(point) if ending is None else _noted(ending, point)
+
+    def _last_turn(self, limit: float) -> tuple[float, float]:
+        """The interval that holds all further turns of a branch which winds in to a value."""
+        folds = [e.q[0] for _, e in self.branch.entries if e is not None and e.kind == FOLD]
+        reach = abs([self.branch.entries[-1].solution.q[0], *folds][-1] - limit)
+        return max(0.0, limit - reach), min(1.0, limit + reach)
 
     def _stalled(self, last: SetPoint, cause: str) -> str:
         problem, q = last.problem, last.u[-1]
@@ -258,6 +281,11 @@ def _is_at_root(point: SetPoint) -> bool:
     return bool(depths.min() < 10 * INTEGRATION) and not problem.is_smooth_at(point.u)
 
 
+def _is_on_line(point: SetPoint) -> bool:
+    problem = point.problem
+    return isinstance(problem, RestPoint) and not is_isolated(cast(Point[RestPoint], point))
+
+
 def _is_in_family(stop: Stop[DefiningSystem]) -> bool:
     """Whether a branch of cycles stands still in the parameter, with a multiplier of 1."""
     before = stop.previous
@@ -269,7 +297,7 @@ def _is_in_family(stop: Stop[DefiningSystem]) -> bool:
 
 def _noted(ending: endings.Ending, last: SetPoint) -> endings.Ending:
     """Say in a point set's bifurcation that a cycle ends there too."""
-    if "cycle" not in ending.special.details:
+    if "cycle" not in ending.special.details and ending.special.kind != "homoclinic":
         ending.special.details["cycle"] = last.problem.word
         ending.special.summary += f"; the {last.problem.word} cycle ends here"
     return ending

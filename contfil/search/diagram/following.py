@@ -26,8 +26,10 @@ from contfil.search.scales import ALIKE, BESIDE, NARROW, UNROUND
 from contfil.sets.base import Seed, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.replay import objection
-from contfil.sets.points.point_set import PointSet, is_isolated
+from contfil.sets.points.equilibrium import Equilibrium
+from contfil.sets.points.point_set import PointSet, is_isolated, is_on_curve
 from contfil.sets.points.saddle import is_rest
+from contfil.sets.points.shared import SharedEquilibrium, as_listed
 from contfil.tolerances import NEGLIGIBLE, SAME
 
 # The values at which half of Newton's starts hold the parameter. A model is often degenerate at
@@ -75,7 +77,8 @@ class SeedPoints(Task):
             checked = 0
             while len(solutions):
                 for branch in followed[checked:]:
-                    if branch.is_like(problem):
+                    is_shared = isinstance(branch.problem, SharedEquilibrium)
+                    if branch.is_like(problem) or (is_shared and isinstance(problem, Equilibrium)):
                         solutions = solutions[~branch.passes_near(solutions)]
                 checked = len(followed)
                 if len(solutions):
@@ -96,7 +99,7 @@ class SeedPoints(Task):
                 self._gaps += [
                     g._replace(text=f"At {where}, {g.text}") for g in singular_zero(point)
                 ]
-        elif is_isolated(point):
+        elif is_isolated(point) or (is_rest(point) and is_on_curve(point)):
             yield Seed(point)
         elif is_generic and is_rest(point):
             self.state.continua.append(point)
@@ -114,6 +117,10 @@ class Follow(Task):
     _waiver: Gap | None = None
     kind = "follow"
 
+    def __post_init__(self) -> None:
+        if (point := as_listed(self.seed.point)) is not self.seed.point:
+            self.seed = Seed(point)
+
     def name(self) -> str:
         problem = self.seed.point.problem
         return f"the {problem.kind} {problem.word} from {self.state.branches.where(self._q)}"
@@ -123,7 +130,9 @@ class Follow(Task):
         return float(np.clip(self.seed.point.q[0], 0, 1))
 
     def rank(self) -> tuple[float, ...]:
-        return self.depth if is_cycle(self.seed.point) else POINTS, Stage.FOLLOW
+        # A branch is better followed away from its birth than into it.
+        depth = self.depth if is_cycle(self.seed.point) else POINTS
+        return depth, Stage.FOLLOW, self.depth > 0 and self.seed.origin is None
 
     def place(self) -> Interval:
         return self._q, self._q

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 from contfil.results.diagram import Diagram
@@ -10,7 +11,8 @@ from contfil.search.diagram.bands import Bands
 from contfil.search.diagram.branches import CANARD
 from contfil.search.diagram.following import BranchOff, SeedPoints, take_up
 from contfil.search.diagram.joining import fold_canards, follow_within_cycles
-from contfil.search.diagram.laws import LAWS, Law
+from contfil.search.diagram.laws import LAWS
+from contfil.search.diagram.laws.breach import Law
 from contfil.search.diagram.partition import Cell, bare_intervals, joined, unaudited, unsampled
 from contfil.search.diagram.separatrices import find_connections
 from contfil.search.diagram.state import LAST, POINTS, Stage, State
@@ -123,7 +125,7 @@ class DiagramSearch(State):
     def check_laws(self, diagram: Diagram) -> list[Gap]:
         """Hold a draft of the result to each law, in place of any earlier draft. The breaches."""
         self.ledger.withdraw(task for task in self.ledger.tasks if task.kind == "law")
-        steps = [Step("law", "a law", lambda law=law: _gaps(law, diagram)) for law in LAWS]  # type: ignore[misc]
+        steps = [Step("law", "a law", partial(_gaps, law, diagram)) for law in LAWS]
         for step in steps:
             self.ledger.do(step)
         return [gap for step in steps for gap in step.gaps() if gap.reason == Open.INCONSISTENT]

@@ -53,7 +53,8 @@ def solve_cycle(
         sets.aperiodic.append(tail)
         return LimitSet(Verdict.APERIODIC)
     if whole is None or point is None:
-        return _unsolved(cycle, loop) if closed else None
+        # After very many turns, a slow drift to and fro can close by the errors of its steps.
+        return _unsolved(cycle, loop) if closed and loop.turns <= MANY_SEGMENTS else None
     solution, tests = solution_at(point), point.problem.admissibility(point)
     has_collapsed = solution.size < NARROW * (loop.high - loop.low).max()  # onto the point inside
     if has_collapsed and not system.forced:
@@ -67,8 +68,13 @@ def solve_cycle(
     is_near = follows(whole, loop, ALIKE if whole is point else CLOSE_RETURN)
     # One within an invariant plane can close on a cycle that repels across that plane.
     settles = closed or (is_near and attracts(point, system.sense))
+    if not inside and settles and system.margin(point.data.orbit.points).max() > 0:
+        # An attractor that returns to the bounds on every turn is listed, however far it reaches.
+        system.overhang[0] = -2 * system.margin(np.array(point.data.orbit.extent)).min()
+        return settled_on(sets.add(point))
     if not inside:
-        return LimitSet(Verdict.OUTSIDE) if settles else None
+        # The solution may lie across an invariant plane, where the orbit cannot follow it.
+        return LimitSet(Verdict.OUTSIDE) if closed else None
     # A chaotic orbit passes near countless unstable cycles.
     if not system.may_be_chaotic or closed or attracts(point, system.sense):
         known = sets.add(point)

@@ -10,6 +10,7 @@ from contfil.search.orbits.returns import Return
 from contfil.sets.base import SetPoint, is_same_set, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.saddle import is_rest
+from contfil.sets.points.shared import as_listed
 from contfil.sets.spectrum import Stability
 
 
@@ -37,6 +38,7 @@ class KnownSets:
     spent: int = 0  # chunks of steps, by all orbits
 
     def add(self, point: SetPoint) -> SetPoint:
+        point = as_listed(point)
         for known in self.known:
             if is_same_set(known, point):
                 return known

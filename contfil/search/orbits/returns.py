@@ -27,6 +27,7 @@ class Return:
     drift: float  # the greatest change in the logarithm of a population
     low: Array
     high: Array
+    turns: int  # how often it passes the plane of return
 
 
 def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Return | None:
@@ -63,7 +64,9 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
     if system.surfaces:  # the extremes lie at the jumps, between the samples
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
-    return Return(times[best], end, gaps[best], drift, states.min(axis=0), states.max(axis=0))
+    return Return(
+        times[best], end, gaps[best], drift, states.min(axis=0), states.max(axis=0), best + 1
+    )
 
 
 def log_gap(system: System, a: Array, b: Array) -> float:

@@ -13,6 +13,7 @@ from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
 from contfil.search.reasons import Gap, Waiver
 from contfil.search.remarks import state_text
+from contfil.sets.points.contact import is_continuous
 from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import RestPoint, rest_point_in
 from contfil.sets.points.saddle import is_rest
@@ -107,10 +108,15 @@ def _sort_out(problem: RestPoint, solutions: Array) -> tuple[Array, list[Mode]]:
 
 
 def is_own_set(point: Point[PointSet]) -> bool:
-    """False for a pseudo-equilibrium at which both fields vanish, which is followed as theirs."""
+    """False for a pseudo-equilibrium at which both fields vanish, which is followed as theirs.
+
+    So it is for a tangent point where the field has no jump.
+    """
     problem = point.problem
     if not problem.is_valid(point):
         return False
+    if isinstance(problem, Tangency):
+        return not is_continuous(problem.system, point.data)
     if not (isinstance(problem, RestPoint) and problem.sliding):
         return True
     jumps = np.linalg.norm(point.data.jumps[:, problem.sliding], axis=0)

@@ -3,21 +3,37 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from contfil.results.portrait import Portrait
 from contfil.search.ledger import Step
+from contfil.search.portrait.laws import breaches_in_plane, is_planar
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Open
+from contfil.search.remarks import Remarks
+from contfil.search.scales import NARROW
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.cycles.replay import objection
 from contfil.sets.spectrum import Stability
 
 
-def review_sets(search: PortraitSearch) -> None:
+def review_sets(search: PortraitSearch, remarks: Remarks) -> None:
     """Replay each cycle, and see that each set has a verdict on its stability."""
     for point in filter(is_cycle, search.known):
         name = f"the replay of the cycle {point.problem.word}"
         search.ledger.do(Step("replay", name, partial(_replay, point)))
+        if search.system.margin(np.array(point.data.orbit.extent)).min() < -NARROW:
+            remarks.note(f"The cycle {point.problem.word} reaches beyond the bounds.")
     search.ledger.do(Step("law", "the stabilities", partial(_unknown_stabilities, search)))
+
+
+def check_laws(search: PortraitSearch, portrait: Portrait) -> None:
+    def breaches() -> Iterator[Gap]:
+        return (Gap(Open.INCONSISTENT, f"{text}.") for text in breaches_in_plane(portrait))
+
+    if is_planar(portrait.model):
+        search.ledger.do(Step("law", "the laws of the plane", breaches))
 
 
 def _replay(point: SetPoint) -> Iterator[Gap]:

@@ -12,7 +12,7 @@ from contfil.results.base import Array
 from contfil.sets.base import BOUNDS, Details, Solution, SpecialPoint, solution_at
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.pieces import Pieces, cut_pieces
-from contfil.sets.cycles.shooting import OVERHANG, PHASE_DRIFT, MultipleShooting
+from contfil.sets.cycles.shooting import PHASE_DRIFT, MultipleShooting
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import Saddle, is_on_invariant_line
 from contfil.sets.spectrum import Stability
@@ -135,7 +135,7 @@ class Connection(MultipleShooting):
             rest = saddle.point.problem
             own = rest.admissibility(saddle.point) | rest.boundary_tests(saddle.point)
             tests |= {SaddleTest(end, key): value for key, value in own.items()}
-            tests[SaddleTest(end, BOUNDS)] += OVERHANG
+            tests[SaddleTest(end, BOUNDS)] += self.system.overhang[0]
         if self.direct and len(self.modes) == 1:
             del tests[OrbitTest(Condition.CONTACT, 0)]
         return tests

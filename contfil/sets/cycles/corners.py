@@ -32,7 +32,11 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
         beyond = correct_along(
             cycle, point.u - overstep * point.tangent, point.tangent, tolerance=EXACT
         )
-        orbit = None if beyond is None else true_flow(beyond, NEARBY * _scale(point))
+        orbit = (
+            None
+            if beyond is None
+            else true_flow(beyond, beyond.data.durations, NEARBY * _scale(point))
+        )
         if beyond is None or orbit is None:
             continue
         other = Cycle(

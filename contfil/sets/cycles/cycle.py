@@ -1,14 +1,15 @@
 """Cycles: standard, sliding and crossing, stable or not."""
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
+from itertools import combinations, compress, product
 from typing import Self, TypeGuard
 
 import numpy as np
+from scipy.linalg import qr
 
-from contfil.continuation.march import BRANCH_POINT
-from contfil.continuation.newton import EXACT, correct_along, solve_in_place
-from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
+from contfil.continuation.march import BRANCH_POINT, MULTIPLE
+from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
+from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point, null_space
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
@@ -23,6 +24,7 @@ from contfil.sets.base import (
     Solution,
     SpecialPoint,
     Unstarted,
+    is_same_set,
     solution_at,
     switch_branches,
 )
@@ -30,9 +32,9 @@ from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.junctions import Condition
 from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_jumps, work_at
-from contfil.sets.cycles.shooting import OVERHANG, PHASE_DRIFT, MultipleShooting, Shots
+from contfil.sets.cycles.shooting import PHASE_DRIFT, MultipleShooting, Shots
 from contfil.sets.spectrum import Stability, pairs, product_eigenvalues, signed_least
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING, SAME, TINY
+from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME, TINY
 
 DOUBLING, TORUS, FOLD = "period-doubling", "torus", "cycle-fold"
 SMALL = 2e-4  # of the bounds' width: the radius at which a cycle leaves or joins a point
@@ -48,6 +50,7 @@ MOST_TURNS, STEPS_PER_TURN = 64, 8  # that are looked for, and the fewest steps 
 WELL_CONDITIONED = 1e-4
 # Gauss's rule, mapped to [0, 1].
 GAUSS_PLACES, GAUSS_WEIGHTS = np.add(np.polynomial.legendre.leggauss(6), [[1], [0]]) / 2
+MOST_MIXES = 40  # of the eigenvectors of a multiple doubling: all those of four
 DOUBLING_NUDGES = (1, 0.1, 10, 0.01)
 
 
@@ -100,8 +103,8 @@ class Cycle(MultipleShooting):
     def recut(self, point: Point[Self], spans: Sequence[Span]) -> Self:
         """The problem whose guess follows these spans of a solution's orbit."""
         pieces = cut_pieces(point.data.orbit, spans, self.work(point))
-        if spans[0].jump and self.jumps[0]:  # the orbit's end has another time on its clock
-            pieces.z[0] = point.data.z[0]
+        if spans[0].jump and self.jumps[0]:  # the state before the first jump is the orbit's end
+            pieces.z[0] = point.data.orbit.last_point - self.shift
         return type(self)(self.system, pieces, point.q)
 
     def iterate(self, u: Array, normals: Array, limits: Limits) -> Iterate:
@@ -163,13 +166,17 @@ class Cycle(MultipleShooting):
         is_high = z[:, moves] > z[:, moves].mean(axis=0)
         return max(1, int((is_high & ~np.roll(is_high, 1, axis=0)).sum(axis=0).min()))
 
-    def transfers(self, point: Point[Self]) -> Array:
+    def orders(self, point: Point[Self]) -> int:
+        """The most orders in which orbits nearby can meet the simultaneous events of a junction."""
+        return max((len(each.orders()) for each, _, _ in point.data.at_junctions), default=1)
+
+    def transfers(self, point: Point[Self], order: int = 0) -> Array:
         """For each piece, the map of perturbations across the flow to the next node."""
         shots, size = point.data, self.system.size
         maps = shots.arcs.sensitivity[:, :, :size].copy()
         for junction, before, after in shots.at_junctions:
             node = self.first[junction.segment]
-            jump = junction.saltation(self.system, shots.z[node], point.q, before, after)
+            jump = junction.saltation(self.system, shots.z[node], point.q, before, after, order)
             maps[node - 1] = jump @ maps[node - 1]
         if self._always_slides.size:
             levels, toward = self._held_levels(shots)
@@ -195,10 +202,28 @@ class Cycle(MultipleShooting):
             if self.system.size == 2 and not self.slides:
                 values[0] = self._planar_multiplier(point)
             elif self.system.size > 2:
-                values = product_eigenvalues(self.transfers(point))[:-1]
+                values = max(self._spectra(point), key=lambda each: abs(each[0]))[:-1].copy()
                 values[max(0, len(values) - self.slides - len(self._chatters)) :] = 0.0
             point.memo["multipliers"] = values
         return point.memo["multipliers"]
+
+    def _spectra(self, point: Point[Self]) -> list[Array]:
+        """The linearisation has a piece for each order of simultaneous events."""
+        if "spectra" not in point.memo:
+            pieces = (self.transfers(point, order) for order in range(self.orders(point)))
+            point.memo["spectra"] = list(map(product_eigenvalues, pieces))
+        return point.memo["spectra"]
+
+    def _orders_disagree(self, point: Point[Self]) -> bool:
+        """Whether some orders attract, and others or two in turn repel."""
+        if self.system.size <= 2 or (count := self.orders(point)) == 1:
+            return False
+        pieces = [self.transfers(point, order) for order in range(count)]
+        in_turn = (product_eigenvalues(np.concatenate(pair)) for pair in combinations(pieces, 2))
+        sizes = np.abs([each[0] for each in self._spectra(point)])
+        if sizes.max() < 1:
+            return any(abs(each[0]) > 1 + CRITICAL for each in in_turn)
+        return bool(sizes.min() < 1 - CRITICAL and sizes.max() > 1 + CRITICAL)
 
     def _planar_multiplier(self, point: Point[Self]) -> float:
         """The one eigenvalue of the monodromy that is not zero, unless that has lost its digits."""
@@ -224,7 +249,7 @@ class Cycle(MultipleShooting):
 
     def admissibility(self, point: Point[Self]) -> dict[Key, float]:
         system, (low, high) = self.system, point.data.orbit.extent
-        reach = min(system.margin(low), system.margin(high)) + OVERHANG
+        reach = min(system.margin(low), system.margin(high)) + system.overhang[0]
         overlap = np.minimum(high - system.low, system.high - low)[: system.count].min()
         return super().admissibility(point) | {BOUNDS: float(min(reach, overlap + NEGLIGIBLE))}
 
@@ -255,6 +280,9 @@ class Cycle(MultipleShooting):
         sizes = np.abs(self.multipliers(point))
         return None if np.any(np.abs(sizes - 1) < 10 * NEUTRAL) else int(np.sum(sizes > 1))
 
+    def growths(self, point: Point[Self]) -> Array:
+        return np.abs(self.multipliers(point)) - 1
+
     def measure(self, point: Point[Self]) -> Solution:
         system, orbit, values = self.system, point.data.orbit, self.multipliers(point)
         if system.sense < 0:
@@ -269,7 +297,9 @@ class Cycle(MultipleShooting):
             low,
             high,
             values,
-            Stability.of(largest - 1, NEUTRAL),
+            Stability.UNKNOWN
+            if self._orders_disagree(point)
+            else Stability.of(largest - 1, NEUTRAL),
             escaping=self.slides > 0 and system.sense < 0,
             period=self.period(point),
             orbit=orbit,
@@ -333,7 +363,7 @@ class Cycle(MultipleShooting):
             time = solution.period / turns
             gap = orbit.at(time + clear) - orbit.at(clear) - shift
             repeats = self.modes == self.modes[: segments // turns] * turns or segments == 1
-            if repeats and np.abs(gap).max() < tolerance * solution.size + 10 * INTEGRATION:
+            if repeats and np.abs(gap).max() < tolerance * solution.size + 3 * TOLERANCE:
                 return self.recut(
                     point, self.spans(point)[: segments // turns] or orbit.spans(0, time)
                 )
@@ -369,6 +399,13 @@ class Cycle(MultipleShooting):
         """The bifurcations that keep the word. Those that change it are in `rewriting`."""
         values, z = self.multipliers(point), self.z(point)
         details: Details = {"word": self.word}
+        # Two equal multipliers that pass 1 or -1 together change the sign of the test for a torus.
+        at_one, at_minus_one = (np.sum(np.abs(values - each) < SAME) for each in (1, -1))
+        if key in (MULTIPLE, TORUS) and at_one > 1:
+            summary = f"{at_one} multipliers of the {self.word} cycle pass 1"
+            special = SpecialPoint(BRANCH_POINT, point, key, z, summary, details)
+            special.may_bear_cycles, special.unstarted = True, Unstarted("a branch through it")
+            return special
         if key == BRANCH_POINT:
             summary = f"two branches of {self.word} cycles cross"
             return SpecialPoint(
@@ -379,7 +416,7 @@ class Cycle(MultipleShooting):
         if key == FOLD or (key == SINGULAR and np.any(np.abs(values - 1) < CRITICAL)):
             if (
                 key == SINGULAR
-                and not self.branching
+                and self.orders(point) > 1
                 and np.abs(point.tangent[-self.free :]).max() > CRITICAL
             ):
                 summary = f"the simultaneous events of the {self.word} cycle can part"
@@ -388,8 +425,11 @@ class Cycle(MultipleShooting):
                 )
             summary = f"two {self.word} cycles meet and vanish"
             return SpecialPoint(FOLD, point, SINGULAR, z, summary, details)
-        if key == DOUBLING and np.any(np.abs(values + 1) < CRITICAL):
+        passes = key == DOUBLING and np.any(np.abs(values + 1) < CRITICAL)
+        if passes or (key in (MULTIPLE, TORUS) and at_minus_one > 1):
             summary = f"a multiplier of the {self.word} cycle passes -1"
+            if at_minus_one > 1:
+                summary = f"{at_minus_one} multipliers of the {self.word} cycle pass -1"
             return SpecialPoint(
                 DOUBLING,
                 point,
@@ -400,7 +440,7 @@ class Cycle(MultipleShooting):
                 emerging_branches=lambda origin: _doubled(origin, point),
             )
         on_circle = values[(np.abs(np.abs(values) - 1) < SAME) & (values.imag > SAME)]
-        if key == TORUS and on_circle.size:
+        if key in (MULTIPLE, TORUS) and on_circle.size:
             details["angle"] = float(np.angle(on_circle[0]))
             summary = f"two multipliers of the {self.word} cycle cross the unit circle"
             return SpecialPoint(TORUS, point, key, z, summary, details)
@@ -425,27 +465,49 @@ def is_cycle(point: SetPoint) -> TypeGuard[Point[Cycle]]:
 
 
 def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
-    """Two turns of the cycle, pushed apart along the eigenvector of the multiplier -1."""
+    """Two turns of the cycle, pushed apart along each eigenvector of the multiplier -1.
+
+    Where symmetry makes that multiplier multiple, branches leave in several directions of its
+    eigenspace. They are sought where like parts move together, against each other, or alone.
+    """
     cycle = point.problem
-    values, vectors = np.linalg.eig(cycle.monodromy(point))
-    pushes = [vectors[:, np.argmin(np.abs(values + 1))].real]
+    count = max(1, int(np.sum(np.abs(cycle.multipliers(point) + 1) < SAME)))
+    basis = null_space(cycle.monodromy(point) + np.eye(cycle.system.size), count)
+    pivots = qr(basis[:, : cycle.system.count], pivoting=True)[2][:count]
+    basis = np.linalg.solve(basis[:, pivots], basis)  # each row moves one of these states alone
+    mixes = np.array(list(product((1, 0, -1), repeat=count))[: min(3**count // 2, MOST_MIXES)])
+    seeds: list[Seed] = []
+    for vector in mixes @ basis:
+        first = _doubled_along(point, vector, count)
+        if first is not None and not any(is_same_set(first, seed.point) for seed in seeds):
+            seeds.append(Seed(first, origin, may_have_twin=count > 1))
+    if not seeds:
+        origin.unstarted = Unstarted("its doubled cycle")
+    return seeds
+
+
+def _doubled_along(point: Point[Cycle], vector: Array, count: int) -> Point[Cycle] | None:
+    cycle, pushes = point.problem, [vector]
     for transfer in cycle.transfers(point)[:-1]:
         pushes.append(transfer @ pushes[-1])
     once = cycle.pieces(point.u)
     double = Cycle(cycle.system, once.then(once._replace(z=once.z + cycle.shift)), point.q)
-    found = double.evaluate(double.guess)
-    if found is not None:
-        # Of the null vectors, take the one whose two turns are opposite.
-        push = np.vstack([pushes, -np.array(pushes)]) / found.data.stretch
-        hint = np.append(push, np.zeros(len(double.guess) - double.nodes))
-        plane = np.linalg.svd(found.jacobian)[2][-2:]
-        hint /= np.linalg.norm(hint)
-        direction = (plane @ hint) @ plane
-        direction /= np.linalg.norm(direction)
-        for step in cycle.nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * origin.solution.size):
-            across = direction if any(cycle.jumps) else hint
-            first = correct_along(double, double.guess + step * direction, across, rough=True)
-            if first is not None and double.is_valid(first):
-                return (Seed(first, origin),)
-    origin.unstarted = Unstarted("its doubled cycle")
-    return ()
+    if (found := double.evaluate(double.guess)) is None:
+        return None
+    # Of the null vectors, take the one whose two turns are opposite.
+    push = np.vstack([pushes, -np.array(pushes)]) / found.data.stretch
+    hint = np.append(push, np.zeros(len(double.guess) - double.nodes))
+    plane = null_space(found.jacobian, 1 + count)
+    hint /= np.linalg.norm(hint)
+    direction = (plane @ hint) @ plane
+    direction /= np.linalg.norm(direction)
+    # Within an eigenspace, only the cubic terms tell the directions apart, and need a longer step.
+    nudge, tolerance = (cycle.nudge, TOLERANCE) if count == 1 else (5 * cycle.nudge, EXACT)
+    for step in nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * solution_at(point).size):
+        across = direction if any(cycle.jumps) else hint
+        first = correct_along(
+            double, double.guess + step * direction, across, tolerance=tolerance, rough=True
+        )
+        if first is not None and double.is_valid(first):
+            return first
+    return None

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.flow.frame import RELATIVE_FLOOR
 from contfil.flow.trajectory import Trajectory
-from contfil.results.kinds import BIFURCATIONS, group_of
+from contfil.results.kinds import BIFURCATIONS, SAME_FIELD, group_of
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, is_same_set, solution_at
-from contfil.sets.cycles.connection import connection_along, solve_connection
+from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
 from contfil.sets.cycles.cycle import SMALL, Cycle
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import find_rest, is_on_invariant_line, is_saddle
@@ -111,6 +111,18 @@ def connections(point: Point[Cycle]) -> list[Ending]:
     return [e for e in endings if abs(e.special.q[0] - endings[0].special.q[0]) < RESOLUTION / 10]
 
 
+def winds(connection: SpecialPoint) -> bool:
+    """Whether a branch of cycles has endless folds on its way to a connection (Shilnikov).
+
+    It has where the eigenvalue nearest to the imaginary axis is complex.
+    """
+    point = connection.point
+    assert isinstance(point.problem, Connection)
+    saddle = point.problem.saddles(cast(Point[Connection], point))[1].point
+    values = saddle.problem.eigenvalues(saddle)
+    return bool(values.size and values[np.argmin(np.abs(values.real))].imag)
+
+
 def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
     """The known bifurcation of a point of rest that is about to appear on a lingering cycle."""
     solution, states = solution_at(point), point.data.orbit.samples()[1]
@@ -147,12 +159,22 @@ def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | N
 def pinch(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
     """The known two-fold at which a cycle's junction has arrived.
 
-    The sliding field is 0 / 0 there, so the branch cannot locate it or step across it.
+    The sliding field is 0 / 0 there, so the branch cannot locate it or step across it. The same
+    holds where tangent points run into a point at which the field itself is 0 / 0.
     """
     for special in known:
         near = np.abs(point.data.z[point.problem.first] - special.z).max(axis=1).min() < PINCHED
-        if special.kind == "two-fold" and near and abs(special.q[0] - point.q[0]) < PINCHED:
-            return Ending(special, replace(solution_at(point), q=special.q))
+        if not (near and abs(special.q[0] - point.q[0]) < PINCHED):
+            continue
+        last = replace(solution_at(point), q=special.q)
+        if special.kind == "two-fold":
+            return Ending(special, last)
+        if special.kind == SAME_FIELD and not special.admissible:
+            summary = (
+                f"the {point.problem.word} cycle ends on a point where the field has no Jacobian"
+            )
+            loop = SpecialPoint("homoclinic", special.point, None, special.z, summary)
+            return Ending(loop, replace(last, period=np.inf))
     return None
 
 

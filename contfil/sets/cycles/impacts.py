@@ -4,7 +4,7 @@ import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.flow.trajectory import Span
-from contfil.sets.cycles.corners import conditions_near, step_inside
+from contfil.sets.cycles.corners import beyond_corner, conditions_near, step_inside
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.insertion import TOUCHING, Continuation
 from contfil.sets.cycles.junctions import Condition, OrbitTest
@@ -13,8 +13,8 @@ from contfil.tolerances import SAME
 REACH = 100 * SAME  # of arclength: the two words describe the very same orbit
 
 
-def with_impacts(point: Point[Cycle], wall: int) -> Continuation:
-    """The cycle that hits the walls which this one touches."""
+def with_impacts(point: Point[Cycle], wall: int) -> Continuation | None:
+    """The cycle that hits the walls which this one touches. None if it touches none."""
     cycle, system = point.problem, point.problem.system
     spans, contacts = cycle.spans(point), cycle.contacts(point)
     touching = [
@@ -22,14 +22,24 @@ def with_impacts(point: Point[Cycle], wall: int) -> Continuation:
         for time, guard, value in zip(contacts.time, contacts.guard, contacts.value, strict=True)
         if abs(value) < TOUCHING and guard // 2 in system.walls
     ]
+    if not touching:
+        return None
     for time, switch in touching:
         k = next(k for k, span in enumerate(spans) if time < span.end)
         impact = Span(spans[k].mode, time, spans[k].end, system.surfaces.index(switch) + 1)
         spans[k : k + 1] = spans[k]._replace(end=time), impact
     longer = cycle.recut(point, spans)
-    zeros = (z for z, key in conditions_near(longer, REACH) if key.condition == Condition.INCOMING)
-    first = next(filter(None, map(step_inside, zeros)), None)
-    return Continuation(longer.word, first, point.data.orbit.at(touching[0][0]), wall)
+    z = point.data.orbit.at(touching[0][0])
+    for zero, key in conditions_near(longer, REACH):
+        if key.condition != Condition.INCOMING:
+            continue
+        first = step_inside(zero)
+        # An impact can also end a slide. The true flow then has a segment more.
+        if first is None and cycle.slides and (other := beyond_corner(zero.turned(), z, wall)):
+            return other
+        if first is not None:
+            return Continuation(longer.word, first, z, wall)
+    return Continuation(longer.word, None, z, wall)
 
 
 def spent_impacts(point: Point[Cycle]) -> list[int]:

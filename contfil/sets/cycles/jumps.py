@@ -5,6 +5,7 @@ Its node is the state just before the jump, and the next piece starts where that
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations, islice, permutations
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from contfil.flow.system import System
 from contfil.hybrid.saltation import saltation
 from contfil.results.base import Array
 from contfil.results.modes import Mode, resets_in
-from contfil.sets.cycles.junctions import Condition, Junction, OrbitTest
-from contfil.tolerances import NEGLIGIBLE
+from contfil.sets.cycles.junctions import MOST_ORDERS, Condition, Junction, OrbitTest
+from contfil.tolerances import NEGLIGIBLE, SAME
 
 # Two surfaces may be one, or be reached at once by symmetry. Their order is then no bifurcation.
 TOGETHER = 10 * NEGLIGIBLE
@@ -51,12 +52,7 @@ class Jump(Junction):
             speed = before.speeds[self.switch, 0] / rate
             tests[OrbitTest(Condition.INCOMING, self.segment, self.switch)] = float(speed)
         for other in range(len(self.before)):
-            margins = _margins(other, self.after[other], after, rate)
-            if other == self.switch and abs(after.levels[other, 0]) < TOGETHER:
-                # It has stayed on its surface. An impact leaves it as long as it arrives.
-                onward = self.after[other] * after.speeds[other, 0] / rate
-                margins = [] if system.switches[other].is_wall and self.after[other] else [onward]
-                margins = margins if self.after[other] else [after.guards[2 * other, 0] / rate]
+            margins = self._margins_after(system, other, after)
             if other != self.switch:
                 margins += [m + TOGETHER for m in _margins(other, self.before[other], before, rate)]
             margins += [
@@ -68,11 +64,66 @@ class Jump(Junction):
                 tests[OrbitTest(Condition.CORNER, self.segment, other)] = float(min(margins))
         return tests
 
-    def saltation(self, system: System, z: Array, q: Array, before: Local, after: Local) -> Array:
-        size = system.size
-        mapped, normal = self.landings[-1].slopes[:, :size], self.landings[0].level[1 : 1 + size]
-        jump = (after.rates - mapped @ before.rates)[:, None]
-        return saltation(mapped, jump, normal, normal @ before.rates)
+    def _margins_after(self, system: System, switch: int, after: Local) -> list[float]:
+        """What is positive if the state lands where a switch has its new letter."""
+        letter, level, rate = self.after[switch], after.levels[switch], system.rate
+        if not letter:
+            pushes = _margins(switch, letter, after, rate)
+            if switch == self.switch:
+                return pushes[:1]
+            return pushes if self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
+        if not (self._lands_on(level) or (switch == self.switch and abs(level[0]) < TOGETHER)):
+            return [letter * level[0]]
+        # On the threshold, its speed decides. An impact leaves its wall as long as it arrives.
+        onward = letter * after.speeds[switch, 0] / rate
+        is_impact = switch == self.switch and system.switches[switch].is_wall
+        return [] if is_impact or not after.speeds[switch].any() else [onward]
+
+    def _lands_on(self, level: Array) -> bool:
+        """Whether all states that jump here land on a threshold, by the jet of its level there."""
+        if not abs(level[0]) < SAME:
+            return False
+        slopes, own = self.landings[-1].slopes, self.landings[0].level[1:]
+        before = level[1:] @ np.vstack([slopes, np.eye(slopes.shape[1])[len(slopes) :]])
+        return _is_parallel(before, own)
+
+    def orders(self) -> list[tuple[int, ...]]:
+        """The orders in which orbits nearby can meet its resets.
+
+        There are several if each is reached on its own surface, and not set off by another.
+        """
+        if len(self.resets) < 2 or not self.landings:
+            return [self.resets]
+        levels = [landing.level for landing in self.landings]
+        are_reached = all(abs(level[0]) < SAME for level in levels)
+        are_apart = not any(_is_parallel(a[1:], b[1:]) for a, b in combinations(levels, 2))
+        if are_reached and are_apart:
+            return list(islice(permutations(self.resets), MOST_ORDERS))
+        return [self.resets]
+
+    def saltation(
+        self, system: System, z: Array, q: Array, before: Local, after: Local, order: int = 0
+    ) -> Array:
+        if len(orders := self.orders()) == 1:
+            whole = self.landings[-1]._replace(level=self.landings[0].level)
+            return _across_reset(whole, before, after)
+        matrix = np.eye(system.size)
+        for reset in orders[order % len(orders)]:
+            landing = Landing(*(each[0] for each in system.landings(z[None], q, reset, self.after)))
+            z, earlier, before = landing.z, before, system.local(landing.z, q, self.after)
+            matrix = _across_reset(landing, earlier, before) @ matrix
+        return matrix
+
+
+def _across_reset(landing: Landing, before: Local, after: Local) -> Array:
+    size = len(landing.z)
+    mapped, normal = landing.slopes[:, :size], landing.level[1 : 1 + size]
+    jump = (after.rates - mapped @ before.rates)[:, None]
+    return saltation(mapped, jump, normal, normal @ before.rates)
+
+
+def _is_parallel(a: Array, b: Array) -> bool:
+    return bool(np.abs(a - b * (a @ b) / (b @ b)).max() < SAME * max(1.0, np.abs(a).max()))
 
 
 def _margins(switch: int, letter: int, local: Local, rate: float) -> list[float]:

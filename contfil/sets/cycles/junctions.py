@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from itertools import islice, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from contfil.hybrid.saltation import saltation
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
 from contfil.tolerances import SAME
+
+MOST_ORDERS = 24  # of simultaneous events: all those of four
 
 
 class Condition(StrEnum):
@@ -105,12 +108,19 @@ class Junction:
         )
         return [speed / rate for speed in pushes + onward]
 
-    def saltation(self, system: System, z: Array, q: Array, before: Local, after: Local) -> Array:
-        """The matrix by which a perturbation jumps. Simultaneous arrivals are taken in turn."""
+    def orders(self) -> list[tuple[int, ...]]:
+        """The orders in which orbits nearby can meet its simultaneous events."""
+        return list(islice(permutations(self.arrivals), MOST_ORDERS))
+
+    def saltation(
+        self, system: System, z: Array, q: Array, before: Local, after: Local, order: int = 0
+    ) -> Array:
+        """The matrix by which a perturbation jumps, if the events come in one of their `orders`."""
         matrix, mode = np.eye(system.size), self.before
-        for switch in self.arrivals:
+        arrivals = self.orders()[order % len(self.orders())] if order else self.arrivals
+        for switch in arrivals:
             mode = with_letter(mode, switch, self.after[switch])
-            following = after if switch == self.arrivals[-1] else system.local(z, q, mode)
+            following = after if switch == arrivals[-1] else system.local(z, q, mode)
             jump, normal = (following.rates - before.rates)[:, None], before.normals[switch]
             matrix = saltation(matrix, jump, normal @ matrix, before.speeds[switch, 0])
             before = following

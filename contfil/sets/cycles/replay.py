@@ -7,6 +7,7 @@ from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
 from contfil.flow.system import as_mode
 from contfil.flow.trajectory import Trajectory
+from contfil.results.base import Array
 from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.pieces import loop_word, without_slivers
@@ -24,21 +25,24 @@ def objection(point: Point[Cycle]) -> str:
         return "is a shorter one, run several times"
     # A chatter's last impacts are left out at this tolerance, as they were for the cycle.
     rtol = SEARCH if cycle.system.walls else INTEGRATION
-    orbit = true_flow(point, CLOSES * solution_at(point).size + SAME, rtol)
+    lengths = cycle.lengths(point.u)[cycle.segment]  # of each piece's segment
+    orbit = true_flow(point, lengths, CLOSES * solution_at(point).size + SAME, rtol)
     if orbit is None:
         return "does not close when it is simulated"
     word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))
     return "" if word == cycle.word else f"has the word {word} when it is simulated"
 
 
-def true_flow(point: Point[Cycle], reach: float, rtol: float = INTEGRATION) -> Trajectory | None:
+def true_flow(
+    point: Point[Cycle], lengths: Array, reach: float, rtol: float = INTEGRATION
+) -> Trajectory | None:
     """One turn with the events as they come. None if it strays beyond `reach` from the solution.
 
-    It runs from the middle of each long piece to that of the next, so that the error of an unstable
-    cycle has no time to grow.
+    It runs from the middle of each piece to that of the next, so that the error of an unstable
+    cycle has no time to grow. Pieces whose `lengths` are short lie too near a junction for that.
     """
     cycle, shots = point.problem, point.data
-    long = shots.durations > LONG_PIECE * shots.durations.max()
+    long = lengths > LONG_PIECE * shots.durations.max()
     times = (np.cumsum(shots.durations) - (1 - MIDDLE) * shots.durations)[long]
     states, modes = shots.orbit.at(times), cycle.piece_modes[long]
     ends = np.append(times[1:], times[0] + cycle.period(point))

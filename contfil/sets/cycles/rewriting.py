@@ -8,7 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from contfil.continuation.problem import Point
+from contfil.flow.trajectory import CELLS
 from contfil.results.base import Array
+from contfil.results.kinds import SAME_FIELD
 from contfil.sets.base import (
     Details,
     Seed,
@@ -23,6 +25,7 @@ from contfil.sets.cycles.cycle import NEUTRAL, Cycle
 from contfil.sets.cycles.impacts import REACH, spent_impacts, with_impacts, without_impacts
 from contfil.sets.cycles.insertion import Continuation, grow_segments, insertions_at
 from contfil.sets.cycles.junctions import Condition, OrbitTest
+from contfil.sets.points.contact import is_idle
 from contfil.sets.points.two_fold import TWO_FOLD
 from contfil.tolerances import SAME
 
@@ -58,6 +61,8 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     has_corners = len(cycle.system.switches) > 1 or cycle.system.surfaces
     if has_corners and not jumps and (beyond is None or beyond.first is None):
         beyond = beyond_corner(point, z, switch) or beyond
+    if kind == "grazing" and _is_idle_at(point, z, switch):
+        kind = SAME_FIELD
     details: Details = {"word": cycle.word}
     special = SpecialPoint(kind, point, key, z, "", details, switch=switch, ends_branch=True)
     if beyond is None:
@@ -84,6 +89,13 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
 
     special.emerging_branches = both_words
     return special
+
+
+def _is_idle_at(point: Point[Cycle], z: Array, switch: int | None) -> bool:
+    """Whether the threshold that a cycle touches has the same field on its other side."""
+    system, orbit = point.problem.system, point.data.orbit
+    mode = orbit.mode(int(np.argmin(np.abs(orbit.samples()[1] - z).max(axis=1))) // CELLS)
+    return switch is not None and is_idle(system, system.sides(z, point.q, mode, switch))
 
 
 def _off_the_seam(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | None:

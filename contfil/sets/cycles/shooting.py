@@ -41,7 +41,6 @@ DURATION_WEIGHT = 0.25  # of a relative change of the period, in arclength
 RARE = 0.02  # of its greatest value: a population below this is held as its logarithm
 LOG_WEIGHT = 0.02
 PHASE_DRIFT = 0.8  # a phase plane is renewed once the speed across it has fallen to this share
-OVERHANG = 1.0  # widths of the bounds by which an orbit may reach beyond them
 NO_CONTACT = 1.0
 LONGEST_LAG = 0.05  # of the period
 # The longest step, in units of the way to a duration of zero: where that is a false solution of

@@ -7,10 +7,11 @@ import numpy as np
 
 from contfil.continuation.problem import Key, Point, null_space
 from contfil.flow.local import Local, Sides
-from contfil.flow.system import System
 from contfil.results.base import Array
+from contfil.results.kinds import SAME_FIELD
 from contfil.results.modes import Mode, with_letter
 from contfil.sets.base import Details, Seed, SpecialPoint, either_side, sides_text, solution_at
+from contfil.sets.points.contact import is_continuous, is_idle
 from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import Boundary, RestPoint, rest_point_in
 from contfil.sets.spectrum import (
@@ -49,7 +50,9 @@ def boundary_equilibrium(point: Point[PointSet], key: Key, boundary: Boundary) -
     problem, system, (switch, side) = point.problem, point.problem.system, boundary
     z, word = problem.z(point), system.spelling.mode(with_letter(problem.mode, switch, side))
     sides = system.sides(z, point.q, problem.mode, switch)
-    if switch in system.model._continuous:
+    if is_idle(system, sides):
+        return SpecialPoint(SAME_FIELD, point, key, z, "", switch=switch)
+    if system.switches[switch].is_ordinary and is_continuous(system, sides):
         return _border_collision(point, key, switch, sides)
     matrix = sides.on(side).jacobian
     shape = linear_type(_seen_from(sides.on(side).normals[switch], matrix))
@@ -103,7 +106,7 @@ def _neighbours(
 ) -> Iterator[Point[RestPoint]]:
     """The first real points of the modes that meet on these boundaries."""
     system, reached = point.problem.system, reached[:MOST_AT_ONCE]
-    choices = [_letters_at(system, switch, side) for switch, side in reached]
+    choices = [_letters_at(point, switch, side) for switch, side in reached]
     for letters in product(*choices):
         mode: Mode = point.problem.mode
         for (switch, _), letter in zip(reached, letters, strict=True):
@@ -116,11 +119,14 @@ def _neighbours(
                 yield first
 
 
-def _letters_at(system: System, switch: int, side: int) -> tuple[int, ...]:
+def _letters_at(point: Point[RestPoint], switch: int, side: int) -> tuple[int, ...]:
     """Those of the points of rest that meet on a boundary."""
+    system = point.problem.system
     if system.switches[switch].hysteresis or system.letters(switch) == (-1,):
         return (side,)
-    return (side, 0) if system.slides(switch) else (side, -side)
+    sides = system.sides(point.problem.z(point), point.q, point.problem.mode, switch)
+    slides = system.slides(switch) and (switch in system.walls or not is_continuous(system, sides))
+    return (side, 0) if slides else (side, -side)
 
 
 def _seeds(origin: SpecialPoint, firsts: Iterator[Point[RestPoint]]) -> list[Seed]:

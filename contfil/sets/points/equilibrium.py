@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from contfil.continuation.march import BRANCH_POINT
+from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import NOISE
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
@@ -68,8 +68,11 @@ class Equilibrium(RestPoint):
         }
 
     def index(self, point: Point[Self]) -> int | None:
-        growth = self.eigenvalues(point).real / self.system.rate
+        growth = self.growths(point)
         return None if np.abs(growth).min() < NEGLIGIBLE else int(np.sum(growth > 0))
+
+    def growths(self, point: Point[Self]) -> Array:
+        return self.eigenvalues(point).real / self.system.rate
 
     def measure(self, point: Point[Self]) -> Solution:
         z, eigenvalues = self.z(point), self.eigenvalues(point)
@@ -97,10 +100,19 @@ class Equilibrium(RestPoint):
             special = boundary_point(point, key)
             special.ends_branch = self._ends_at(key)
             return special
-        if key == HOPF:
+        # Two equal eigenvalues that pass zero together change the sign of the test for Hopf points.
+        sizes = np.linalg.svd(self.linearisation(point)[1], compute_uv=False) / self.system.rate
+        zeros = np.sum(sizes < NEGLIGIBLE)
+        if key in (HOPF, MULTIPLE) and zeros < 2:
             return hopf_point("hopf", point, real)
         field = f" of the field {self.word}" * bool(self.mode)
         details: Details = {"mode": self.word}
+        if key in (
+            HOPF,
+            MULTIPLE,
+        ):  # the search for points of rest finds the branches that pass here
+            summary = f"{zeros} eigenvalues of an equilibrium{field} pass zero"
+            return SpecialPoint(BRANCH_POINT, point, key, z, summary, details, real)
         if key == BRANCH_POINT:
             summary = f"two branches of equilibria{field} cross"
             return SpecialPoint(

@@ -47,9 +47,27 @@ class PointSet(DefiningSystem):
         return z * (np.abs(z) >= ROUNDING) + 0.0
 
     def evaluate(self, u: Array) -> Evaluation | None:
+        found = self._evaluate(u)
+        if found is None and (aside := self.aside(u)).any():
+            found = self._evaluate(u + np.pad(aside, (0, len(u) - len(aside))))
+        return found
+
+    def _evaluate(self, u: Array) -> Evaluation | None:
         cut = len(u) - self.free
         jets = self.jets(local := self.local(u[:cut], u[cut:]))
         return Evaluation(jets[:, 0], jets[:, 1:], local) if np.isfinite(jets).all() else None
+
+    def aside(self, u: Array) -> Array:
+        """A step below rounding to where the Jacobian can be computed, if it only has a limit here.
+
+        That is so for x * sqrt(x^2 + y^2) at the origin. Elsewhere the step is zero.
+        """
+        size, cut = self.system.size, len(u) - self.free
+        step = ROUNDING / 10 * np.sqrt(np.arange(2.0, 2 + size))
+        y = u[:cut] + np.outer([0, 1, -1], np.pad(step, (0, cut - size)))
+        here, ahead, behind = self.local(y, np.tile(u[cut:], (3, 1))).field
+        has_limit = np.abs(ahead - behind).max() < NEGLIGIBLE * self.system.rate
+        return step * (has_limit and np.isfinite(here[:, 0]).all() and not np.isfinite(here).all())
 
     def admissibility(self, point: Point[Self]) -> dict[Key, float]:
         return {BOUNDS: float(self.system.margin(self.z(point)))}
@@ -102,10 +120,18 @@ class PointSet(DefiningSystem):
 
 def freedom(point: Point[PointSet]) -> int:
     """The dimension of the continuum that a point belongs to at its own parameter values."""
-    square = point.jacobian[:, : len(point.jacobian)]
-    scaled = square / (np.linalg.norm(square, axis=1, keepdims=True) + NEGLIGIBLE)
-    return int(np.sum(np.linalg.svd(scaled, compute_uv=False) <= INTEGRATION))
+    return _deficiency(point.jacobian[:, : len(point.jacobian)])
 
 
 def is_isolated(point: Point[PointSet]) -> bool:
     return not freedom(point)
+
+
+def is_on_curve(point: Point[PointSet]) -> bool:
+    """Whether a single curve passes through it, if the parameter moves too."""
+    return not _deficiency(point.jacobian, SAME)
+
+
+def _deficiency(matrix: Array, least: float = INTEGRATION) -> int:
+    scaled = matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + NEGLIGIBLE)
+    return int(np.sum(np.linalg.svd(scaled, compute_uv=False) <= least))

@@ -9,6 +9,7 @@ from contfil.continuation.problem import Evaluation, Key, Point
 from contfil.flow.local import Local, Sides
 from contfil.flow.system import System
 from contfil.results.base import Array
+from contfil.results.kinds import SAME_FIELD
 from contfil.results.modes import Mode
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, switch_branches
 from contfil.sets.points.boundary import boundary_equilibrium
@@ -31,7 +32,7 @@ class Tangency(PointSet):
         self.switch, self.side = switch, mode[switch]
         self._others = np.arange(len(mode)) != switch
 
-    def evaluate(self, u: Array) -> Evaluation | None:
+    def _evaluate(self, u: Array) -> Evaluation | None:
         """Its `data` is the pair of `Sides`, since the tests need both."""
         sides = self.system.sides(u[:2], u[2:], self.mode, self.switch)
         jets = self.jets(sides.on(self.side))
@@ -83,10 +84,12 @@ class Tangency(PointSet):
     def special_point(self, point: Point[Self], key: Key) -> SpecialPoint | None:
         if self.free == 1 and not NEGLIGIBLE < point.q[0] < 1 - NEGLIGIBLE:
             return None  # a range often ends where the threshold lies on an invariant axis
+        if not self.is_smooth_at(point.u):  # it is no tangency, but a cycle may end there
+            return SpecialPoint(SAME_FIELD, point, key, self.z(point), "", admissible=False)
         if key == TWO_FOLD:
             return two_fold_point(point, key, self.switch)
         if isinstance(key, Boundary):
-            return boundary_equilibrium(point, key, key) if self.is_smooth_at(point.u) else None
+            return boundary_equilibrium(point, key, key)
         crossing = key == BRANCH_POINT
         summary = f"two tangent points of the field {self.word} {'cross' if crossing else 'meet'}"
         # Where the field vanishes, this is a boundary equilibrium seen from its tangent points.

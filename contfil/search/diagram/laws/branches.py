@@ -1,8 +1,7 @@
-"""The laws that every bifurcation diagram obeys. A diagram that breaks one is not complete."""
+"""The laws of single branches, and of what the audits have seen on them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +9,11 @@ from contfil.results.base import Array
 from contfil.results.diagram import Branch, Diagram
 from contfil.results.kinds import CYCLES, TANGENT_POINT, group_of
 from contfil.results.portrait import Portrait
+from contfil.search.diagram.laws.breach import Breach
+from contfil.search.portrait.laws import is_planar
 from contfil.search.reasons import Waiver
 from contfil.search.scales import BESIDE, NEAR
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
-
-
-class Breach(NamedTuple):
-    interval: tuple[float, float]  # in the parameter's own units
-    text: str
-    waiver: Waiver | None = None
-
-
-Law = Callable[[Diagram], Iterator[Breach]]
 
 
 def _name(branch: Branch) -> str:
@@ -129,8 +121,6 @@ def changes_have_bifurcations(diagram: Diagram) -> Iterator[Breach]:
 
 def stability_agrees_with_spectrum(diagram: Diagram) -> Iterator[Breach]:
     """A verdict agrees with the spectrum, and a planar multiplier is never negative."""
-    model = diagram.model
-    is_planar = len(model.states) == 2 and not (model.forced or model.hysteresis or model.resets)
     for branch in diagram.branches:
         if not branch.spectrum.size:
             continue
@@ -138,7 +128,7 @@ def stability_agrees_with_spectrum(diagram: Diagram) -> Iterator[Breach]:
         if branch.kind in CYCLES:
             growth = np.abs(branch.spectrum).max(axis=1) - 1
             if (
-                is_planar
+                is_planar(diagram.model)
                 and (
                     wrong := np.flatnonzero(ordinary & (branch.spectrum[:, 0].real < -NEGLIGIBLE))
                 ).size
@@ -196,6 +186,11 @@ def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
 
     if len(a.parameter) < 3 or np.abs(marks(a) - marks(b)).max() > SAME:
         return False
+    if a.orbit_x.size:  # two oscillators have the same extremes in phase and out of phase
+        slant = np.sqrt(np.arange(2.0, 2 + len(widths))) / widths
+        extents = [np.ptp(each.orbit_x @ slant, axis=1).max() for each in (a, b)]
+        if abs(extents[0] - extents[1]) > NEAR * max(extents):
+            return False
     return not abs(np.log(a.period.min() / b.period.min())) > BESIDE
 
 
@@ -211,13 +206,3 @@ def no_loop_on_an_invariant_line(diagram: Diagram) -> Iterator[Breach]:
             if set(on_line) & set(diagram.model.populations):
                 value = point.parameters[diagram.parameter]
                 yield Breach((value, value), "a saddle on an invariant line is listed with a loop")
-
-
-LAWS: tuple[Law, ...] = (
-    attractors_lie_on_branches,
-    orbits_go_somewhere,
-    changes_have_bifurcations,
-    stability_agrees_with_spectrum,
-    nothing_is_listed_twice,
-    no_loop_on_an_invariant_line,
-)
