@@ -9,7 +9,7 @@ from contfil.results.diagram import Diagram
 from contfil.search.diagram.audits import Audit, Explain, differ
 from contfil.search.diagram.bands import Bands
 from contfil.search.diagram.branches import CANARD
-from contfil.search.diagram.following import BranchOff, SeedPoints, take_up
+from contfil.search.diagram.following import BranchOff, SeedPoints, adopt, take_up
 from contfil.search.diagram.joining import fold_canards, follow_within_cycles
 from contfil.search.diagram.laws import LAWS
 from contfil.search.diagram.laws.breach import Law
@@ -17,6 +17,7 @@ from contfil.search.diagram.partition import Cell, bare_intervals, joined, unaud
 from contfil.search.diagram.separatrices import find_connections
 from contfil.search.diagram.state import LAST, POINTS, Stage, State
 from contfil.search.ledger import Step, Task
+from contfil.search.portrait.subharmonics import seek_subharmonics
 from contfil.search.reasons import Gap, Open
 from contfil.search.remarks import Remarks
 from contfil.search.scales import BESIDE, NARROW, UNROUND
@@ -35,7 +36,11 @@ class DiagramSearch(State):
         within = Step("ends", "equilibria within cycles", self._within_cycles, (0, Stage.ENDS))
         folds = Step("ends", "canard explosions", self._fold_canards, (LAST, Stage.ENDS))
         loops = Step("connections", "separatrices", self._connect, (0, Stage.CONNECTIONS), (0, 1))
-        for task in [within, folds, *[loops] * self.system.planar]:
+        last = self.options.doublings + 1, Stage.SEED
+        saddles = Step("unstable", "subharmonics", self._seek_subharmonics, last, (0, 1))
+        # With jumps they are countless, and each ends at a grazing nearby.
+        is_driven = self.system.forced and self.system.may_be_chaotic and not self.system.surfaces
+        for task in [within, folds, *[loops] * self.system.planar, *[saddles] * is_driven]:
             self.ledger.open(task)
         self._plan_audits()
 
@@ -108,6 +113,17 @@ class DiagramSearch(State):
         for follower in follow_within_cycles(self.branches):
             self.remarks.note("An equilibrium is followed beyond the bounds, within a cycle.")
             take_up(self, follower)
+
+    def _seek_subharmonics(self) -> None:
+        """A branch that nothing leads to mostly reaches an end of the range, where it is sought.
+
+        That is done at an end whose half of the range has attractors that coexist.
+        """
+        for end in {min(self.audits), max(self.audits)} if self.audits else ():
+            nearby = (audit for q, audit in self.audits.items() if abs(q - end) < 1 / 2)
+            if self.options.audits_ends and any(len(audit.basins) > 1 for audit in nearby):
+                seek_subharmonics(search := self.search_at(end))
+                adopt(self, search)
 
     def _fold_canards(self) -> None:
         fold_canards(self.branches)

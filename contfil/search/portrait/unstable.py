@@ -38,7 +38,7 @@ def _halve(search: PortraitSearch) -> None:
             cycle, orbit = point.problem, point.data.orbit
             gap = np.abs(orbit.at(orbit.end / 2) - orbit.points[0] - cycle.shift / 2).max()
             if not cycle.shift[-1] % 2 and gap < HALF_GAP * solution_at(point).size:
-                _close(search, cycle.recut(point, orbit.spans(0.0, orbit.end / 2)))
+                add_cycle_near(search, cycle.recut(point, orbit.spans(0.0, orbit.end / 2)))
 
 
 def _follow_edge(
@@ -60,11 +60,11 @@ def _follow_edge(
     for end in range(2 * STRIDE, len(orbit), STRIDE):
         if (loop := close_return(system, orbit[:end])) is not None:
             spans = orbit.spans(loop.start, loop.end)
-            if _close(search, cycle_along(system, orbit, spans, search.q, SEARCH)):
+            if add_cycle_near(search, cycle_along(system, orbit, spans, search.q, SEARCH)):
                 return
 
 
-def _close(search: PortraitSearch, cycle: Cycle) -> bool:
+def add_cycle_near(search: PortraitSearch, cycle: Cycle) -> bool:
     """Add the cycle, of any stability, that Newton's method finds from a rough guess."""
     found = solve_in_place(cycle, cycle.guess, rough=True)
     if found is None or not cycle.is_valid(found) or cycle.simplest(found) is not found:

@@ -356,6 +356,9 @@ class Cycle(MultipleShooting):
             min(len(orbit) // STEPS_PER_TURN, MOST_TURNS),
         )
         clear = float(point.data.durations[0]) / 2 * bool(self.system.surfaces)  # of any jump
+        error = (
+            min(SAME, solution.size / 100) + 3 * TOLERANCE
+        )  # of a solution that is barely solved
         for turns in range(most, 1, -1):
             shift = self.shift / turns
             if shift[-1] % 1 or (segments % turns and self.junctions):
@@ -363,7 +366,7 @@ class Cycle(MultipleShooting):
             time = solution.period / turns
             gap = orbit.at(time + clear) - orbit.at(clear) - shift
             repeats = self.modes == self.modes[: segments // turns] * turns or segments == 1
-            if repeats and np.abs(gap).max() < tolerance * solution.size + 3 * TOLERANCE:
+            if repeats and np.abs(gap).max() < tolerance * solution.size + error:
                 return self.recut(
                     point, self.spans(point)[: segments // turns] or orbit.spans(0, time)
                 )
@@ -478,7 +481,8 @@ def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
     mixes = np.array(list(product((1, 0, -1), repeat=count))[: min(3**count // 2, MOST_MIXES)])
     seeds: list[Seed] = []
     for vector in mixes @ basis:
-        first = _doubled_along(point, vector, count)
+        # At the bifurcation's own value, the rest of the eigenspace leaves Newton's method singular.
+        first = _doubled_along(point, vector, count, seeds[0].point.q if seeds else point.q)
         if first is not None and not any(is_same_set(first, seed.point) for seed in seeds):
             seeds.append(Seed(first, origin, may_have_twin=count > 1))
     if not seeds:
@@ -486,7 +490,7 @@ def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
     return seeds
 
 
-def _doubled_along(point: Point[Cycle], vector: Array, count: int) -> Point[Cycle] | None:
+def _doubled_along(point: Point[Cycle], vector: Array, count: int, q: Array) -> Point[Cycle] | None:
     cycle, pushes = point.problem, [vector]
     for transfer in cycle.transfers(point)[:-1]:
         pushes.append(transfer @ pushes[-1])
@@ -506,7 +510,11 @@ def _doubled_along(point: Point[Cycle], vector: Array, count: int) -> Point[Cycl
     for step in nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * solution_at(point).size):
         across = direction if any(cycle.jumps) else hint
         first = correct_along(
-            double, double.guess + step * direction, across, tolerance=tolerance, rough=True
+            double,
+            np.append(double.guess[:-1], q) + step * direction,
+            across,
+            tolerance=tolerance,
+            rough=True,
         )
         if first is not None and double.is_valid(first):
             return first
