@@ -42,6 +42,7 @@ class Waiver(Enum):
     MANY_TURNS = "many-turns"
     NARROW = "narrow"
     SLOW = "slow"
+    SHALLOW = "shallow"
 
 
 class Gap(NamedTuple):

@@ -185,6 +185,11 @@ class Branches:
     def holds(self, point: SetPoint, but: FollowedBranch | None = None) -> bool:
         return any(branch.holds(point) for branch in self.followed if branch is not but)
 
+    def solutions_beside(self, q: float) -> list[Solution]:
+        """The cycles on the branches at values that cannot be told from `q`."""
+        entries = (entry for branch in self.followed for entry in branch.entries)
+        return [each for each, _ in entries if each.orbit is not None and abs(each.q[0] - q) < SAME]
+
     def cuts(self, specials: Iterable[SpecialPoint] | None = None) -> list[float]:
         """The ends of the range, and the values of the admissible bifurcations between them."""
         specials = self.special_points if specials is None else specials

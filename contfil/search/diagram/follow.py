@@ -233,6 +233,8 @@ class Follower:
             return None
         self._tried_at = period
         if found := endings.connections(point):
+            if endings.has_fold_ahead(point, found[0].special):
+                return None
             self.fresh += [
                 e.special for e in found[1:] if self.branches.register(e.special) is e.special
             ]

@@ -20,12 +20,12 @@ from contfil.search.portrait.points import (
     solve_point_sets,
     unsearched_modes,
 )
+from contfil.search.portrait.review import replayed
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver, first_of_each
 from contfil.search.scales import ALIKE, BESIDE, NARROW, UNROUND
 from contfil.sets.base import Seed, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
-from contfil.sets.cycles.replay import objection
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.point_set import PointSet, is_isolated, is_on_curve
 from contfil.sets.points.saddle import is_rest
@@ -227,14 +227,13 @@ class Replay(Task):
 
     def run(self) -> None:
         for point in self.branch.inner_points():
-            if is_cycle(point) and (fault := objection(point)):
-                where = self.state.branches.where(point.q[0])
-                text = f"At {where}, the {point.problem.kind} {point.problem.word} {fault}."
-                self._gaps = [Gap(Open.INCONSISTENT, text, self.place())]
-                return
+            where = self.state.branches.where(point.q[0])
+            for gap in replayed(point):
+                text = f"At {where}, {gap.text}"
+                self._gaps.append(Gap(gap.reason, text, self.place()) if gap.text else gap)
 
     def gaps(self) -> list[Gap]:
-        return self._gaps if self.branch in self.state.branches.followed else []
+        return first_of_each(self._gaps) if self.branch in self.state.branches.followed else []
 
 
 @dataclass(eq=False)
@@ -313,10 +312,12 @@ def _narrow_window(branch: FollowedBranch, special: SpecialPoint) -> Interval | 
         places = [k for k, entry in enumerate(branch.entries) if entry.special is special]
         beside = [e for j, e in enumerate(branch.entries) if j - 1 in places or j + 1 in places]
         others = [e.q[0] for _, e in branch.entries if e is not None and e is not special]
-        nearest = min(others, key=lambda q: abs(q - special.q[0]), default=np.inf)
-        low, high = sorted([special.q[0], nearest])
-        if any(entry.solution.stable for entry in beside) and high - low > SAME:
+        # Beside a fold, a multiplier can run from 1 to -1 while the parameter stands still.
+        apart = [q for q in others if abs(q - special.q[0]) > SAME]
+        if any(entry.solution.stable for entry in beside) and len(apart) == len(others):
             return None
+        nearest = min(apart, key=lambda q: abs(q - special.q[0]), default=np.inf)
+        low, high = sorted([special.q[0], nearest])
     return (low, high) if high - low < NARROW else None
 
 

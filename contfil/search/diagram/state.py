@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -58,5 +59,7 @@ class State:
 
     def search_at(self, q: float) -> PortraitSearch:
         """A search at one value that knows the sets on the branches."""
-        members = self.branches.members(q)
-        return PortraitSearch(self.system, np.array([q]), members, options=self.options)
+        members, beside = self.branches.members(q), partial(self.branches.solutions_beside, q)
+        return PortraitSearch(
+            self.system, np.array([q]), members, options=self.options, sets_beside=beside
+        )

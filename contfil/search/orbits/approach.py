@@ -10,7 +10,7 @@ from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.search.orbits.returns import Return, log_gap
 from contfil.search.scales import ALIKE, BESIDE
-from contfil.sets.base import SetPoint, solution_at
+from contfil.sets.base import SetPoint, Solution, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import is_rest
@@ -66,9 +66,13 @@ def _decay(point: Point[RestPoint], orbit: Trajectory, least: float = 0.0) -> fl
 
 def follows(point: SetPoint, loop: Return, tolerance: float) -> bool:
     solution = solution_at(point)
-    gap = max(np.abs(solution.low - loop.low).max(), np.abs(solution.high - loop.high).max())
     same_period = abs((loop.end - loop.start) / solution.period - 1) < 2 * tolerance
-    return bool(same_period and gap < tolerance * solution.size + RESOLUTION)
+    return bool(same_period) and has_extent(solution, loop, tolerance)
+
+
+def has_extent(solution: Solution, loop: Return, tolerance: float) -> bool:
+    gap = max(np.abs(solution.low - loop.low).max(), np.abs(solution.high - loop.high).max())
+    return bool(gap < tolerance * solution.size + RESOLUTION)
 
 
 def quarter_extents(orbit: Trajectory, count: int) -> Array:

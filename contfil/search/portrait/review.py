@@ -9,12 +9,12 @@ from contfil.results.portrait import Portrait
 from contfil.search.ledger import Step
 from contfil.search.portrait.laws import breaches_in_plane, is_planar
 from contfil.search.portrait.search import PortraitSearch
-from contfil.search.reasons import Gap, Open
+from contfil.search.reasons import Gap, Open, Waiver
 from contfil.search.remarks import Remarks
 from contfil.search.scales import NARROW
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
-from contfil.sets.cycles.replay import objection
+from contfil.sets.cycles.replay import is_too_shallow, objection
 from contfil.sets.spectrum import Stability
 
 
@@ -22,7 +22,7 @@ def review_sets(search: PortraitSearch, remarks: Remarks) -> None:
     """Replay each cycle, and see that each set has a verdict on its stability."""
     for point in filter(is_cycle, search.known):
         name = f"the replay of the cycle {point.problem.word}"
-        search.ledger.do(Step("replay", name, partial(_replay, point)))
+        search.ledger.do(Step("replay", name, partial(replayed, point)))
         if search.system.margin(np.array(point.data.orbit.extent)).min() < -NARROW:
             remarks.note(f"The cycle {point.problem.word} reaches beyond the bounds.")
     search.ledger.do(Step("law", "the stabilities", partial(_unknown_stabilities, search)))
@@ -36,9 +36,10 @@ def check_laws(search: PortraitSearch, portrait: Portrait) -> None:
         search.ledger.do(Step("law", "the laws of the plane", breaches))
 
 
-def _replay(point: SetPoint) -> Iterator[Gap]:
+def replayed(point: SetPoint) -> Iterator[Gap]:
     if is_cycle(point) and (fault := objection(point)):
-        yield Gap(Open.INCONSISTENT, f"the cycle {point.problem.word} {fault}.")
+        text = f"the {point.problem.kind} {point.problem.word} {fault}."
+        yield Gap(Waiver.SHALLOW) if is_too_shallow(point) else Gap(Open.INCONSISTENT, text)
 
 
 def _unknown_stabilities(search: PortraitSearch) -> Iterator[Gap]:

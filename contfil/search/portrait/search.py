@@ -1,6 +1,6 @@
 """Everything that exists at one parameter point, found without being told where to look."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,10 +14,10 @@ from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.search.ledger import Ledger, Step, Task
 from contfil.search.options import Options
-from contfil.search.orbits.approach import attracts, follows
+from contfil.search.orbits.approach import attracts, follows, has_extent
 from contfil.search.orbits.known import KnownSets, LimitSet
 from contfil.search.orbits.limit_sets import LAST_HORIZON, first_horizon, limit_set
-from contfil.search.orbits.returns import CLOSE_RETURN
+from contfil.search.orbits.returns import CLOSE_RETURN, Return
 from contfil.search.orbits.starts import Start, beside, launch, launch_from, separatrix_starts
 from contfil.search.portrait.families import Continua
 from contfil.search.portrait.points import find_points, search_memories, search_states
@@ -25,7 +25,7 @@ from contfil.search.portrait.return_map import starts_near_cycles
 from contfil.search.reasons import OF_VERDICT, Gap
 from contfil.search.remarks import state_text
 from contfil.search.scales import NARROW
-from contfil.sets.base import SetPoint, is_same_set, solution_at
+from contfil.sets.base import SetPoint, Solution, is_same_set, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.point_set import is_isolated
 from contfil.sets.points.rest_point import RestPoint
@@ -71,10 +71,7 @@ class FollowOrbit(Task):
         search, verdict, loop = self.search, self.limit.verdict, self.limit.loop
         if self.brief and verdict == Verdict.UNDECIDED:
             verdict = Verdict.SLOW
-        if loop is not None and (
-            search.continua.hold(loop)
-            or any(is_cycle(point) and follows(point, loop, CLOSE_RETURN) for point in search.known)
-        ):
+        if loop is not None and search.accounts_for(loop):
             return
         # Where an orbit ends in reversed time says nothing of the model, unless it closes.
         if self.orbit.system.sense < 0 and loop is None and verdict != Verdict.SLOW:
@@ -97,11 +94,27 @@ class PortraitSearch(KnownSets):
     basins: dict[SetPoint, Start] = field(default_factory=dict)  # a start for each attractor
     continua: Continua = field(default_factory=Continua)
     has_undecided: bool = False
+    # The sets of a diagram's branches at values that cannot be told from this one.
+    sets_beside: Callable[[], Iterable[Solution]] = tuple
 
     def learn(self, point: SetPoint) -> None:
         """Add a set that was found elsewhere."""
         if not any(is_same_set(point, known) for known in self.known):
             self.known.append(point)
+
+    def accounts_for(self, loop: Return) -> bool:
+        """Whether a closed orbit that was not solved for is a known cycle, or one of a family.
+
+        Near a saddle, its period and Newton's method hang on the parameter's last digits. Its
+        extremes do not.
+        """
+        return (
+            self.continua.hold(loop)
+            or any(is_cycle(point) and follows(point, loop, CLOSE_RETURN) for point in self.known)
+            or any(
+                each.stable and has_extent(each, loop, CLOSE_RETURN) for each in self.sets_beside()
+            )
+        )
 
     def follow(self, orbit: Integration, brief: bool = False) -> LimitSet:
         task = FollowOrbit(self, orbit, brief or orbit.system.sense < 0)

@@ -481,8 +481,10 @@ def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
     mixes = np.array(list(product((1, 0, -1), repeat=count))[: min(3**count // 2, MOST_MIXES)])
     seeds: list[Seed] = []
     for vector in mixes @ basis:
-        # At the bifurcation's own value, the rest of the eigenspace leaves Newton's method singular.
-        first = _doubled_along(point, vector, count, seeds[0].point.q if seeds else point.q)
+        first = _doubled_along(point, vector, count)
+        if first is not None and count > 1 and not seeds:
+            # At the bifurcation itself, the rest of the eigenspace makes the Jacobian singular.
+            point = solve_in_place(cycle, np.append(point.u[:-1], first.q), rough=True) or point
         if first is not None and not any(is_same_set(first, seed.point) for seed in seeds):
             seeds.append(Seed(first, origin, may_have_twin=count > 1))
     if not seeds:
@@ -490,7 +492,7 @@ def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
     return seeds
 
 
-def _doubled_along(point: Point[Cycle], vector: Array, count: int, q: Array) -> Point[Cycle] | None:
+def _doubled_along(point: Point[Cycle], vector: Array, count: int) -> Point[Cycle] | None:
     cycle, pushes = point.problem, [vector]
     for transfer in cycle.transfers(point)[:-1]:
         pushes.append(transfer @ pushes[-1])
@@ -511,7 +513,7 @@ def _doubled_along(point: Point[Cycle], vector: Array, count: int, q: Array) -> 
         across = direction if any(cycle.jumps) else hint
         first = correct_along(
             double,
-            np.append(double.guess[:-1], q) + step * direction,
+            double.guess + step * direction,
             across,
             tolerance=tolerance,
             rough=True,

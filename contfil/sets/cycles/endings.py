@@ -9,6 +9,7 @@ import numpy as np
 from contfil.continuation.problem import Point
 from contfil.flow.frame import RELATIVE_FLOOR
 from contfil.flow.trajectory import Trajectory
+from contfil.results.base import Array
 from contfil.results.kinds import BIFURCATIONS, SAME_FIELD, group_of
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, is_same_set, solution_at
 from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
@@ -111,16 +112,32 @@ def connections(point: Point[Cycle]) -> list[Ending]:
     return [e for e in endings if abs(e.special.q[0] - endings[0].special.q[0]) < RESOLUTION / 10]
 
 
+def _eigenvalues(connection: SpecialPoint) -> Array:
+    """Those of the saddle that it runs to."""
+    point = cast(Point[Connection], connection.point)
+    saddle = point.problem.saddles(point)[1].point
+    return saddle.problem.eigenvalues(saddle)
+
+
 def winds(connection: SpecialPoint) -> bool:
     """Whether a branch of cycles has endless folds on its way to a connection (Shilnikov).
 
     It has where the eigenvalue nearest to the imaginary axis is complex.
     """
-    point = connection.point
-    assert isinstance(point.problem, Connection)
-    saddle = point.problem.saddles(cast(Point[Connection], point))[1].point
-    values = saddle.problem.eigenvalues(saddle)
+    values = _eigenvalues(connection)
     return bool(values.size and values[np.argmin(np.abs(values.real))].imag)
+
+
+def has_fold_ahead(point: Point[Cycle], connection: SpecialPoint) -> bool:
+    """Whether a planar cycle must still change its stability, within reach of the digits.
+
+    Next to a saddle's loop it attracts if the eigenvalues have a negative sum (Andronov).
+    """
+    cycle, attracts = point.problem, solution_at(point).stable
+    if not cycle.system.planar or cycle.slides or connection.kind != "homoclinic":
+        return False
+    is_apart = max(abs(point.q[0] - connection.q[0]), abs(point.tangent[-1])) > NEGLIGIBLE
+    return bool(is_apart and attracts != (_eigenvalues(connection).real.sum() < 0))
 
 
 def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:

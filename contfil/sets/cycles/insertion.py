@@ -86,9 +86,11 @@ def _at_junctions(point: Point[Cycle]) -> list[Insertion]:
             and switch not in cycle.system.walls
         ):
             far = -junction.before[switch]
-            visible = cycle.system.sides(
-                point.data.z[cycle.first[k]], point.q, after, switch
-            ).is_visible(far)
+            sides = cycle.system.sides(point.data.z[cycle.first[k]], point.q, after, switch)
+            gap = np.abs(sides.speed(1) - sides.speed(-1)).max() / cycle.system.rate
+            if gap < NEGLIGIBLE and switch not in cycle.system.second_order:
+                continue  # the switch does not act on its normal speed, so nothing can slide
+            visible = sides.is_visible(far)
             if visible and after[switch]:
                 found.append(
                     Insertion(

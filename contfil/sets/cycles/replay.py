@@ -10,6 +10,7 @@ from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.cycles.junctions import Condition
 from contfil.sets.cycles.pieces import loop_word, without_slivers
 from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
@@ -31,6 +32,15 @@ def objection(point: Point[Cycle]) -> str:
         return "does not close when it is simulated"
     word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))
     return "" if word == cycle.word else f"has the word {word} when it is simulated"
+
+
+def is_too_shallow(point: Point[Cycle]) -> bool:
+    """Whether it crosses a threshold so slowly that a simulation's error decides what follows."""
+    walls = point.problem.system.walls
+    return any(
+        key.condition == Condition.INCOMING and key.switch not in walls and speed < CLOSES
+        for key, speed in point.problem.conditions(point).items()
+    )
 
 
 def true_flow(
