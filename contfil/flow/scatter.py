@@ -13,6 +13,11 @@ def scatter(count: int, size: int, offset: int = 0) -> Array:
     return (0.5 + index * _golden_ratio(size) ** -np.arange(1.0, size + 1)) % 1
 
 
+def slant(size: int) -> Array:
+    """A direction that no symmetry of a model is likely to keep, or to keep apart from another."""
+    return np.sqrt(np.arange(2.0, 2 + size))
+
+
 @cache
 def _golden_ratio(size: int) -> float:
     ratio = 2.0

@@ -11,7 +11,7 @@ import numpy as np
 from contfil.errors import InputError
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.deadline import check_time
-from contfil.flow.frame import FREE, Frame, dimension
+from contfil.flow.frame import FREE, Frame
 from contfil.flow.kernels.corrector import has_corrector
 from contfil.flow.kernels.records import (
     ROWS,
@@ -33,6 +33,7 @@ from contfil.flow.packing import Layout
 from contfil.flow.scatter import scatter
 from contfil.flow.signs import with_signs
 from contfil.flow.stiffness import FEW_WASTED, MANY_WASTED, Stepping, is_widely_spread, wasted_steps
+from contfil.flow.structure import Structure
 from contfil.flow.trajectory import Trajectory
 from contfil.flow.volleys import Arcs, Volleys
 from contfil.hybrid.resolution import Future
@@ -48,7 +49,7 @@ MOST_HALVINGS = 8
 OVERHANG = 1.0  # widths of the bounds by which a cycle may reach beyond them, at first
 
 
-class System:
+class System(Structure):
     """States are scaled by the width of their bounds, and each free parameter runs over [0, 1].
 
     Use it under `double_precision`. A mode is a tuple, or an array with one for each point.
@@ -61,31 +62,18 @@ class System:
         stepping: Stepping | None = None,
     ) -> None:
         equations = model._equations
+        super().__init__(equations)
         self.model = model
         self.ranges = dict(ranges or {})
         self.free = len(self.ranges)
         self.stepping = stepping or Stepping()
         self.kernels = self._integrators = kernels_for(equations)
-        self.count = len(model.states)
-        self.size = dimension(equations)  # with the clock of a forced model
-        self.forced = equations.period is not None
-        self.switches = equations.switches
         self.all_off: Mode = (-1,) * len(self.switches)
-        self.second_order = [k for k, switch in enumerate(self.switches) if switch.second_order]
         self.all_on: Mode = tuple(-1 if switch.reset else 1 for switch in self.switches)
-        self.surfaces = equations.surfaces  # of the resets
-        self.walls = [k for k, switch in enumerate(self.switches) if switch.is_wall]
         self.spelling = spelling_of(equations)
-        # A memory or a jump keeps time from running backward, and counts as one more dimension.
-        self.has_memory = any(switch.hysteresis for switch in self.switches) or bool(self.surfaces)
-        self.in_plane = self.size == 2 and not self.forced
         self.level_set = model._level_set
         self.states = model.states if self.level_set is None else self.level_set.states
         self.is_drawn_in_plane = self.in_plane and self.level_set is None
-        # Orbits in the plane cannot cross, but for that. That rules out chaos.
-        self.planar = self.in_plane and not self.has_memory
-        self.may_be_chaotic = self.size + self.has_memory > 2
-        self.may_cycle = self.size + self.has_memory > 1
         self._rtol = INTEGRATION  # of shooting
         self.stride: float | None = None  # the longest step in q, where it is not the usual one
         box = np.array([*model.bounds.values(), *[(0.0, 1.0)] * self.forced])

@@ -19,7 +19,7 @@ class Options:
     # With more branches of one depth, the next has far more, each twice as costly, and is left
     # out. None follows them however many they are.
     crowded: int | None = 12
-    most_work: int = 400  # branches, audits or special points, at which the search gives up
+    most_work: int = 400  # branches or audits, at which the search gives up
 
 
 PORTRAIT = Options(newton_starts=512, orbit_starts=32, radii=48)

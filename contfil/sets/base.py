@@ -11,6 +11,7 @@ import numpy as np
 
 from contfil.continuation.branching import branch_directions, leave_branch_point
 from contfil.continuation.problem import Key, Point, Problem
+from contfil.flow.scatter import slant
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
@@ -59,7 +60,7 @@ class Solution:
         """The extent of its orbit in a direction that no symmetry of a model is likely to keep."""
         assert self.orbit is not None
         count = len(self.low)
-        direction = np.sqrt(np.arange(2.0, 2 + count)) / count
+        direction = slant(count) / count
         dense = (self.orbit.states[:, :, :count] @ direction)[:, :, None]
         return np.array(replace(self.orbit, dense=dense, size=1).extent)
 

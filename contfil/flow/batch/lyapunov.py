@@ -15,6 +15,7 @@ from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalle
 from contfil.flow.batch.polynomial import value
 from contfil.flow.batch.step import Trial, attempt
 from contfil.flow.lanes import choose, greater, stored, total
+from contfil.flow.scatter import slant
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.hybrid.dynamics import any_of, normal_speeds, pick
@@ -46,8 +47,7 @@ class Lyapunov:
     further_columns: ClassVar[int] = 0
 
     def begin(self, starts: Starts, s: Settings) -> Stretching:
-        # No symmetry of a model is likely to keep this direction apart from the fastest.
-        direction = jnp.sqrt(jnp.arange(2.0, 2 + len(starts.x)))
+        direction = jnp.asarray(slant(len(starts.x)))
         if held := self.equations.held:  # a latch cannot be changed a little
             direction *= ~np.isin(range(len(starts.x)), held) | (len(held) == len(starts.x))
         tangent = jnp.ones_like(starts.x) * (direction / jnp.linalg.norm(direction))[:, None]

@@ -21,6 +21,7 @@ from contfil.flow.batch.polynomial import turning_point, value
 from contfil.flow.batch.rest import balance
 from contfil.flow.batch.step import INSTANT, Trial, attempt
 from contfil.flow.lanes import choose, greater, largest, stored, total
+from contfil.flow.scatter import slant
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import TERMS, Stepper
 from contfil.hybrid.dynamics import select, weights_of
@@ -138,7 +139,7 @@ class Measuring:
         """The quantities at the `PLACES`, and beside the first of them."""
         equations, orbits = self.equations, lanes.orbits
         # Unlike shares, so that no difference of two states stays as it is.
-        shares = np.sqrt(np.arange(2.0, 2 + len(orbits.x)))[:, None]
+        shares = slant(len(orbits.x))[:, None]
 
         def at(place: Array) -> Array:
             x = value(trial.dense, place[0] * trial.reach) * (1 + place[1] * shares)

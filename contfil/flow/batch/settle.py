@@ -16,6 +16,7 @@ from contfil.flow.batch.tally import Tally, add_step, new_tally
 from contfil.flow.lanes import choose, greater, largest, stored
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
+from contfil.flow.structure import Structure
 from contfil.flow.verdict import Verdict
 from contfil.model.equations import Equations
 
@@ -59,10 +60,7 @@ class Settle:
 
     @property
     def _may_wander(self) -> bool:
-        """Chaos and tori need three dimensions, of which forcing, a memory or a jump can be one."""
-        remembers = any(switch.hysteresis for switch in self.equations.switches)
-        remembers |= bool(self.equations.resets)
-        return len(self.equations.states) + self._forced + remembers > 2
+        return Structure(self.equations).may_be_chaotic
 
     def begin(self, starts: Starts, s: Settings) -> Settling:
         orbits = begin(self.equations, starts, s)

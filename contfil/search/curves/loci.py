@@ -28,7 +28,7 @@ from contfil.tolerances import RESOLUTION, SAME
 
 # In the unit square of the parameters:
 SAME_POINT = 20 * SAME  # two curves that locate one point agree to this
-STANDSTILL = 10 * SAME  # for a doubling of the period. The way still to go is then far less.
+DIVERGING = 10 * SAME  # for a doubling of the period. The way still to go is then far less.
 STEP_SAMPLES = 33  # of a step, among which the nearest to a point is sought
 RECHECK = 8  # steps between two looks for a curve that is being retraced
 DUPLICATE = "duplicate"
@@ -225,7 +225,7 @@ class BifurcationCurves:
         if inner.problem.admissibility(inner).get(BOUNDS, 1.0) < BESIDE and _nears_edge(inner):
             return BOUNDS
         half.last = self._nearest(point.q, BESIDE)
-        if half.last is None and _lingers(inner, 100 * STANDSTILL):
+        if half.last is None and _period_diverges(inner, 100 * DIVERGING):
             name = _looped(inner.problem, curve.kind)
             half.last = self._register(name, point.q, inner, curve.kind, BESIDE)
         return None if half.last is None else half.last.kind
@@ -295,11 +295,11 @@ def _limit_ahead(point: Point[Any], kind: str) -> Iterator[tuple[str, Array]]:
         yield join_kinds(kind, names[before == after]), point.q + heading * distances[k]
     if isinstance(problem, Connection):
         yield from _saddle_ends(point, kind)
-    if _lingers(point, STANDSTILL):
+    if _period_diverges(point, DIVERGING):
         yield _looped(problem, kind), point.q
 
 
-def _lingers(point: Point[Any], share: float) -> bool:
+def _period_diverges(point: Point[Any], share: float) -> bool:
     """Whether the parameters move by less than `share` while the orbit's duration doubles."""
     problem = point.problem
     if not isinstance(problem, MultipleShooting) or problem.system.forced:

@@ -46,7 +46,9 @@ from contfil.sets.points.tangency import INTERSECTION
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
-RETRY_GROWTH = 1.05  # of the period, between attempts to find where a lingering cycle ends
+RETRY_GROWTH = (
+    1.05  # of the period, between attempts to find where a cycle of diverging period ends
+)
 # Explicit steps, or a tenth as many implicit ones, over points that stand still in the parameter.
 CANARD_STEPS = 30_000
 
@@ -133,7 +135,7 @@ class Follower:
         if (
             is_cycle(point)
             and special.kind == "two-fold"
-            and (ending := endings.pinch(point, self.branches.special_points))
+            and (ending := endings.at_two_fold(point, self.branches.special_points))
         ):
             return self._enter(*_noted(ending, point)).kind
         last = self.branch.entries[-1].special
@@ -220,14 +222,14 @@ class Follower:
         ending = endings.collapse(point, self.branches.special_points)
         if ending is None and (special := drop_segment(point)) is not None:
             ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
-        if ending is None and endings.is_lingering(point):
-            ending = self._linger(point)
+        if ending is None and endings.period_diverges(point):
+            ending = self._infinite_period(point)
         if ending is None:
             return None
         self.branch.gaps.append((point, ending.solution.q[0]))
         return self._enter(*ending).kind
 
-    def _linger(self, point: Point[Cycle]) -> endings.Ending | None:
+    def _infinite_period(self, point: Point[Cycle]) -> endings.Ending | None:
         period = point.problem.period(point)
         if period < RETRY_GROWTH * self._tried_at:
             return None
@@ -241,8 +243,8 @@ class Follower:
             if endings.winds(found[0].special):
                 self.branch.windings.append(self._last_turn(found[0].special.q[0]))
             return found[0]
-        ending = endings.bottleneck(point, self.branches.special_points)
-        return endings.standstill(point) if ending is None else _noted(ending, point)
+        ending = endings.at_new_point(point, self.branches.special_points)
+        return endings.at_singular_point(point) if ending is None else _noted(ending, point)
 
     def _last_turn(self, limit: float) -> tuple[float, float]:
         """The interval that holds all further turns of a branch which winds in to a value."""
@@ -261,7 +263,7 @@ class Follower:
             return BOUNDS
         if is_rest(last) and min(last.problem.boundary_tests(last).values(), default=1) < SAME:
             return THRESHOLD  # a root vanishes there, and the other side's branch locates it
-        if is_cycle(last) and (ending := endings.pinch(last, self.branches.special_points)):
+        if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (ending := endings.loop_to_two_fold(last)):
             return self._enter(*ending).kind

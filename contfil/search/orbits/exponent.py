@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contfil.flow.scatter import slant
 from contfil.flow.system import System, as_mode
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
@@ -36,12 +37,7 @@ def stretching(system: System, orbit: Trajectory, q: Array, rtol: float) -> tupl
     units[:, : system.count][:, alive] = np.abs(z[:, : system.count][:, alive])
     flows = after.rates / units * (not system.forced)
     flows /= np.linalg.norm(flows, axis=1, keepdims=True) + TINY
-    # No symmetry of a model is likely to keep this direction apart from the fastest.
-    vector = (
-        np.sqrt(np.arange(2.0, 2 + system.size))
-        * units[0]
-        * (np.arange(system.size) < system.count)
-    )
+    vector = slant(system.size) * units[0] * (np.arange(system.size) < system.count)
     vector[: system.count][system.populations & ~alive] = 0.0
     growth = np.zeros(len(maps))
     for k, (transfer, unit, flow) in enumerate(zip(maps, units, flows, strict=True)):

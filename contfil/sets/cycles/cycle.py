@@ -1,15 +1,14 @@
 """Cycles: standard, sliding and crossing, stable or not."""
 
-from collections.abc import Iterable, Sequence
-from itertools import combinations, compress, product
+from collections.abc import Sequence
+from itertools import combinations, compress
 from typing import Self, TypeGuard
 
 import numpy as np
-from scipy.linalg import qr
 
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
-from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point, null_space
+from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
@@ -19,17 +18,16 @@ from contfil.sets.base import (
     BOUNDS,
     SINGULAR,
     Details,
-    Seed,
     SetPoint,
     Solution,
     SpecialPoint,
     Unstarted,
-    is_same_set,
     solution_at,
     switch_branches,
 )
 from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
+from contfil.sets.cycles.doubling import doubled_cycles
 from contfil.sets.cycles.junctions import Condition
 from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_jumps, work_at
 from contfil.sets.cycles.shooting import PHASE_DRIFT, MultipleShooting, Shots
@@ -50,8 +48,6 @@ MOST_TURNS, STEPS_PER_TURN = 64, 8  # that are looked for, and the fewest steps 
 WELL_CONDITIONED = 1e-4
 # Gauss's rule, mapped to [0, 1].
 GAUSS_PLACES, GAUSS_WEIGHTS = np.add(np.polynomial.legendre.leggauss(6), [[1], [0]]) / 2
-MOST_MIXES = 40  # of the eigenvectors of a multiple doubling: all those of four
-DOUBLING_NUDGES = (1, 0.1, 10, 0.01)
 
 
 def _phase_normal(rates: Array, nodes: Array) -> Array:
@@ -440,7 +436,7 @@ class Cycle(MultipleShooting):
                 z,
                 summary,
                 details,
-                emerging_branches=lambda origin: _doubled(origin, point),
+                emerging_branches=lambda origin: doubled_cycles(origin, point),
             )
         on_circle = values[(np.abs(np.abs(values) - 1) < SAME) & (values.imag > SAME)]
         if key in (MULTIPLE, TORUS) and on_circle.size:
@@ -465,59 +461,3 @@ def cycle_along(
 
 def is_cycle(point: SetPoint) -> TypeGuard[Point[Cycle]]:
     return isinstance(point.problem, Cycle)
-
-
-def _doubled(origin: SpecialPoint, point: Point[Cycle]) -> Iterable[Seed]:
-    """Two turns of the cycle, pushed apart along each eigenvector of the multiplier -1.
-
-    Where symmetry makes that multiplier multiple, branches leave in several directions of its
-    eigenspace. They are sought where like parts move together, against each other, or alone.
-    """
-    cycle = point.problem
-    count = max(1, int(np.sum(np.abs(cycle.multipliers(point) + 1) < SAME)))
-    basis = null_space(cycle.monodromy(point) + np.eye(cycle.system.size), count)
-    pivots = qr(basis[:, : cycle.system.count], pivoting=True)[2][:count]
-    basis = np.linalg.solve(basis[:, pivots], basis)  # each row moves one of these states alone
-    mixes = np.array(list(product((1, 0, -1), repeat=count))[: min(3**count // 2, MOST_MIXES)])
-    seeds: list[Seed] = []
-    for vector in mixes @ basis:
-        first = _doubled_along(point, vector, count)
-        if first is not None and count > 1 and not seeds:
-            # At the bifurcation itself, the rest of the eigenspace makes the Jacobian singular.
-            point = solve_in_place(cycle, np.append(point.u[:-1], first.q), rough=True) or point
-        if first is not None and not any(is_same_set(first, seed.point) for seed in seeds):
-            seeds.append(Seed(first, origin, may_have_twin=count > 1))
-    if not seeds:
-        origin.unstarted = Unstarted("its doubled cycle")
-    return seeds
-
-
-def _doubled_along(point: Point[Cycle], vector: Array, count: int) -> Point[Cycle] | None:
-    cycle, pushes = point.problem, [vector]
-    for transfer in cycle.transfers(point)[:-1]:
-        pushes.append(transfer @ pushes[-1])
-    once = cycle.pieces(point.u)
-    double = Cycle(cycle.system, once.then(once._replace(z=once.z + cycle.shift)), point.q)
-    if (found := double.evaluate(double.guess)) is None:
-        return None
-    # Of the null vectors, take the one whose two turns are opposite.
-    push = np.vstack([pushes, -np.array(pushes)]) / found.data.stretch
-    hint = np.append(push, np.zeros(len(double.guess) - double.nodes))
-    plane = null_space(found.jacobian, 1 + count)
-    hint /= np.linalg.norm(hint)
-    direction = (plane @ hint) @ plane
-    direction /= np.linalg.norm(direction)
-    # Within an eigenspace, only the cubic terms tell the directions apart, and need a longer step.
-    nudge, tolerance = (cycle.nudge, TOLERANCE) if count == 1 else (5 * cycle.nudge, EXACT)
-    for step in nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * solution_at(point).size):
-        across = direction if any(cycle.jumps) else hint
-        first = correct_along(
-            double,
-            double.guess + step * direction,
-            across,
-            tolerance=tolerance,
-            rough=True,
-        )
-        if first is not None and double.is_valid(first):
-            return first
-    return None

@@ -20,9 +20,9 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 SLOW = 0.1  # of the cycle's greatest speed
 NEAR = 3e-3  # of the cycle's size: near enough to a saddle to solve for the connection
-PINCHED = 10 * SAME  # how near a junction gets to a two-fold before rounding takes over
+AT_TWO_FOLD = 10 * SAME  # how near a junction gets to a two-fold before rounding takes over
 CONVERGED = 100 * SAME  # of the range: near enough to a bifurcation that no other lies between
-LINGERING = 0.01  # the parameter changes by less than this while the period grows by a factor e
+DIVERGING = 0.01  # the parameter changes by less than this while the period grows by a factor e
 # Toward a saddle-node on the cycle the period grows as 1 / sqrt(way to go), so this ratio is 1/2.
 SQUARE_ROOT_LAW = (0.4, 0.55)
 # The parameter's share of a branch's tangent, below which a stiff cycle is a canard. It falls
@@ -60,10 +60,10 @@ def collapse(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | Non
     return None
 
 
-def is_lingering(point: Point[Cycle]) -> bool:
+def period_diverges(point: Point[Cycle]) -> bool:
     """Whether the period grows while the parameter nearly stands still."""
     growth = point.problem.period_growth(point)
-    return not point.problem.system.forced and bool(abs(point.tangent[-1]) < LINGERING * growth)
+    return not point.problem.system.forced and bool(abs(point.tangent[-1]) < DIVERGING * growth)
 
 
 def _slow_steps(orbit: Trajectory) -> list[int]:
@@ -88,7 +88,7 @@ def _passages(point: Point[Cycle], reach: float) -> list[tuple[float, Point[Rest
 
 
 def connections(point: Point[Cycle]) -> list[Ending]:
-    """The connections on which a lingering cycle is about to end: one, or several in a loop."""
+    """The connections on which a cycle of diverging period is about to end: one, or several in a loop."""
     cycle, orbit, solution = point.problem, point.data.orbit, solution_at(point)
     passages = _passages(point, NEAR)
     twice, work = Trajectory.join([orbit, orbit.delayed(orbit.end)]), np.tile(cycle.work(point), 2)
@@ -140,8 +140,8 @@ def has_fold_ahead(point: Point[Cycle], connection: SpecialPoint) -> bool:
     return bool(is_apart and attracts != (_eigenvalues(connection).real.sum() < 0))
 
 
-def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
-    """The known bifurcation of a point of rest that is about to appear on a lingering cycle."""
+def at_new_point(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
+    """The known bifurcation of a point of rest that is about to appear on a cycle of diverging period."""
     solution, states = solution_at(point), point.data.orbit.samples()[1]
     growth, (least, most) = point.problem.period_growth(point), SQUARE_ROOT_LAW
     for special in known:
@@ -173,15 +173,15 @@ def bottleneck(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | N
     return None
 
 
-def pinch(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
+def at_two_fold(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
     """The known two-fold at which a cycle's junction has arrived.
 
     The sliding field is 0 / 0 there, so the branch cannot locate it or step across it. The same
     holds where tangent points run into a point at which the field itself is 0 / 0.
     """
     for special in known:
-        near = np.abs(point.data.z[point.problem.first] - special.z).max(axis=1).min() < PINCHED
-        if not (near and abs(special.q[0] - point.q[0]) < PINCHED):
+        near = np.abs(point.data.z[point.problem.first] - special.z).max(axis=1).min() < AT_TWO_FOLD
+        if not (near and abs(special.q[0] - point.q[0]) < AT_TWO_FOLD):
             continue
         last = replace(solution_at(point), q=special.q)
         if special.kind == "two-fold":
@@ -196,7 +196,7 @@ def pinch(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
 
 
 def loop_to_two_fold(point: Point[Cycle]) -> Ending | None:
-    """The end of a branch whose sliding runs into a two-fold. In the plane, see `pinch`.
+    """The end of a branch whose sliding runs into a two-fold. In the plane, see `at_two_fold`.
 
     The sliding field is 0 / 0 there, so the value is the limit of the branch.
     """
@@ -232,7 +232,7 @@ def underflows(point: Point[Cycle]) -> bool:
     return bool(sizes.min(initial=1.0) < 10 * RELATIVE_FLOOR)
 
 
-def standstill(point: Point[Cycle]) -> Ending | None:
+def at_singular_point(point: Point[Cycle]) -> Ending | None:
     """The end of a cycle at a point where the field has no Jacobian, and so no connection.
 
     The value is the limit of the branch, taken once it has stopped moving in ten digits.

@@ -7,6 +7,7 @@ import numpy as np
 
 from contfil.continuation.problem import Evaluation, Key, Point
 from contfil.flow.local import Local
+from contfil.flow.scatter import slant
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.results.modes import Mode
@@ -63,7 +64,7 @@ class PointSet(DefiningSystem):
         That is so for x * sqrt(x^2 + y^2) at the origin. Elsewhere the step is zero.
         """
         size, cut = self.system.size, len(u) - self.free
-        step = ROUNDING / 10 * np.sqrt(np.arange(2.0, 2 + size))
+        step = ROUNDING / 10 * slant(size)
         y = u[:cut] + np.outer([0, 1, -1], np.pad(step, (0, cut - size)))
         here, ahead, behind = self.local(y, np.tile(u[cut:], (3, 1))).field
         has_limit = np.abs(ahead - behind).max() < NEGLIGIBLE * self.system.rate

@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from contfil.flow.scatter import slant
 from contfil.results.base import Array
 from contfil.results.diagram import Branch, Diagram
 from contfil.results.kinds import CYCLES, TANGENT_POINT, group_of
@@ -187,8 +188,8 @@ def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
     if len(a.parameter) < 3 or np.abs(marks(a) - marks(b)).max() > SAME:
         return False
     if a.orbit_x.size:  # two oscillators have the same extremes in phase and out of phase
-        slant = np.sqrt(np.arange(2.0, 2 + len(widths))) / widths
-        extents = [np.ptp(each.orbit_x @ slant, axis=1).max() for each in (a, b)]
+        direction = slant(len(widths)) / widths
+        extents = [np.ptp(each.orbit_x @ direction, axis=1).max() for each in (a, b)]
         if abs(extents[0] - extents[1]) > NEAR * max(extents):
             return False
     return not abs(np.log(a.period.min() / b.period.min())) > BESIDE
