@@ -202,14 +202,14 @@ def test_a_cycle_that_does_not_exist_fails_its_replay(model, right, monkeypatch)
 
 def test_a_change_with_no_bifurcation_is_narrowed_down(monkeypatch, model, right):
     """A cycle is said to repel beyond one value, with nothing to mark it."""
-    branch, measure = crossing(right), Cycle.measure
-    value = np.median(branch.parameter[branch.stable])
+    cycling = [each for each in right.regimes if any("cycle" in a.kind for a in each.attractors)]
+    value, measure = np.mean(max((each.range for each in cycling), key=np.ptp)), Cycle.measure
     share = np.interp(value, right.range, (0, 1))
 
     def flipped(cycle, point):
         solution = measure(cycle, point)
         unstable = replace(solution, stability=type(solution.stability).UNSTABLE)
-        return unstable if cycle.word == "-+" and point.q[0] > share else solution
+        return unstable if point.q[0] > share else solution
 
     monkeypatch.setattr(Cycle, "measure", flipped)
     changes = [d for d in contfil.diagram(model).doubts if "attractors change" in d.text]

@@ -19,7 +19,7 @@ from contfil.sets.cycles.insertion import Insertion, _insert
 
 def far(x, y, p):
     """A threshold that no orbit meets. With it, these systems are one model with the others."""
-    return y - 1e9
+    return y - 1e4
 
 
 def smooth(field):

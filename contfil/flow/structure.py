@@ -5,7 +5,7 @@ from contfil.model.equations import Equations
 
 
 class Structure:
-    """Every analysis asks this one record, so that all agree on what is planar or may be chaotic."""
+    """Every analysis asks this record, so that all agree on what is planar or may be chaotic."""
 
     def __init__(self, equations: Equations) -> None:
         self.count = len(equations.states)

@@ -114,8 +114,10 @@ class FollowedBranch:
     def inner_points(self) -> list[SetPoint]:
         """Up to three, far from each other and none at a bifurcation."""
         ordinary = {id(solution) for solution, special in self.entries[1:-1] if special is None}
-        points = [point for _, point in self.steps if id(point.memo.get("solution")) in ordinary]
-        return list(dict.fromkeys(points[len(points) * k // 4] for k in (1, 2, 3) if points))
+        steps = [(a, b) for a, b in self.steps if id(b.memo.get("solution")) in ordinary]
+        way = np.cumsum([np.linalg.norm(b.u - a.u) for a, b in steps])
+        places = (np.argmin(np.abs(way - way[-1] * k / 4)) for k in (1, 2, 3) if steps)
+        return list(dict.fromkeys(steps[place][1] for place in places))
 
     def passes_near(self, solutions: Array) -> Array:
         """Which of these solutions of a point set lie on this branch, as far as its steps show."""

@@ -64,6 +64,7 @@ class Follower:
     branches: Branches
     branch: FollowedBranch
     fresh: list[SpecialPoint] = field(default_factory=list)
+    halves: list[Seed] = field(default_factory=list)  # on the cycles whose doublings it ends at
     _tried_at: float = 0.0
     _canard_steps: int = 0
 
@@ -177,10 +178,17 @@ class Follower:
                     found is not None
                     and (special := found.problem.special_point(found, DOUBLING)) is not None
                 ):
+                    self._seed_half(found)
                     return replace(special, ends_branch=True)
                 if key == BRANCH_POINT:  # its other branch is the shorter cycle, run several times
                     raise Stalled("it runs into a cycle of fewer turns")
         return stop.point.problem.special_point(stop.point, key)
+
+    def _seed_half(self, doubling: Point[Cycle]) -> None:
+        """A doubled cycle can be found before the one that bears it."""
+        cycle, way = doubling.problem, doubling.heading().tangent
+        if (beside := correct_along(cycle, doubling.u + cycle.nudge * way, way)) is not None:
+            self.halves += [Seed(beside)] * (cycle.is_valid(beside) and 0 < beside.q[0] < 1)
 
     def _doubling_of(self, single: Cycle) -> Point[Cycle] | None:
         """The point near a cycle's guess at which a multiplier is -1."""

@@ -171,7 +171,8 @@ def too_deep(state: State, depth: int, q: float) -> Gap | None:
         return Gap(Waiver.DOUBLINGS, text)
     for full in range(depth) if crowded is not None else ():
         counts = [sum(b.depth == d > 0 for b in state.branches.followed) for d in (full, full + 1)]
-        if crowded is not None and (counts[0] > crowded or counts[1] > 2 * crowded):
+        # A crowded depth is the last to be entered. One with twice as many is itself given up.
+        if crowded and ((counts[0] > crowded and state.depth == full) or counts[1] > 2 * crowded):
             return Gap(
                 Waiver.DOUBLINGS,
                 f"Cycles of many turns abound, so period doublings are followed in full only "
@@ -185,6 +186,8 @@ def take_up(state: State, follower: Follower) -> None:
     branch, ledger = follower.branch, state.ledger
     for special in reversed(follower.fresh):  # the first then runs first
         ledger.open(BranchOff(state, special, branch))
+    for seed in follower.halves:
+        ledger.open(Follow(state, seed, max(0, branch.depth - 1)))
     if branch not in state.branches.followed:
         return
     if branch.failure is None:

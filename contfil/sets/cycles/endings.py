@@ -88,7 +88,7 @@ def _passages(point: Point[Cycle], reach: float) -> list[tuple[float, Point[Rest
 
 
 def connections(point: Point[Cycle]) -> list[Ending]:
-    """The connections on which a cycle of diverging period is about to end: one, or several in a loop."""
+    """The connections on which a cycle is about to end: one, or several in a loop."""
     cycle, orbit, solution = point.problem, point.data.orbit, solution_at(point)
     passages = _passages(point, NEAR)
     twice, work = Trajectory.join([orbit, orbit.delayed(orbit.end)]), np.tile(cycle.work(point), 2)
@@ -141,7 +141,7 @@ def has_fold_ahead(point: Point[Cycle], connection: SpecialPoint) -> bool:
 
 
 def at_new_point(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
-    """The known bifurcation of a point of rest that is about to appear on a cycle of diverging period."""
+    """The known bifurcation of a point of rest that is about to appear on a cycle."""
     solution, states = solution_at(point), point.data.orbit.samples()[1]
     growth, (least, most) = point.problem.period_growth(point), SQUARE_ROOT_LAW
     for special in known:
