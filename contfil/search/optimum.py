@@ -21,7 +21,7 @@ from contfil.sets.points.tangency import Tangency
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 LEAST_SAMPLES = 5  # in each regime, and `NEAR` apart at most: they bracket what is solved for
-GOLDEN = (3 - 5**0.5) / 2
+GOLDEN = (3 - 5**0.5) / 2  # fixed by the method
 
 
 class Goal(NamedTuple):

@@ -7,6 +7,7 @@ from contfil.tolerances import SAME
 # A step aside from something that has been located: clear of its error, and short of all else.
 BESIDE = 100 * SAME
 # Windows and cascades are endless, so what is narrower than this is not entered.
+# It is fixed, since the manual's waivers name it and it decides what is listed.
 NARROW = 1e-3
 # Within this, a linearisation or a straight line is a fair guide.
 NEAR = 0.02
@@ -15,5 +16,5 @@ ALIKE = 0.15
 # An orbit that gets this many widths away has left for good.
 FAR = 1e3
 # Bifurcations often lie at round values, so a value that is tried is moved by this factor.
-# It stays below 1 by a little, and so can be neither doubled nor halved.
+# It is fixed a little below 1.
 UNROUND = 0.987

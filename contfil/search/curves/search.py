@@ -24,7 +24,8 @@ from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.shooting import MultipleShooting
 from contfil.sets.loci.locus import start_locus
 
-LINES = (0.3419, 0.6733, 0.002, 0.998)  # in each direction; every open curve meets the last two
+# Fixed places in the unit square, in each direction. Every open curve meets the last two.
+LINES = (0.3419, 0.6733, 0.002, 0.998)
 BOX = 0.0123  # half the side of the square that is searched round a special point
 MOST_BOXES = 60  # special points, at which the search gives up
 CHECKS = 4  # points in a region, at all of which the attractors should be the same

@@ -33,7 +33,8 @@ CANARD, CHATTER = "canard", "chatter"
 VIRTUAL = "virtual"  # the field cannot be followed further beyond its threshold
 THRESHOLD = "threshold"
 
-FEW_JUMPS = 4  # a cycle with more counts as one of many turns
+# A cycle with more jumps counts as one of many turns. It is fixed, as it decides what is waived.
+FEW_JUMPS = 4
 SIMULTANEOUS = RESOLUTION / 10  # of the range: nothing is sought between bifurcations this near
 
 

@@ -22,7 +22,7 @@ from contfil.search.diagram.branches import (
     FollowedBranch,
     point_between,
 )
-from contfil.search.scales import BESIDE
+from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.base import (
     BOUNDS,
     FORK_REACH,
@@ -46,9 +46,6 @@ from contfil.sets.points.tangency import INTERSECTION
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
-RETRY_GROWTH = (
-    1.05  # of the period, between attempts to find where a cycle of diverging period ends
-)
 # Explicit steps, or a tenth as many implicit ones, over points that stand still in the parameter.
 CANARD_STEPS = 30_000
 
@@ -239,7 +236,7 @@ class Follower:
 
     def _infinite_period(self, point: Point[Cycle]) -> endings.Ending | None:
         period = point.problem.period(point)
-        if period < RETRY_GROWTH * self._tried_at:
+        if period < (1 + NEAR) ** 2 * self._tried_at:  # it is too soon for another attempt
             return None
         self._tried_at = period
         if found := endings.connections(point):

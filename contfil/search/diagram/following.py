@@ -32,8 +32,8 @@ from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.shared import SharedEquilibrium, as_listed
 from contfil.tolerances import NEGLIGIBLE, SAME
 
-# The values at which half of Newton's starts hold the parameter. A model is often degenerate at
-# the very ends of its range.
+# Fixed places all over the range, at which half of Newton's starts hold the parameter. A model is
+# often degenerate at the very ends.
 HELD_VALUES = (BESIDE, UNROUND / 4, UNROUND / 2, UNROUND * 3 / 4, 1 - BESIDE)
 
 

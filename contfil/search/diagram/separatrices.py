@@ -24,10 +24,10 @@ from contfil.tolerances import NEGLIGIBLE, SAME, SEARCH
 STEPS = 100  # of a separatrix: about three turns
 # A separatrix that winds across the threshold can hit a saddle after any number of turns, so
 # connections are sought with this many flights off the threshold: one more for a loop.
+# It is fixed, since it decides which connections are listed.
 FLIGHTS = 2
-# Bisection gives up where, at these counts, the distance is still this share of that at the first.
-# The share is below 1, by less than any approach to a saddle gains.
-CHECKS, NO_PROGRESS = (6, 9, 16), 0.93
+CHECKS = (6, 9, 16)  # bisections, after which the distance to the saddle must have shrunk
+NO_PROGRESS = 0.93  # of that distance. It is fixed a little below 1, which any approach undercuts.
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
 

@@ -35,7 +35,7 @@ class Stage(IntEnum):
     EXPLAIN = 9
 
 
-POINTS, LAST = -np.inf, np.inf
+POINTS, LAST = -np.inf, np.inf  # fixed depths, before and after those of all cycles
 
 
 @dataclass(eq=False)

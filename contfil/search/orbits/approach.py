@@ -17,7 +17,8 @@ from contfil.sets.points.saddle import is_rest
 from contfil.tolerances import RESOLUTION, SAME
 
 LINEAR_RANGE = 0.05  # of the bounds' width: the farthest from a point that its rate is looked for
-# An orbit that decays at this share of a point's slowest rate is taken to obey it. It is below 1.
+# An orbit that decays at this share of a point's slowest rate is taken to obey it.
+# It is fixed between 1/2, which a slower decay can reach, and 1, which none need exceed.
 LINEAR_SHARE = 0.7
 
 

@@ -24,8 +24,9 @@ from contfil.search.orbits.returns import Return, close_return
 from contfil.search.scales import ALIKE, BESIDE, NEAR
 
 FIRST_CHUNKS = (64, 64, 128)  # steps, after which most orbits have settled. Later ones have `ROWS`.
+# Both are powers of two.
 WINDOW = 8  # chunks that are searched for a return, and the first horizon in the plane
-LAST_HORIZON = 256  # chunks
+LAST_HORIZON = 256  # chunks, after which an orbit is undecided
 CLOSER = 5  # a return that is this many times closer than the last is solved for at once
 # The logarithm of a perturbation's growth over a part of a long orbit. Chaos exceeds this in both
 # halves, and on a torus it stays within it.

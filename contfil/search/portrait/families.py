@@ -22,7 +22,7 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
 CLOSED_ORBITS, EQUILIBRIA = "closed-orbits", "equilibria"
 MOST_STRIDES = 200  # along a continuum of equilibria, each of the length `NEAR`
-RADII = np.geomspace(2 * NARROW, 1, 14)  # shares of a ray, at which orbits are tried
+RADII = np.geomspace(2 * NARROW, 1, 14)  # fixed shares of a whole ray, at which orbits are tried
 # At a weak focus the drift of a turn grows as a power of the radius. At twice the radius of a
 # family's edge it is at least this many times what passes for none.
 SHARP = 1e3

@@ -16,7 +16,7 @@ from contfil.search.scales import ALIKE
 from contfil.sets.cycles.cycle import cycle_along
 from contfil.tolerances import SEARCH
 
-MOST_PERIODS = 3
+MOST_PERIODS = 3  # of the forcing. It is fixed, since it decides which saddles are listed.
 
 
 def seek_subharmonics(search: PortraitSearch) -> None:
