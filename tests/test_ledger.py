@@ -25,7 +25,7 @@ def step(*gaps, order=(), kind="audit"):
 def test_the_least_rank_runs_first_and_of_equals_the_newest():
     ledger, tasks = Ledger(), [step(order=(rank,)) for rank in (1, 0, 1, 2)]
     for task in tasks:
-        ledger.open(task)
+        ledger.queue(task)
     done = []
     while task := ledger.next():
         ledger.run(task)
@@ -42,7 +42,7 @@ def test_a_waiver_covers_its_own_task_and_no_open_gap():
 
 def test_a_task_that_has_not_run_is_open_at_its_place():
     ledger = Ledger()
-    ledger.open(task := step())
+    ledger.queue(task := step())
     assert list(ledger.gaps()) == [Gap(Open.UNSEARCHED, "", (0.2, 0.3))]
     ledger.withdraw([task])
     assert (ledger.next(), list(ledger.gaps())) == (None, [])

@@ -16,6 +16,7 @@ from contfil.search.curves.loci import BifurcationCurves, CodimensionTwoPoint
 from contfil.search.curves.regions import CELLS
 from contfil.search.curves.search import PlaneSearch
 from contfil.search.ledger import count
+from contfil.search.reasons import Gap, Open
 from contfil.search.remarks import Remarks
 
 
@@ -59,6 +60,7 @@ def curves(
             plane.integrators.prepare("shoot", "orbit")
             search.run()
             regions, labels = search.tell_regions()
+        unfinished = [("region", [Gap(Open.UNSEARCHED)])] * stop.has_come
         drawn = search.drawn(accurate=False)
         remarks.tell(search.ledger.gaps())
         remarks.include(ending)
@@ -66,7 +68,7 @@ def curves(
         return Curves(
             model=describe(plane),
             **told(remarks),
-            checks=count(search.outcomes()),
+            checks=count(search.outcomes() + unfinished),
             ranges=ranges,
             curves=tuple(drawn),
             points=tuple(_point(plane, point) for point in search.curves.points),

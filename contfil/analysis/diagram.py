@@ -73,7 +73,7 @@ def search_diagram(
     system, remarks = prepare(model, ranges, stepper)
     options = Options() if doublings is None else Options(doublings=doublings, crowded=None)
     search = DiagramSearch(Branches(system), options, progress=progress, remarks=remarks)
-    search.ledger.open(search.bands)
+    search.ledger.queue(search.bands)
     with stop.kept(remarks, "these are the branches found so far"):
         system.integrators.prepare("shoot", "orbit")
         search.run()
@@ -82,6 +82,7 @@ def search_diagram(
     if not search.ledger.waiting and (breaches := search.check_laws(draft)):
         with stop.kept(remarks, "these are the branches found so far"):
             search.look_again(breaches)
+        search.forget_laws()  # or else a breach would pass for its own explanation
         search.check_laws(draft := draft_of(search, sensitivity))
     if system.overhang[0] > OVERHANG:
         remarks.note("A cycle reaches far beyond the bounds. Widen them to see all of it.")

@@ -11,7 +11,7 @@ from contfil.analysis.stop import Stop
 from contfil.flow.process import double_precision
 from contfil.model.model import Model
 from contfil.results.portrait import Portrait
-from contfil.search.ledger import count
+from contfil.search.ledger import Step, count
 from contfil.search.options import PORTRAIT
 from contfil.search.portrait.review import check_laws, review_sets
 from contfil.search.portrait.search import PortraitSearch
@@ -41,13 +41,18 @@ def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "a
     with double_precision():
         system, remarks = prepare(model, None, stepper)
         search, ending = PortraitSearch(system, np.zeros(0), [], options=PORTRAIT), Remarks()
-        with stop.kept(ending, "these are the sets found so far"):
-            system.integrators.prepare("shoot", "orbit")
+
+        def work() -> None:
             search.add_points()
             search.simulate(PORTRAIT.orbit_starts)
             if system.may_be_chaotic:
                 seek_unstable(search)
             review_sets(search, remarks)
+
+        search.ledger.queue(audit := Step("audit", "the portrait", work))
+        with stop.kept(ending, "these are the sets found so far"):
+            system.integrators.prepare("shoot", "orbit")
+            search.ledger.run(audit)
         draft = portrait_of(search)
         if not stop.has_come:
             check_laws(search, draft)

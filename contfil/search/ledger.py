@@ -12,7 +12,7 @@ from contfil.search.reasons import Gap, Interval, Open, Waiver
 
 
 class Task(ABC):
-    """A piece of a search. It may open further tasks as it runs, and itself once more."""
+    """A piece of a search. While it runs it may queue other tasks, or itself again."""
 
     kind: str  # a key of `results.checks.TASKS`
 
@@ -67,11 +67,11 @@ class Step(Task):
 
 @dataclass
 class Ledger:
-    tasks: list[Task] = field(default_factory=list)  # in the order in which they were opened
+    tasks: list[Task] = field(default_factory=list)  # in the order in which they were first queued
     waiting: list[Task] = field(default_factory=list)
     _failures: dict[Task, Gap] = field(default_factory=dict)
 
-    def open(self, task: Task) -> None:
+    def queue(self, task: Task) -> None:
         if task not in self.tasks:
             self.tasks.append(task)
         self.waiting.append(task)
@@ -86,7 +86,7 @@ class Ledger:
         return min(reversed(self.waiting), key=lambda task: task.rank(), default=None)
 
     def run(self, task: Task) -> None:
-        """A failure leaves the task open, and the search goes on. So does an interruption."""
+        """An error becomes the task's gap. An interruption is passed on, and the task waits on."""
         check_time()
         try:
             task.run()
@@ -99,8 +99,8 @@ class Ledger:
         self.waiting.remove(task)
 
     def do(self, task: Task) -> None:
-        """Open a task and run it at once."""
-        self.open(task)
+        """Run a task at once."""
+        self.queue(task)
         self.run(task)
 
     def gaps_of(self, task: Task) -> list[Gap]:

@@ -16,8 +16,8 @@ class Options:
     audit_gap: float = 0.1  # the widest between audited values, as a share of the range
     audits_ends: bool = True  # of the range
     doublings: int = 3  # how deep period doublings are followed; fixed by the manual
-    # With more branches of one depth, the next has far more, each twice as costly, and is left
-    # out. None follows them however many they are. It is fixed, as it decides what is listed.
+    # A depth of doubling with more branches is the last that is followed. None sets no limit.
+    # The number is fixed, since it decides what is listed.
     crowded: int | None = 12
     most_work: int = 400  # branches or audits, at which the search gives up
 

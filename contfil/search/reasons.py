@@ -43,6 +43,7 @@ class Waiver(Enum):
     NARROW = "narrow"
     SLOW = "slow"
     SHALLOW = "shallow"
+    UNEVEN = "uneven"
 
 
 class Gap(NamedTuple):
@@ -61,7 +62,7 @@ def first_of_each(gaps: Iterable[Gap]) -> list[Gap]:
     return list(firsts.values())
 
 
-# What each verdict leaves undone. The others close an orbit's task. {} is its last state.
+# The gap for each verdict. One that is not listed leaves none. {} is the orbit's last state.
 OF_VERDICT: dict[Verdict, tuple[Open | Waiver, str]] = {
     Verdict.NEUTRAL: (
         Open.NEUTRAL,

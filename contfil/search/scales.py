@@ -4,7 +4,7 @@ of the bounds' width, of the parameter's range, or of the set that is looked at.
 
 from contfil.tolerances import SAME
 
-# A step aside from something that has been located: clear of its error, and short of all else.
+# An offset from a located point: larger than its error, and too small to reach another feature.
 BESIDE = 100 * SAME
 # Windows and cascades are endless, so what is narrower than this is not entered.
 # It is fixed, since the manual's waivers name it and it decides what is listed.
@@ -16,5 +16,5 @@ ALIKE = 0.15
 # An orbit that gets this many widths away has left for good.
 FAR = 1e3
 # Bifurcations often lie at round values, so a value that is tried is moved by this factor.
-# It is fixed a little below 1.
+# It is fixed: any value a little below 1 would do, but neither its double nor its half.
 UNROUND = 0.987

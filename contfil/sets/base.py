@@ -24,6 +24,7 @@ SINGULAR = "singular"  # the key of the test for a zero eigenvalue, or a multipl
 SAME_PERIOD = 1e-3  # relative. Near a connection, the period is far less certain than the orbit.
 SAME_AT_FOLD = 100 * SAME  # a fold fixes its parameter far better than its state
 FORK_REACH = RESOLUTION**0.5  # a side branch moves as the square root of the parameter
+OUTWARD = 1e-3  # the least share of a point's motion that takes it toward an edge
 NUDGES = (1.0, 10.0, 0.1)  # multiples of a set's `nudge`, in the order in which they are tried
 
 Details = dict[str, str | float]
@@ -137,6 +138,14 @@ def points_of(kind: Callable[..., D], points: Iterable[SetPoint]) -> list[Point[
     ]
 
 
+def leaves_bounds(point: SetPoint, reach: float) -> bool:
+    """Whether a set is within `reach` of an edge of the bounds, and heads for it, not along it."""
+    system, z = point.problem.system, point.problem.z(point)
+    ahead = system.margin(z + reach * point.tangent[: system.size])
+    is_near = point.problem.admissibility(point).get(BOUNDS, 1.0) < reach
+    return bool(is_near and ahead < system.margin(z) - OUTWARD * reach)
+
+
 def is_same_set(a: SetPoint, b: SetPoint) -> bool:
     alike = (a.problem.kind, a.problem.word) == (b.problem.kind, b.problem.word)
     return alike and solution_at(a).matches(solution_at(b))
@@ -156,7 +165,8 @@ class Unstarted(NamedTuple):
     """What should emerge at a bifurcation, and could not be computed."""
 
     what: str
-    word: str | None = None  # a cycle with this word that ends there stands in for it. None: any.
+    # A branch of this word that ends there makes up for it. None: any cycle does. "": none does.
+    word: str | None = None
 
 
 @dataclass(eq=False)
@@ -174,7 +184,7 @@ class SpecialPoint:
     ends_branch: bool = False
     emerging_branches: Callable[["SpecialPoint"], Iterable[Seed]] = lambda special: ()
     may_bear_cycles: bool = False  # small ones, which only simulation finds
-    unstarted: Unstarted | None = None
+    unstarted: list[Unstarted] = field(default_factory=list)
 
     @property
     def q(self) -> Array:
@@ -194,7 +204,7 @@ class SpecialPoint:
 
 
 def is_false_fold(special: SpecialPoint, other: SpecialPoint) -> bool:
-    """Whether it is only the turn of a side branch where that leaves the branch of `other`."""
+    """Whether the fold `special` is just the tip of a side branch at the fork `other`."""
     if (
         group_of(special.kind) != "fold"
         or group_of(other.kind) != "fork"
@@ -218,7 +228,7 @@ def switch_branches(special: SpecialPoint) -> Iterable[Seed]:
             steps = point.problem.nudge * np.array(NUDGES)
             found = (leave_branch_point(point, sign * direction, other, step) for step in steps)
             if (first := next(filter(None, found), None)) is None:
-                special.unstarted = Unstarted("a branch through it", "")
+                special.unstarted.append(Unstarted("a branch through it", ""))
             elif first.problem.is_valid(first):
                 yield Seed(first, special, may_have_twin=True)
 

@@ -26,7 +26,10 @@ def error_of(special: SpecialPoint) -> float | None:
     Its equations are solved again with a tighter integration, and the distance is taken.
     """
     ((low, high),) = special.point.problem.system.ranges.values()
-    distance = _distance(special)
+    try:
+        distance = _distance(special)
+    except np.linalg.LinAlgError:
+        return None
     if distance is None:
         return None
     rounding = 100 * ROUNDING * max(abs(low), abs(high))
@@ -81,10 +84,13 @@ def _at_singular_point(special: SpecialPoint) -> float | None:
 
 def slope_of(special: SpecialPoint, plane: System) -> float:
     """Of its q against the second q of `plane`, at 0. NaN where it has no curve through there."""
-    found = locus_through(special, plane, np.append(special.q, 0.0), held=1, central=True)
-    if found is None or (point := found[0].point_at(found[1])) is None:
+    try:
+        found = locus_through(special, plane, np.append(special.q, 0.0), held=1, central=True)
+        if found is None or (point := found[0].point_at(found[1])) is None:
+            return np.nan
+        tangent = null_space(point.jacobian, 1)[0]
+    except np.linalg.LinAlgError:
         return np.nan
-    tangent = null_space(point.jacobian, 1)[0]
     if special.key == BRANCH_POINT and abs(tangent[len(special.point.jacobian)]) > 100 * SAME:
         return np.nan  # this parameter breaks the crossing up
     return float(tangent[-2] / tangent[-1])

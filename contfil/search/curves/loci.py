@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from contfil.continuation.march import RANGE, Stalled, march
+from contfil.continuation.march import MOST_STEPS, RANGE, Stalled, march
 from contfil.continuation.newton import EXACT, correct, correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.continuation.zeros import interpolate
+from contfil.flow.deadline import check_time
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.search.diagram.branches import CLOSED, FAILURE, INTERRUPTED
 from contfil.search.remarks import Remarks, parameter_text
 from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
-from contfil.sets.base import BOUNDS, SetPoint, solution_at
+from contfil.sets.base import BOUNDS, SetPoint, leaves_bounds, solution_at
 from contfil.sets.cycles.connection import Connection, SaddleTest
 from contfil.sets.cycles.cycle import SMALL, is_cycle
 from contfil.sets.cycles.insertion import TOUCHING
@@ -145,6 +146,7 @@ class BifurcationCurves:
         while True:
             try:
                 for stop in march(point):
+                    check_time()
                     point, step = stop.point, CurveStep(stop.previous, stop.point)
                     if step.a is not step.b:
                         half.steps.append(step)
@@ -167,7 +169,7 @@ class BifurcationCurves:
             except Stalled as stall:
                 if end := self._stall_reason(curve, half, point):
                     return end
-                if (beyond := _hop(point)) is None:
+                if len(half.steps) >= MOST_STEPS or (beyond := _hop(point)) is None:
                     self._stalls.append((curve, half, point.q, str(stall)))
                     return FAILURE
                 half.steps.append(CurveStep(point, beyond))
@@ -222,7 +224,7 @@ class BifurcationCurves:
         inner = point.problem.inner(point)
         if np.minimum(point.q, 1 - point.q).min() < BESIDE / 10:
             return RANGE
-        if inner.problem.admissibility(inner).get(BOUNDS, 1.0) < BESIDE and _nears_edge(inner):
+        if leaves_bounds(inner, BESIDE):
             return BOUNDS
         half.last = self._nearest(point.q, BESIDE)
         if half.last is None and _period_diverges(inner, 100 * DIVERGING):
@@ -250,13 +252,6 @@ class BifurcationCurves:
         if on not in special.curves:
             special.curves.append(on)
         return special
-
-
-def _nears_edge(point: SetPoint) -> bool:
-    """Whether a point moves toward an edge of the bounds, and not along it."""
-    system, z = point.problem.system, point.problem.z(point)
-    ahead = system.margin(z + BESIDE * point.tangent[: system.size])
-    return bool(ahead < system.margin(z) - NARROW * BESIDE)
 
 
 def _hop(point: Point[Locus]) -> Point[Locus] | None:

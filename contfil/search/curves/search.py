@@ -174,7 +174,7 @@ class PlaneSearch:
     def tell_regions(self, audit: bool = True) -> tuple[list[Region], Array]:
         """Name each region's attractors. Where they differ within one, a curve may be missing."""
         self.progress("regions")
-        plane, regions, lines = self.curves.plane, [], []
+        plane, regions, lines, uneven = self.curves.plane, [], [], ""
         labels = label_regions(plane, self.drawn())
         for index in range(labels.max() + 1):
             centre, *others = inner_points(labels == index, CHECKS if audit else 1)
@@ -185,7 +185,13 @@ class PlaneSearch:
             for q in others:
                 if self._attractors_at(q) != attractors:
                     lines += [Line(1, q[1]), Line(0, q[0]), Line(1, centre[1]), Line(0, centre[0])]
+                    uneven = uneven or f"{self.curves.where(centre)} and at {self.curves.where(q)}"
         known = len(self.curves.followed)
         self.cross(list(dict.fromkeys(lines)), ACROSS_PLANE)
         self.circle_specials()
-        return (regions, labels) if len(self.curves.followed) == known else self.tell_regions(False)
+        if len(self.curves.followed) > known:
+            return self.tell_regions(False)
+        if uneven:
+            text = f"The attractors differ at {uneven}, but no curve was found between them."
+            self.ledger.do(Step("region", "an uneven region", lambda: [Gap(Waiver.UNEVEN, text)]))
+        return regions, labels

@@ -52,7 +52,7 @@ class Audit(Task):
             yield from gaps_at(self.state, search, self._stretch())
 
     def _stretch(self) -> Interval:
-        """What it speaks for: out to the next bifurcation, or else halfway to the next audit."""
+        """What its gaps cover: up to the nearest bifurcation, or halfway to the next audit."""
         q, values, cuts = (
             self.cell.at,
             np.array(list(self.state.audits)),
@@ -68,7 +68,7 @@ class Audit(Task):
 
 
 def attractors(state: State, search: PortraitSearch) -> Counter[tuple[str, str]]:
-    """By kind and word, but for the cycles that are not followed, for which points stand."""
+    """Count them by kind and word, leaving out the cycles that are only shown by samples."""
     return Counter(
         (point.problem.kind, point.problem.word)
         for point in search.known
@@ -108,8 +108,8 @@ class Explain(Task):
         middle = self.low + UNROUND * (self.high - self.low) / 2
         is_tried = any(isinstance(t, Audit) and t.cell.at == middle for t in state.ledger.tasks)
         if self.high - self.low > NARROW and not is_tried and not self._is_explained():
-            state.ledger.open(Audit(state, Cell(self.low, self.high, middle)))
-            state.ledger.open(self)
+            state.ledger.queue(Audit(state, Cell(self.low, self.high, middle)))
+            state.ledger.queue(self)
 
     def _is_explained(self) -> bool:
         changes = self.state.branches.changes()

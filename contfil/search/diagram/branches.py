@@ -55,9 +55,10 @@ class FollowedBranch:
     ends: list[str] = field(default_factory=lambda: [INTERRUPTED, INTERRUPTED])
     steps: list[tuple[SetPoint, SetPoint]] = field(default_factory=list)
     # The last point before an end that is only approached, and the parameter at that end.
-    gaps: list[tuple[SetPoint, float]] = field(default_factory=list)
+    approached: list[tuple[SetPoint, float]] = field(default_factory=list)
     failure: tuple[float, str] | None = None  # where it stopped, and why
     windings: list[tuple[float, float]] = field(default_factory=list)  # that were left out
+    near_saddle: list[float] = field(default_factory=list)  # where it ended as a canard beside one
     _spans: list[tuple[float, float]] = field(default_factory=list)  # of the steps' parameter
 
     @property
@@ -105,7 +106,7 @@ class FollowedBranch:
         self._spans += [(float(a.u[-1]), float(b.u[-1])) for a, b in self.steps[len(self._spans) :]]
         for index in [index for index, (a, b) in enumerate(self._spans) if (a <= q) != (b <= q)]:
             yield from filter(None, [point_between(*self.steps[index], q)])
-        for last, end in self.gaps:
+        for last, end in self.approached:
             if (last.u[-1] <= q) != (end <= q):
                 guess = last.u + last.tangent * (q - last.u[-1]) / last.tangent[-1]
                 point = solve_in_place(last.problem, guess, rough=True)

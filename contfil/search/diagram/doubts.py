@@ -36,7 +36,10 @@ WORDS = {
 
 
 def merged(system: System, gaps: list[Gap]) -> Iterator[Gap]:
-    """Each has a text. Of those with no place, only the first of each waiver is kept."""
+    """Join the adjoining gaps of each reason, and give each a text.
+
+    A gap with neither a text nor a place is dropped. Of a waiver's gaps with no place, one is kept.
+    """
     of_orbits = {reason for reason, _ in OF_VERDICT.values()}
     for reason in dict.fromkeys(gap.reason for gap in gaps):
         own = [gap for gap in dict.fromkeys(gaps) if gap.reason == reason]

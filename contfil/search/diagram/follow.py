@@ -33,6 +33,7 @@ from contfil.sets.base import (
     Solution,
     SpecialPoint,
     is_same_set,
+    leaves_bounds,
     solution_at,
 )
 from contfil.sets.cycles import chatter, endings
@@ -46,7 +47,7 @@ from contfil.sets.points.tangency import INTERSECTION
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
-# Explicit steps, or a tenth as many implicit ones, over points that stand still in the parameter.
+# The integrator's steps that a branch may spend in a canard. An implicit one counts as ten.
 CANARD_STEPS = 30_000
 
 
@@ -61,7 +62,8 @@ class Follower:
     branches: Branches
     branch: FollowedBranch
     fresh: list[SpecialPoint] = field(default_factory=list)
-    halves: list[Seed] = field(default_factory=list)  # on the cycles whose doublings it ends at
+    # Where the branch ends at a doubling, a seed on the cycle of half its period.
+    halves: list[Seed] = field(default_factory=list)
     _tried_at: float = 0.0
     _canard_steps: int = 0
 
@@ -219,7 +221,7 @@ class Follower:
         cost = 10 if point.problem.system.stepping.is_stiff else 1
         self._canard_steps += cost * len(point.data.orbit) if endings.is_canard(point) else 0
         if self._canard_steps > CANARD_STEPS:
-            return CANARD
+            return self._as_canard(point)
         if point.problem.system.walls and chatter.is_ending(point):
             return CHATTER
         if endings.underflows(point):
@@ -231,7 +233,7 @@ class Follower:
             ending = self._infinite_period(point)
         if ending is None:
             return None
-        self.branch.gaps.append((point, ending.solution.q[0]))
+        self.branch.approached.append((point, ending.solution.q[0]))
         return self._enter(*ending).kind
 
     def _infinite_period(self, point: Point[Cycle]) -> endings.Ending | None:
@@ -251,6 +253,11 @@ class Follower:
         ending = endings.at_new_point(point, self.branches.special_points)
         return endings.at_singular_point(point) if ending is None else _noted(ending, point)
 
+    def _as_canard(self, point: Point[Cycle]) -> str:
+        if endings.passes_saddle(point, endings.NEAR):
+            self.branch.near_saddle.append(float(point.q[0]))
+        return CANARD
+
     def _last_turn(self, limit: float) -> tuple[float, float]:
         """The interval that holds all further turns of a branch which winds in to a value."""
         folds = [e.q[0] for _, e in self.branch.entries if e is not None and e.kind == FOLD]
@@ -264,7 +271,7 @@ class Follower:
             return RANGE
         if not solution_at(last).admissible:
             return VIRTUAL  # any real part beyond is found by the search for points of rest
-        if not is_cycle(last) and problem.admissibility(last)[BOUNDS] < BESIDE / 10:
+        if not is_cycle(last) and leaves_bounds(last, BESIDE / 10):
             return BOUNDS
         if is_rest(last) and min(last.problem.boundary_tests(last).values(), default=1) < SAME:
             return THRESHOLD  # a root vanishes there, and the other side's branch locates it
@@ -273,7 +280,7 @@ class Follower:
         if is_cycle(last) and (ending := endings.loop_to_two_fold(last)):
             return self._enter(*ending).kind
         if is_cycle(last) and endings.is_canard(last):
-            return CANARD
+            return self._as_canard(last)
         if is_cycle(last) and chatter.left_out(last):
             return CHATTER
         name = f"{problem.kind} {problem.word}"
@@ -342,7 +349,7 @@ def follow(follower: Follower, seed: Seed) -> None:
         )
         return
     branch.entries.insert(0, Entry(seed.at_origin or solution.moved_to(origin.solution), origin))
-    branch.gaps.append((point, origin.q[0]))
+    branch.approached.append((point, origin.q[0]))
     branch.ends[0] = origin.kind
     try:
         branch.ends[1] = follower.run(point, closes=False, on_probation=seed.may_have_twin)

@@ -62,8 +62,8 @@ class SeedPoints(Task):
 
     def run(self) -> None:
         if (seed := next(self._seeds, None)) is not None:
-            self.state.ledger.open(Follow(self.state, seed))
-            self.state.ledger.open(self)
+            self.state.ledger.queue(Follow(self.state, seed))
+            self.state.ledger.queue(self)
 
     def _new_seeds(self) -> Iterator[Seed]:
         system, count = self.state.system, self.state.options.newton_starts
@@ -130,7 +130,7 @@ class Follow(Task):
         return float(np.clip(self.seed.point.q[0], 0, 1))
 
     def rank(self) -> tuple[float, ...]:
-        # A branch is better followed away from its birth than into it.
+        # For doubled cycles, seeds from a bifurcation run before seeds from simulation.
         depth = self.depth if is_cycle(self.seed.point) else POINTS
         return depth, Stage.FOLLOW, self.depth > 0 and self.seed.origin is None
 
@@ -142,7 +142,8 @@ class Follow(Task):
             return
         if (waiver := too_deep(self.state, self.depth, self._q)) is not None:
             self._waiver = waiver
-            if self.finder is not None and is_cycle(self.seed.point):  # points stand for it
+            # It is not followed, so it is shown by samples in an aperiodic band.
+            if self.finder is not None and is_cycle(self.seed.point):
                 self.finder.aperiodic.append(self.seed.point.data.orbit)
             return
         follower = Follower(
@@ -185,16 +186,17 @@ def take_up(state: State, follower: Follower) -> None:
     """Open the tasks that a branch calls for, once it has been followed."""
     branch, ledger = follower.branch, state.ledger
     for special in reversed(follower.fresh):  # the first then runs first
-        ledger.open(BranchOff(state, special, branch))
+        ledger.queue(BranchOff(state, special, branch))
     for seed in follower.halves:
-        ledger.open(Follow(state, seed, max(0, branch.depth - 1)))
+        ledger.queue(Follow(state, seed, max(0, branch.depth - 1)))
     if branch not in state.branches.followed:
         return
     if branch.failure is None:
         state.branches.drop_if_covered(branch)
     if isinstance(branch.problem, Cycle):
-        ledger.open(Replay(state, branch))
-    for q, audit in state.audits.items():  # each becomes a portrait, which must hold all sets
+        ledger.queue(Replay(state, branch))
+    # Earlier audits become the result's portraits, which must hold this branch's sets too.
+    for q, audit in state.audits.items():
         for point in branch.points_at(q):
             audit.learn(point)
 
@@ -207,7 +209,7 @@ def adopt(state: State, search: PortraitSearch) -> None:
         if is_cycle(point) and search.system.may_be_chaotic:
             turns = max(point.problem.turns(point), solution_at(point).period / min(periods))
             depth = int(np.log2(turns * (1 + ALIKE)))  # a doubled period may fall a little short
-        state.ledger.open(Follow(state, Seed(point), depth, search))
+        state.ledger.queue(Follow(state, Seed(point), depth, search))
 
 
 @dataclass(eq=False)
@@ -229,7 +231,9 @@ class Replay(Task):
         return self.branch.span
 
     def run(self) -> None:
-        for point in self.branch.inner_points():
+        points = self.branch.inner_points()
+        self._gaps = [] if points else [Gap(Waiver.NARROW)]
+        for point in points:
             where = self.state.branches.where(point.q[0])
             for gap in replayed(point):
                 text = f"At {where}, {gap.text}"
@@ -275,22 +279,23 @@ class BranchOff(Task):
         self._waiver = too_deep(state, depth, special.q[0]) if depth > self._depth else None
         if self._waiver is None:
             for seed in special.emerging_branches(special):
-                state.ledger.open(Follow(state, seed, depth))
+                state.ledger.queue(Follow(state, seed, depth))
         if is_minor or special.may_bear_cycles:
-            state.ledger.open(Probe(state, special, depth, is_waived=is_minor))
+            state.ledger.queue(Probe(state, special, depth, is_waived=is_minor))
 
     def gaps(self) -> Iterator[Gap]:
-        special = self.special
         if self._waiver is not None:
             yield self._waiver
-        elif special.unstarted and not any(
-            isinstance(branch.problem, Cycle)
-            and branch.ends_at(special, np.nan)
-            and special.unstarted.word in (None, branch.problem.word)
+        arrivals = {
+            branch.problem.word
             for branch in self.state.branches.followed
-        ):
-            text = f"At {self.name()}, {special.unstarted.what} could not be started."
-            yield Gap(Open.FAILURE, text, self.place())
+            if isinstance(branch.problem, Cycle) and branch.ends_at(self.special, np.nan)
+        }
+        for what, word in () if self._waiver else self.special.unstarted:
+            if not (arrivals if word is None else word in arrivals):
+                yield Gap(
+                    Open.FAILURE, f"At {self.name()}, {what} could not be started.", self.place()
+                )
 
 
 def _is_minor(branch: FollowedBranch) -> bool:
@@ -356,7 +361,7 @@ class Probe(Task):
             search.probe(self.special.z, offset)
             adopt(state, search)
         if len(self._sides) < len(sides):  # the other side should know what this one has found
-            state.ledger.open(self)
+            state.ledger.queue(self)
 
     def gaps(self) -> Iterator[Gap]:
         if self.is_waived:

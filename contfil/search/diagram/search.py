@@ -32,16 +32,16 @@ class DiagramSearch(State):
         self.system.stride = self.options.stride
         self.bands = Bands(self)
         self._planned: list[Audit] = []
-        self.ledger.open(SeedPoints(self))
+        self.ledger.queue(SeedPoints(self))
         within = Step("ends", "equilibria within cycles", self._within_cycles, (0, Stage.ENDS))
         folds = Step("ends", "canard explosions", self._fold_canards, (LAST, Stage.ENDS))
         loops = Step("connections", "separatrices", self._connect, (0, Stage.CONNECTIONS), (0, 1))
         last = self.options.doublings + 1, Stage.SEED
         saddles = Step("unstable", "subharmonics", self._seek_subharmonics, last, (0, 1))
-        # With jumps they are countless, and each ends at a grazing nearby.
+        # With resets, subharmonics are countless, and soon end at a grazing.
         is_driven = self.system.forced and self.system.may_be_chaotic and not self.system.surfaces
         for task in [within, folds, *[loops] * self.system.planar, *[saddles] * is_driven]:
-            self.ledger.open(task)
+            self.ledger.queue(task)
         self._plan_audits()
 
     def run(self, deepest: float = LAST) -> None:
@@ -86,7 +86,7 @@ class DiagramSearch(State):
             if cell not in waived
         ]
         for audit in reversed(self._planned):  # from the low end up
-            ledger.open(audit)
+            ledger.queue(audit)
 
     def _cells(self, tried: set[float]) -> list[Cell]:
         cuts = self.branches.cuts(
@@ -107,7 +107,7 @@ class DiagramSearch(State):
         known = [task.place() for task in self.ledger.tasks if isinstance(task, Explain)]
         for a, b in pairwise(sorted(self.audits)):
             if not any(a <= low and high <= b for low, high in known) and differ(self, a, b):
-                self.ledger.open(Explain(self, a, b))
+                self.ledger.queue(Explain(self, a, b))
 
     def _within_cycles(self) -> None:
         for follower in follow_within_cycles(self.branches):
@@ -115,7 +115,7 @@ class DiagramSearch(State):
             take_up(self, follower)
 
     def _seek_subharmonics(self) -> None:
-        """A branch that nothing leads to mostly reaches an end of the range, where it is sought.
+        """Seek them at the first and the last audit: an isolated branch mostly reaches that far.
 
         That is done at an end whose half of the range has attractors that coexist.
         """
@@ -136,23 +136,25 @@ class DiagramSearch(State):
         for special in find_connections(branches, cuts, self.options.audit_gap / 2):
             special.may_bear_cycles = special.kind != "heteroclinic"
             if branches.register(special) is special:
-                self.ledger.open(BranchOff(self, special))
+                self.ledger.queue(BranchOff(self, special))
 
     def check_laws(self, diagram: Diagram) -> list[Gap]:
-        """Hold a draft of the result to each law, in place of any earlier draft. The breaches."""
-        self.ledger.withdraw(task for task in self.ledger.tasks if task.kind == "law")
+        """Hold a draft of the result to each law, and return the breaches."""
         steps = [Step("law", "a law", partial(_gaps, law, diagram)) for law in LAWS]
         for step in steps:
             self.ledger.do(step)
         return [gap for step in steps for gap in step.gaps() if gap.reason == Open.INCONSISTENT]
 
+    def forget_laws(self) -> None:
+        self.ledger.withdraw(task for task in self.ledger.tasks if task.kind == "law")
+
     def look_again(self, breaches: list[Gap]) -> None:
-        """Audit on both sides of the first few places at which the result contradicts itself."""
+        """Audit on both sides of the first four places at which the result contradicts itself."""
         middles = [sum(gap.place) / 2 for gap in breaches[:4] if gap.place]
         for q in {middle + way * BESIDE for middle in middles for way in (-1, 1)}:
             if 0 < q < 1:
-                self.ledger.open(Audit(self, Cell(q, q, q)))
-        self.ledger.open(self.bands)
+                self.ledger.queue(Audit(self, Cell(q, q, q)))
+        self.ledger.queue(self.bands)
         self.run()
 
 

@@ -26,7 +26,8 @@ STEPS = 100  # of a separatrix: about three turns
 # connections are sought with this many flights off the threshold: one more for a loop.
 # It is fixed, since it decides which connections are listed.
 FLIGHTS = 2
-CHECKS = (6, 9, 16)  # bisections, after which the distance to the saddle must have shrunk
+# Counts of bisections: the distance is noted at the first, and must have shrunk at the others.
+CHECKS = (6, 9, 16)
 NO_PROGRESS = 0.93  # of that distance. It is fixed a little below 1, which any approach undercuts.
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points

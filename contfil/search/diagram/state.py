@@ -17,7 +17,7 @@ from contfil.sets.points.rest_point import RestPoint
 
 
 class Stage(IntEnum):
-    """The order of the tasks that concern cycles of as many turns.
+    """The order of the tasks within one depth of period doubling.
 
     A task's rank is (depth, stage), so main branches come first, and a search that is stopped early
     has the outline. Points of rest have the depth `POINTS`, and what sums up has the depth `LAST`.
@@ -44,7 +44,8 @@ class State:
     options: Options
     ledger: Ledger = field(default_factory=Ledger)
     audits: dict[float, PortraitSearch] = field(default_factory=dict)
-    continua: list[Point[RestPoint]] = field(default_factory=list)  # a point on each of some
+    # Points on continua of equilibria, from which the audits find those again.
+    continua: list[Point[RestPoint]] = field(default_factory=list)
     # The bifurcations round which nothing is searched, by a waiver. They do not cut the range.
     passed_over: set[SpecialPoint] = field(default_factory=set)
 

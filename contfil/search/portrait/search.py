@@ -57,7 +57,7 @@ class FollowOrbit(Task):
 
     def run(self) -> None:
         search = self.search
-        # One undecided orbit leaves the search open, so the others need not take as long.
+        # Once one orbit has been given up at the last horizon, the others get only the first.
         is_short = self.brief or search.has_undecided
         horizon = first_horizon(search.system) if is_short else LAST_HORIZON
         self.limit = limit = limit_set(search, self.orbit, horizon)

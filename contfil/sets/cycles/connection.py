@@ -18,7 +18,7 @@ from contfil.sets.points.saddle import Saddle, is_on_invariant_line
 from contfil.sets.spectrum import Stability
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION
 
-# How far an end may be from its saddle, in units of the aim, before the mesh is renewed.
+# How far an end may be from its saddle, in multiples of `Saddle.nearness`, before a new mesh.
 NEAREST_END, FARTHEST_END = 1e-4, 4
 MOST_MESHES = 4
 TRUNCATION_ERROR = 10 * INTEGRATION  # of the range, from cutting the orbit off near its saddles
@@ -170,7 +170,7 @@ class Connection(MultipleShooting):
         return SpecialPoint(self.kind, point, key, target.z, summary, details, switch=switch)
 
     def end_gaps(self, point: Point[Self]) -> Array:
-        """How far each end is from its saddle, in units of the aim."""
+        """How far each end is from its saddle, in multiples of `Saddle.nearness`."""
         shots, (source, target) = point.data, self.saddles(point)
         gaps = np.linalg.norm([shots.z[0] - source.z, shots.arcs.ends[-1] - target.z], axis=1)
         return gaps / solution_at(point).size / [source.nearness(True), target.nearness(False)]

@@ -29,7 +29,7 @@ from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.doubling import doubled_cycles
 from contfil.sets.cycles.junctions import Condition
-from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_jumps, work_at
+from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_fast_phases, work_at
 from contfil.sets.cycles.shooting import PHASE_DRIFT, MultipleShooting, Shots
 from contfil.sets.spectrum import Stability, pairs, product_eigenvalues, signed_least
 from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME, TINY
@@ -403,7 +403,7 @@ class Cycle(MultipleShooting):
         if key in (MULTIPLE, TORUS) and at_one > 1:
             summary = f"{at_one} multipliers of the {self.word} cycle pass 1"
             special = SpecialPoint(BRANCH_POINT, point, key, z, summary, details)
-            special.may_bear_cycles, special.unstarted = True, Unstarted("a branch through it")
+            special.may_bear_cycles, special.unstarted = True, [Unstarted("a branch through it")]
             return special
         if key == BRANCH_POINT:
             summary = f"two branches of {self.word} cycles cross"
@@ -455,7 +455,7 @@ def cycle_along(
     """
     work: Array | float = work_at(rtol)
     if system.stepping.is_stiff:
-        work = sparing_jumps(orbit, work, spans[-1].end - spans[0].start)
+        work = sparing_fast_phases(orbit, work, spans[-1].end - spans[0].start)
     return Cycle(system, cut_pieces(orbit, spans, work), q)
 
 

@@ -41,7 +41,7 @@ def doubled_cycles(origin: SpecialPoint, point: "Point[Cycle]") -> Iterable[Seed
         if first is not None and not any(is_same_set(first, seed.point) for seed in seeds):
             seeds.append(Seed(first, origin, may_have_twin=count > 1))
     if not seeds:
-        origin.unstarted = Unstarted("its doubled cycle")
+        origin.unstarted.append(Unstarted("its doubled cycle"))
     return seeds
 
 

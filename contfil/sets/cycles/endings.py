@@ -224,7 +224,12 @@ def is_canard(point: Point[Cycle]) -> bool:
         return not is_neutral
     is_flat = point.problem.system.stepping.is_stiff and abs(point.tangent[-1]) < STIFF_CANARD
     # Near a saddle that can have a loop, it is a connection that holds the parameter still.
-    return bool(is_flat and all(is_on_invariant_line(rest) for _, rest in _passages(point, SLOW)))
+    return bool(is_flat and not passes_saddle(point, SLOW))
+
+
+def passes_saddle(point: Point[Cycle], reach: float) -> bool:
+    """Whether a cycle comes within this share of its size of a saddle that can have a loop."""
+    return not all(is_on_invariant_line(rest) for _, rest in _passages(point, reach))
 
 
 def underflows(point: Point[Cycle]) -> bool:

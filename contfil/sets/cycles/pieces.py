@@ -84,7 +84,7 @@ def loop_word(system: System, spans: Sequence[Span]) -> str:
     return system.spelling.cycle(modes[:: system.sense], jumps)
 
 
-def in_jumps(orbit: Trajectory, period: float, margin: float) -> Array:
+def in_fast_phases(orbit: Trajectory, period: float, margin: float) -> Array:
     """Which steps lie in a fast phase, or within this share of the period from one."""
     moves = np.abs(np.diff(orbit.points, axis=0, append=[orbit.last_point]))
     sizes = np.ptp(orbit.points, axis=0) + SAME
@@ -94,12 +94,12 @@ def in_jumps(orbit: Trajectory, period: float, margin: float) -> Array:
     return times.searchsorted(ends) > times.searchsorted(starts)
 
 
-def sparing_jumps(orbit: Trajectory, work: Array | float, period: float) -> Array:
+def sparing_fast_phases(orbit: Trajectory, work: Array | float, period: float) -> Array:
     """`work`, with none for the fast phases, so that no node is put there.
 
     A slight change in the timing would carry such a node through the whole jump.
     """
-    spared = in_jumps(orbit, period, JUMP_MARGIN)
+    spared = in_fast_phases(orbit, period, JUMP_MARGIN)
     run = np.cumsum(np.diff(spared, prepend=False))
     return np.where(spared, (np.bincount(run)[run] > LONGEST_JUMP) / LONGEST_JUMP, work)
 

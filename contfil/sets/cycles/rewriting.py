@@ -71,7 +71,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     special.summary = f"{cycle.word} becomes {beyond.word}"
     special.may_bear_cycles = kind in ("grazing", CORNER) and cycle.system.may_be_chaotic
     if beyond.first is None:
-        special.unstarted = Unstarted(f"the {beyond.word} cycle", beyond.word)
+        special.unstarted.append(Unstarted(f"the {beyond.word} cycle", beyond.word))
     else:
         ways = _ways(point, beyond.first)
         details |= either_side(*zip((cycle.word, beyond.word), ways, strict=True))
@@ -83,7 +83,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
         if beyond.first is not None:
             yield Seed(beyond.first, origin)
         if (own := step_inside(point)) is None:
-            origin.unstarted = Unstarted(f"the {cycle.word} cycle", cycle.word)
+            origin.unstarted.append(Unstarted(f"the {cycle.word} cycle", cycle.word))
         else:
             yield Seed(own, origin, origin.solution)
 
@@ -154,7 +154,8 @@ def _dead_end(special: SpecialPoint) -> SpecialPoint:
     switches = special.point.problem.system.switches
     where = "the edge of an escaping part"
     if special.kind == TWO_FOLD:
-        where, special.unstarted = "a degenerate tangency", Unstarted("what lies beyond", "")
+        where = "a degenerate tangency"
+        special.unstarted.append(Unstarted("what lies beyond", ""))
     elif special.kind == CORNER:
         where = "an intersection, beyond which orbits go elsewhere"
     elif special.kind == "adding-sliding":

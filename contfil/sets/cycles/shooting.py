@@ -25,9 +25,9 @@ from contfil.sets.cycles.pieces import (
     LEAST_PIECES,
     PIECE_STEPS,
     Pieces,
-    in_jumps,
+    in_fast_phases,
     repulsion,
-    sparing_jumps,
+    sparing_fast_phases,
 )
 from contfil.tolerances import INTEGRATION, RESOLUTION, ROUNDING, SAME, TINY
 
@@ -401,7 +401,7 @@ class MultipleShooting(DefiningSystem):
             return self._work_by_growth(point)
         if "work" not in point.memo:
             orbit = point.data.orbit
-            work = sparing_jumps(orbit, 1 / STIFF_PIECE, orbit.end)
+            work = sparing_fast_phases(orbit, 1 / STIFF_PIECE, orbit.end)
             growth = repulsion(self.system, orbit, point.q)
             if growth.sum() > 2 * PIECE_GROWTH:  # a canard needs nodes wherever it repels
                 work = np.maximum(work, growth / PIECE_GROWTH)
@@ -436,13 +436,13 @@ class MultipleShooting(DefiningSystem):
             or not shortest < point.u[self.durations].sum() / DURATION_WEIGHT < longest
             or np.any(self._rare(shots.z, RARE / 10) & ~self.logs)
             or np.any(self.logs & ~self._rare(shots.z, 20 * RARE))
-            or (self.system.stepping.is_stiff and self._has_node_in_jump(point))
+            or (self.system.stepping.is_stiff and self._has_node_in_fast_phase(point))
         )
 
-    def _has_node_in_jump(self, point: Point[Self]) -> bool:
+    def _has_node_in_fast_phase(self, point: Point[Self]) -> bool:
         orbit, inner = point.data.orbit, np.setdiff1d(np.arange(len(self.segment)), self.first)
         steps = point.data.arcs.piece.searchsorted(inner if self.junctions else [0, *inner])
-        is_near = in_jumps(orbit, orbit.end, JUMP_MARGIN / 3)
+        is_near = in_fast_phases(orbit, orbit.end, JUMP_MARGIN / 3)
         return bool(np.any(is_near[steps] & (self.work(point)[steps] == 0)))
 
     def carry_direction(self, point: Point[Self], new: Self, node: int) -> Array:

@@ -80,5 +80,5 @@ def _small_cycle(origin: SpecialPoint, point: Point[RestPoint]) -> Iterable[Seed
                 if abs(first.q[0] - point.q[0]) < RESOLUTION * radius:
                     break  # the turns are all closed at this one value
                 return (Seed(first, origin),)
-    origin.unstarted = Unstarted("its cycle")
+    origin.unstarted.append(Unstarted("its cycle"))
     return ()

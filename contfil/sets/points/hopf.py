@@ -112,5 +112,5 @@ def _small_cycle(
         if first is not None and cycle.is_valid(first):
             start = solution_at(first).moved_to(origin.solution)
             return (Seed(first, origin, replace(start, period=period)),)
-    origin.unstarted = Unstarted("its cycle")
+    origin.unstarted.append(Unstarted("its cycle"))
     return ()

@@ -80,5 +80,5 @@ def _crossing_cycle(origin: SpecialPoint, sides: Sides, mode: Mode) -> Iterable[
         first = cycle.start_growing(0)
         if first is not None and cycle.is_valid(first):
             return (Seed(first, origin),)
-    origin.unstarted = Unstarted("its crossing cycle")
+    origin.unstarted.append(Unstarted("its crossing cycle"))
     return ()
