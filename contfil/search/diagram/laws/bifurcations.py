@@ -69,7 +69,9 @@ def bifurcations_change_something(diagram: Diagram) -> Iterator[Breach]:
                 Counter(arm._replace(side=0) for arm in arms if arm.side == side)
                 for side in (-1, 1)
             )
-            if below == above:
+            # A point that passes a reset's surface changes only which orbits near it jump.
+            passes = point.switch in diagram.model.resets and "above" in point.details
+            if below == above and not passes:
                 yield _breach(diagram, point, "changes nothing")
 
 
