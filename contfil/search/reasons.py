@@ -44,6 +44,7 @@ class Waiver(Enum):
     SLOW = "slow"
     SHALLOW = "shallow"
     UNEVEN = "uneven"
+    REPELLING = "repelling"
 
 
 class Gap(NamedTuple):

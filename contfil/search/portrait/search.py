@@ -24,7 +24,7 @@ from contfil.search.portrait.points import find_points, search_memories, search_
 from contfil.search.portrait.return_map import starts_near_cycles
 from contfil.search.reasons import OF_VERDICT, Gap
 from contfil.search.remarks import state_text
-from contfil.search.scales import NARROW
+from contfil.search.scales import NARROW, NEAR
 from contfil.sets.base import SetPoint, Solution, is_same_set, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.point_set import is_isolated
@@ -76,6 +76,9 @@ class FollowOrbit(Task):
         # Where an orbit ends in reversed time says nothing of the model, unless it closes.
         if self.orbit.system.sense < 0 and loop is None and verdict != Verdict.SLOW:
             return
+        if self.orbit.system.sense < 0 and verdict == Verdict.NEUTRAL and not search.system.planar:
+            yield Gap(Waiver.REPELLING, "a family of closed orbits that repels is not followed.")
+            return
         # In the plane, what follows an escape is found from the tangent points in reversed time.
         if verdict in OF_VERDICT and not (verdict == Verdict.NOT_UNIQUE and search.system.planar):
             reason, text = OF_VERDICT[verdict]
@@ -108,8 +111,11 @@ class PortraitSearch(KnownSets):
         Near a saddle, its period and Newton's method hang on the parameter's last digits. Its
         extremes do not.
         """
+        # Next to a bifurcation, the family round a centre can be too small to be measured.
+        is_tiny = (loop.high - loop.low).max() < NEAR and self.system.planar and self.has_centre()
         return (
-            self.continua.hold(loop)
+            is_tiny
+            or self.continua.hold(loop)
             or any(is_cycle(point) and follows(point, loop, CLOSE_RETURN) for point in self.known)
             or any(
                 each.stable and has_extent(each, loop, CLOSE_RETURN) for each in self.sets_beside()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contfil.continuation.newton import TOLERANCE
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
@@ -16,7 +17,7 @@ from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
 LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
 MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
-CLOSES = 100 * SAME  # of a cycle's size. It leaves room for a leg's growth of an error.
+CLOSES = 100 * SAME  # of a cycle's size
 
 
 def objection(point: Point[Cycle]) -> str:
@@ -27,7 +28,11 @@ def objection(point: Point[Cycle]) -> str:
     # A chatter's last impacts are left out at this tolerance, as they were for the cycle.
     rtol = SEARCH if cycle.system.walls else INTEGRATION
     lengths = cycle.lengths(point.u)[cycle.segment]  # of each piece's segment
-    orbit = true_flow(point, lengths, CLOSES * solution_at(point).size + SAME, rtol)
+    # The gap that Newton's method leaves at a node grows along the next piece.
+    size, growth = solution_at(point).size, np.abs(point.data.arcs.sensitivity).max()
+    orbit = true_flow(
+        point, lengths, SAME + min(CLOSES * size + TOLERANCE * growth, size / 50), rtol
+    )
     if orbit is None:
         return "does not close when it is simulated"
     word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))
