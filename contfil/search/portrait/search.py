@@ -22,7 +22,7 @@ from contfil.search.orbits.starts import Start, beside, launch, launch_from, sep
 from contfil.search.portrait.families import Continua
 from contfil.search.portrait.points import find_points, search_memories, search_states
 from contfil.search.portrait.return_map import starts_near_cycles
-from contfil.search.reasons import OF_VERDICT, Gap
+from contfil.search.reasons import OF_VERDICT, Gap, Waiver
 from contfil.search.remarks import state_text
 from contfil.search.scales import NARROW, NEAR
 from contfil.sets.base import SetPoint, Solution, is_same_set, solution_at
