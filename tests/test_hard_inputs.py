@@ -263,7 +263,7 @@ def test_ctrl_c_at_any_moment_keeps_the_branches_found(circle):
         ({"period": 1}, "cannot trace `field`"),
         ({"vary": {"levl": (0, 1)}}, "Did you mean 'level'"),
         ({"starts": [{"x": 1}]}, "lacks 'y'"),
-        ({"starts": {"x": 1, "y": 0}}, "state"),
+        ({"starts": [1, 0]}, "state"),
     ],
 )
 def test_bad_model(changes, message):

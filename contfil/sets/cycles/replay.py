@@ -13,7 +13,7 @@ from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.junctions import Condition
 from contfil.sets.cycles.pieces import loop_word, without_slivers
-from contfil.tolerances import INTEGRATION, SAME, SEARCH
+from contfil.tolerances import INTEGRATION, RESOLUTION, SAME, SEARCH
 
 LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
 MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
@@ -31,7 +31,7 @@ def objection(point: Point[Cycle]) -> str:
     # The gap that Newton's method leaves at a node grows along the next piece.
     size, growth = solution_at(point).size, np.abs(point.data.arcs.sensitivity).max()
     orbit = true_flow(
-        point, lengths, SAME + min(CLOSES * size + TOLERANCE * growth, size / 50), rtol
+        point, lengths, SAME + min(CLOSES * size + RESOLUTION * growth, size / 50), rtol
     )
     if orbit is None:
         return "does not close when it is simulated"
