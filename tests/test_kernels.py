@@ -31,7 +31,7 @@ def test_the_mark_still_makes_one_piece_of_machine_code():
 
     kernels = Kernels(contfil.load("holling-treated")._equations, EXPLICIT)
     shoot, layouts = partial(kernels._call, "shoot"), kernels.layouts
-    arguments = np.zeros(layouts.frame.size), np.zeros(layouts.volley.size)
+    arguments = np.zeros(layouts.frame.size), np.zeros(layouts.shooting_input.size)
     with double_precision(), enable_compilation_cache(False):
         unmarked, marked = (
             modules_of(compile_whole(jax.jit(function).lower(*arguments)))

@@ -16,8 +16,8 @@ from contfil.search.curves.loci import BifurcationCurves, CodimensionTwoPoint
 from contfil.search.curves.regions import CELLS
 from contfil.search.curves.search import PlaneSearch
 from contfil.search.ledger import count
+from contfil.search.messages import Messages
 from contfil.search.reasons import Gap, Open
-from contfil.search.remarks import Remarks
 
 
 def curves(
@@ -51,10 +51,10 @@ def curves(
     ranges = choose_ranges(model, vary, 2)
     stop = Stop(time_limit)
     with double_precision():
-        plane, remarks = prepare(model, ranges, stepper)
-        search = PlaneSearch(BifurcationCurves(plane, remarks=remarks), check_progress(progress))
+        plane, messages = prepare(model, ranges, stepper)
+        search = PlaneSearch(BifurcationCurves(plane, messages=messages), check_progress(progress))
         regions: list[Region] = []
-        ending = Remarks()
+        ending = Messages()
         labels = np.full((CELLS, CELLS), -1, np.int32)
         with stop.kept(ending, "these are the curves found so far"):
             plane.integrators.prepare("shoot", "orbit")
@@ -62,12 +62,12 @@ def curves(
             regions, labels = search.tell_regions()
         unfinished = [("region", [Gap(Open.UNSEARCHED)])] * stop.has_come
         drawn = search.drawn(accurate=False)
-        remarks.tell(search.ledger.gaps())
-        remarks.include(ending)
-        note_method(plane, remarks)
+        messages.tell(search.ledger.gaps())
+        messages.include(ending)
+        note_method(plane, messages)
         return Curves(
             model=describe(plane),
-            **told(remarks),
+            **told(messages),
             checks=count(search.outcomes() + unfinished),
             ranges=ranges,
             curves=tuple(drawn),

@@ -9,7 +9,7 @@ from contfil.continuation.newton import TOLERANCE
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array, Description, Path
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
 PATH_SAMPLES = 6  # a step
@@ -97,19 +97,19 @@ def section_of(system: System, orbit: Trajectory) -> Array:
     return system.unscaled(orbit.at(times))
 
 
-def note_method(system: System, remarks: Remarks) -> None:
+def note_method(system: System, messages: Messages) -> None:
     if system.stepping.found_stiff:
-        remarks.note("The model is stiff, so the implicit stepper was used.")
+        messages.note("The model is stiff, so the implicit stepper was used.")
     if system.integrators.is_in_pieces:
-        remarks.note(
+        messages.note(
             "The model calls a library routine, such as jnp.linalg.solve, which makes each step "
             "many times slower. Write a small solve out with arithmetic to avoid that."
         )
 
 
-def told(remarks: Remarks) -> dict[str, Any]:
+def told(messages: Messages) -> dict[str, Any]:
     """The fields of a result that say how far it can be trusted."""
-    said = remarks.sentences()
+    said = messages.sentences()
     return {
         "tolerances": {"integration": INTEGRATION, "newton": TOLERANCE},
         "problems": tuple(said.problems.values()),

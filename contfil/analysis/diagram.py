@@ -70,21 +70,21 @@ def search_diagram(
     sensitivity: bool = False,
 ) -> tuple[Diagram, DiagramSearch, Samples]:
     """The diagram, with the search and the aperiodic orbits that it was made from."""
-    system, remarks = prepare(model, ranges, stepper)
+    system, messages = prepare(model, ranges, stepper)
     options = Options() if doublings is None else Options(doublings=doublings, crowded=None)
-    search = DiagramSearch(Branches(system), options, progress=progress, remarks=remarks)
+    search = DiagramSearch(Branches(system), options, progress=progress, messages=messages)
     search.ledger.queue(search.bands)
-    with stop.kept(remarks, "these are the branches found so far"):
+    with stop.kept(messages, "these are the branches found so far"):
         system.integrators.prepare("shoot", "orbit")
         search.run()
     draft = draft_of(search, sensitivity)
     # An unfinished search breaks laws as a matter of course.
     if not search.ledger.waiting and (breaches := search.check_laws(draft)):
-        with stop.kept(remarks, "these are the branches found so far"):
+        with stop.kept(messages, "these are the branches found so far"):
             search.look_again(breaches)
         search.forget_laws()  # or else a breach would pass for its own explanation
         search.check_laws(draft := draft_of(search, sensitivity))
     if system.overhang[0] > OVERHANG:
-        remarks.note("A cycle reaches far beyond the bounds. Widen them to see all of it.")
-    note_method(system, remarks)
+        messages.note("A cycle reaches far beyond the bounds. Widen them to see all of it.")
+    note_method(system, messages)
     return with_ledger(draft, search), search, search.bands.aperiodic()

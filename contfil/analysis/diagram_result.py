@@ -20,9 +20,9 @@ from contfil.search.diagram.doubts import merged
 from contfil.search.diagram.partition import bare_intervals
 from contfil.search.diagram.search import DiagramSearch
 from contfil.search.ledger import count
+from contfil.search.messages import Messages, sentence
 from contfil.search.portrait.families import EQUILIBRIA, Continuum
 from contfil.search.reasons import Waiver
-from contfil.search.remarks import Remarks, sentence
 from contfil.sets.base import Solution, SpecialPoint
 from contfil.sets.measuring import control_shares, measures_along, measures_of
 from contfil.sets.points.tangency import Tangency
@@ -35,14 +35,14 @@ LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit
 
 def with_ledger(draft: Diagram, search: DiagramSearch) -> Diagram:
     """With what the search has checked, left open and waived."""
-    system, said = search.system, Remarks()
+    system, said = search.system, Messages()
     gaps = list(merged(system, list(search.ledger.gaps())))
     windows = [gap for gap in gaps if gap.reason == Waiver.WINDOW]
-    said.notes |= search.remarks.notes
+    said.notes |= search.messages.notes
     said.tell(gap for gap in gaps if gap not in windows[1:])
     if len(windows) > 1:
         said.note(f"There are {len(windows)} such narrow intervals, all among the doubts.")
-    said.problems |= search.remarks.problems  # why it stopped comes last
+    said.problems |= search.messages.problems  # why it stopped comes last
     doubts = [
         Doubt(reason.value, _interval(system, *place), sentence(text))
         for reason, text, place in gaps

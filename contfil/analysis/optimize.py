@@ -15,8 +15,8 @@ from contfil.model.constraints import Bound, check_quantity, read_constraint
 from contfil.model.model import Model, check_progress
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Constraint, Optimum
+from contfil.search.messages import Messages
 from contfil.search.optimum import Choice, Goal, PolicySearch
-from contfil.search.remarks import Remarks
 from contfil.tolerances import NEGLIGIBLE, SAME
 
 
@@ -74,7 +74,7 @@ def optimize(
             )
     model = model._asking_for([wish.measure for wish in wishes])
     goals = [Goal(model._measures[name], sign, bound) for _, name, sign, bound in wishes]
-    stop, remarks = Stop(time_limit), Remarks()
+    stop, messages = Stop(time_limit), Messages()
     with double_precision():
         diagram, search, samples = search_diagram(
             model, ranges, None, stop, stepper, check_progress(progress)
@@ -89,7 +89,9 @@ def optimize(
         )
         policy = PolicySearch(search.branches, goals, samples, bands)
         # What a stopped diagram has found is still judged, which takes little time.
-        with (Stop(None) if stop.has_come else stop).kept(remarks, "this is the best value so far"):
+        with (Stop(None) if stop.has_come else stop).kept(
+            messages, "this is the best value so far"
+        ):
             policy.run(regimes)
         best = policy.best() or Choice(0.0, np.full(len(goals), np.nan), np.nan)
         described = describe(search.branches.system, np.array([best.q]))
@@ -99,12 +101,12 @@ def optimize(
         Constraint(text, name, bound, float(sign * worst), float(worst - sign * bound))
         for (text, name, sign, bound), worst in zip(bounds, best.worst[1:], strict=True)
     ]
-    _remark(diagram, place, change, any(a <= best.q <= b for a, b in bands), remarks)
+    _remark(diagram, place, change, any(a <= best.q <= b for a, b in bands), messages)
     return Optimum(
         model=described,
         tolerances=diagram.tolerances,
-        problems=(*diagram.problems, *remarks.problems.values()),
-        notes=(*remarks.notes.values(), *diagram.notes),
+        problems=(*diagram.problems, *messages.problems.values()),
+        notes=(*messages.notes.values(), *diagram.notes),
         parameter=diagram.parameter,
         objective=objective,
         maximized=maximize is not None,
@@ -136,21 +138,21 @@ def _nearest_change(diagram: Diagram, place: float) -> tuple[float | None, str]:
 
 
 def _remark(
-    diagram: Diagram, place: float, change: float | None, in_band: bool, remarks: Remarks
+    diagram: Diagram, place: float, change: float | None, in_band: bool, messages: Messages
 ) -> None:
     near = SAME * (diagram.range[1] - diagram.range[0])
     if change is not None and abs(change - place) < near:
-        remarks.note(
+        messages.note(
             "The best value lies at a change of regime. It is the limit from the better side, "
             "so keep a margin."
         )
     elif min(abs(end - place) for end in diagram.range) < near:
-        remarks.note(
+        messages.note(
             "The best value lies at an end of the range. A wider range may hold a better one."
         )
     if in_band:
-        remarks.note(
+        messages.note(
             "An attractor is aperiodic there, so its measures are those of a finite sample nearby."
         )
     if diagram.families:
-        remarks.note("The members of a family attract nothing, and are not judged.")
+        messages.note("The members of a family attract nothing, and are not judged.")

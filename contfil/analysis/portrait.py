@@ -12,12 +12,12 @@ from contfil.flow.process import double_precision
 from contfil.model.model import Model
 from contfil.results.portrait import Portrait
 from contfil.search.ledger import Step, count
+from contfil.search.messages import Messages
 from contfil.search.options import PORTRAIT
 from contfil.search.portrait.review import check_laws, review_sets
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.portrait.unstable import seek_unstable
 from contfil.search.reasons import first_of_each
-from contfil.search.remarks import Remarks
 
 
 def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "auto") -> Portrait:
@@ -39,15 +39,15 @@ def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "a
     """
     stop = Stop(time_limit)
     with double_precision():
-        system, remarks = prepare(model, None, stepper)
-        search, ending = PortraitSearch(system, np.zeros(0), [], options=PORTRAIT), Remarks()
+        system, messages = prepare(model, None, stepper)
+        search, ending = PortraitSearch(system, np.zeros(0), [], options=PORTRAIT), Messages()
 
         def work() -> None:
             search.add_points()
             search.simulate(PORTRAIT.orbit_starts)
             if system.may_be_chaotic:
                 seek_unstable(search)
-            review_sets(search, remarks)
+            review_sets(search, messages)
 
         search.ledger.queue(audit := Step("audit", "the portrait", work))
         with stop.kept(ending, "these are the sets found so far"):
@@ -56,7 +56,7 @@ def portrait(model: Model, *, time_limit: float | None = None, stepper: str = "a
         draft = portrait_of(search)
         if not stop.has_come:
             check_laws(search, draft)
-        remarks.tell(first_of_each(search.ledger.gaps()))
-        remarks.include(ending)
-        note_method(system, remarks)
-        return replace(draft, **told(remarks), checks=count(search.ledger.outcomes()))
+        messages.tell(first_of_each(search.ledger.gaps()))
+        messages.include(ending)
+        note_method(system, messages)
+        return replace(draft, **told(messages), checks=count(search.ledger.outcomes()))

@@ -11,9 +11,9 @@ from contfil.flow.system import System
 from contfil.results import portrait as result
 from contfil.results.base import Path, state_dict
 from contfil.results.modes import SIGNS, as_stored
+from contfil.search.messages import Messages
 from contfil.search.portrait.families import Continuum
 from contfil.search.portrait.search import PortraitSearch
-from contfil.search.remarks import Remarks
 from contfil.sets.base import Solution, points_of, solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.measuring import measures_along, measures_of
@@ -33,7 +33,7 @@ def portrait_of(search: PortraitSearch) -> result.Portrait:
     touching = [point.problem.z(point) for point in tangents]
     portrait = result.Portrait(
         model=describe(system, q),
-        **told(Remarks()),
+        **told(Messages()),
         equilibria=tuple(map(_equilibrium, points_of(RestPoint, search.known))),
         cycles=tuple(map(_cycle, cycles)),
         tangent_points=tuple(map(_tangent_point, tangents)),

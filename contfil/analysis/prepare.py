@@ -13,14 +13,14 @@ from contfil.flow.stiffness import Stepping
 from contfil.flow.system import System
 from contfil.model.model import Model, Range, check_model, check_ranges
 from contfil.results.base import Array
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 
 MOST_CORNERS = 16  # of a sweep's grid, at which the structure is tried
 
 
 def prepare(
     model: Model, ranges: Mapping[str, Range] | None = None, stepper: str = "auto"
-) -> tuple[System, Remarks]:
+) -> tuple[System, Messages]:
     """For a search for invariant sets: the scaled system, and notes on its structure."""
     check_model(model)
     kernels = kernels_for(model._equations)
@@ -38,18 +38,18 @@ def prepare(
     simpler.restrict_to_level_set()
     simpler.read_latches()
     simpler.read_contacts()
-    return simpler.system, simpler.remarks
+    return simpler.system, simpler.messages
 
 
-def prepare_orbit(model: Model, stepper: str) -> tuple[System, Remarks]:
+def prepare_orbit(model: Model, stepper: str) -> tuple[System, Messages]:
     simpler = Simplification([System(model, None, Stepping.named(stepper))])
     simpler.read_switches()
     simpler.read_resets()
     simpler.read_contacts()
-    return simpler.system, simpler.remarks
+    return simpler.system, simpler.messages
 
 
-def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple[System, Remarks]:
+def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple[System, Messages]:
     """For a sweep, at its last point: a parameter's own value need not be a valid one."""
     ends = {name: (axis[-1], axis[0]) for name, axis in axes.items() if name in model.parameters}
     corners = islice(product(*ends.values()), MOST_CORNERS)
@@ -70,7 +70,7 @@ def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple
         if system.stepping.found_stiff:
             simpler.system.stepping.turn_implicit()
             break
-    return simpler.system, simpler.remarks
+    return simpler.system, simpler.messages
 
 
 def choose_ranges(

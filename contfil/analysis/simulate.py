@@ -17,7 +17,7 @@ from contfil.model.model import Model, check_model, check_number, check_state
 from contfil.results.base import Path
 from contfil.results.modes import SIGNS, Mode
 from contfil.results.orbit import Orbit, Segment
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 from contfil.tolerances import INTEGRATION
 
 RTOL = INTEGRATION / 10  # an orbit's error grows with its length, so this is tighter than a cycle's
@@ -74,7 +74,7 @@ def simulate(
     if until <= 0:
         raise InputError(f"the final time must be positive, not {until:g}.")
     with double_precision():
-        system, remarks = prepare_orbit(model, stepper)
+        system, messages = prepare_orbit(model, stepper)
         if rule := model._start_rule:
             given, state = (
                 state,
@@ -83,7 +83,7 @@ def simulate(
             if changed := [
                 f"{name}={state[name]:.9g}" for name in state if state[name] != given[name]
             ]:
-                remarks.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
+                messages.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
         at = Position(system.scaled(state), system.memory(state))
         way_on = None if escape is None else _check_escape(escape, system.spelling.switches)
         way_on = way_on and way_on + system.all_off[len(way_on) :]
@@ -94,7 +94,7 @@ def simulate(
         if orbit.outcome == Outcome.BEHIND_WALL and path is None:
             wall = next(system.switch_name(k) for k in system.walls if orbit.at.mode[k] > 0)
             raise InputError(f"the start lies behind the wall '{wall}'. Start on it or before it.")
-        return _report(orbit, recording, path, remarks)
+        return _report(orbit, recording, path, messages)
 
 
 def _check_escape(escape: object, switches: int) -> Mode:
@@ -126,7 +126,9 @@ def _integrate(orbit: Integration) -> Recording:
     return recording
 
 
-def _report(orbit: Integration, recording: Recording, path: Path | None, remarks: Remarks) -> Orbit:
+def _report(
+    orbit: Integration, recording: Recording, path: Path | None, messages: Messages
+) -> Orbit:
     system, time, status = orbit.system, orbit.at.t, orbit.outcome or Outcome.STALLED
     state, last_mode = (
         system.unscaled(orbit.at.z),
@@ -138,16 +140,16 @@ def _report(orbit: Integration, recording: Recording, path: Path | None, remarks
     elif orbit.at.jump:
         path = ending_at(path, state, last_mode)
     if recording.stride > 1:
-        remarks.note(
+        messages.note(
             f"The orbit is long, so the middle of its path keeps one step in {recording.stride}."
         )
     if recording.left_out:
-        remarks.note(
+        messages.note(
             f"{recording.left_out:,} segments and jumps in the middle of the orbit are not listed."
         )
     if orbit.at_rest:
         gap = np.abs(path.x[-1] - state).max()
-        remarks.note(
+        messages.note(
             f"The orbit ends in a two-fold, round which it switches ever faster. From t = "
             f"{time:.9g}, at a distance of {gap:.2g}, it is taken to rest there."
         )
@@ -161,9 +163,9 @@ def _report(orbit: Integration, recording: Recording, path: Path | None, remarks
         )
         time = orbit.until
     elif status != Outcome.DONE:
-        remarks.problem(f"Stopped at t = {time:.12g}: {CAUSES[status]}.")
-    note_method(system, remarks)
-    levels, said = fixed_levels(system), remarks.sentences()
+        messages.problem(f"Stopped at t = {time:.12g}: {CAUSES[status]}.")
+    note_method(system, messages)
+    levels, said = fixed_levels(system), messages.sentences()
     return Orbit(
         model=describe(system),
         tolerances={"integration": RTOL},

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contfil.errors import InputError
 from contfil.flow.deadline import TimeUp, time_limit_of
 from contfil.model.model import check_number
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 
 
 class Stop:
@@ -20,7 +20,7 @@ class Stop:
         self._started, self.has_come = time.monotonic(), False
 
     @contextmanager
-    def kept(self, remarks: Remarks, what_is_left: str) -> Iterator[None]:
+    def kept(self, messages: Messages, what_is_left: str) -> Iterator[None]:
         try:
             with time_limit_of(self._seconds, self._started):
                 yield
@@ -31,4 +31,4 @@ class Stop:
                 if isinstance(stop, TimeUp)
                 else "Interrupted"
             )
-            remarks.problem(f"{cause}: {what_is_left}.")
+            messages.problem(f"{cause}: {what_is_left}.")

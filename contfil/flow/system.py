@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from contfil.errors import InputError
+from contfil.flow.arcs import Arcs, Shooter
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.deadline import check_time
 from contfil.flow.frame import FREE, Frame
@@ -21,12 +22,12 @@ from contfil.flow.kernels.records import (
     Course,
     Directions,
     Link,
+    ModeInput,
     Piece,
     Place,
     Position,
-    Question,
+    ResetInput,
     Status,
-    Takeoff,
 )
 from contfil.flow.local import Landing, Local, Sides
 from contfil.flow.packing import Layout
@@ -35,7 +36,6 @@ from contfil.flow.signs import with_signs
 from contfil.flow.stiffness import FEW_WASTED, MANY_WASTED, Stepping, is_widely_spread, wasted_steps
 from contfil.flow.structure import Structure
 from contfil.flow.trajectory import Trajectory
-from contfil.flow.volleys import Arcs, Volleys
 from contfil.hybrid.resolution import Future
 from contfil.model.equations import Equations
 from contfil.model.forcing import check_pulse
@@ -246,11 +246,11 @@ class System(Structure):
     def is_passed(self, switch: int) -> bool:
         """Whether it is the surface of a reset that lets orbits through."""
         kind = self.switches[switch]
-        return kind.reset and not kind.is_wall and switch not in self.model._fences
+        return kind.reset and not kind.is_wall and switch not in self.model._impassable
 
     def letters(self, switch: int) -> tuple[int, ...]:
         """Those that a switch can have."""
-        return (-1, *[1] * (switch not in self.model._fences), *[0] * self.slides(switch))
+        return (-1, *[1] * (switch not in self.model._impassable), *[0] * self.slides(switch))
 
     def state(self, z: Array) -> dict[str, float]:
         return state_dict(self.states, self.unscaled(z))
@@ -348,8 +348,10 @@ class System(Structure):
         self, z: Array, q: Array, resets: Array | int, after: Array | Mode | None = None
     ) -> Landing:
         """Where a reset puts each of a row of states, on the way to the mode `after`."""
-        takeoff = Takeoff(z, self._padded(q), self.all_off if after is None else after, resets)
-        jets = self._start_rows("landings", self._layouts.takeoff, takeoff, len(z))()
+        reset_input = ResetInput(
+            z, self._padded(q), self.all_off if after is None else after, resets
+        )
+        jets = self._start_rows("landings", self._layouts.reset_input, reset_input, len(z))()
         jets = jets[..., : 1 + self.size + self.free]
         return Landing(jets[:, :-1, 0], jets[:, :-1, 1:], jets[:, -1])
 
@@ -357,13 +359,13 @@ class System(Structure):
         self, z: Array, q: Array, mode: Mode, reach: float, tangency: float
     ) -> tuple[Future, Mode, Mode]:
         """The future at a point on thresholds, a possible mode, and another if there is one."""
-        task = self._layouts.question.pack(Question(z, self._padded(q), mode, reach, tangency))
+        task = self._layouts.mode_input.pack(ModeInput(z, self._padded(q), mode, reach, tangency))
         future, first, second = map(np.asarray, self.kernels.resolve(self._packed, task))
         return Future(int(future)), as_mode(first), as_mode(second)
 
     def shoot(self, z: Array, modes: Array, durations: Array, q: Array) -> Arcs | None:
         """Integrate pieces of fixed mode and duration. None where one cannot be finished."""
-        return self._watched(self._volleys(q).shoot(Piece(z, modes, durations)))
+        return self._watched(self._shooter(q).shoot(Piece(z, modes, durations)))
 
     def can_close(self, pieces: int, segments: int) -> bool:
         fits = pieces <= self._layouts.pieces and segments <= SEGMENTS
@@ -373,11 +375,11 @@ class System(Structure):
         self, pieces: Piece, q: Array, closure: Closure, links: Link
     ) -> tuple[Arcs | None, Correction]:
         """Correct a cycle in one call. The arcs are None if that cannot hold them."""
-        arcs, correction = self._volleys(q).close(pieces, closure, links)
+        arcs, correction = self._shooter(q).close(pieces, closure, links)
         return self._watched(arcs), correction
 
-    def _volleys(self, q: Array) -> Volleys:
-        return Volleys(self.integrators, self._packed, self._padded(q), self.free, self._rtol)
+    def _shooter(self, q: Array) -> Shooter:
+        return Shooter(self.integrators, self._packed, self._padded(q), self.free, self._rtol)
 
     def _watched(self, arcs: Arcs | None) -> Arcs | None:
         """Turn to the implicit stepper, if these arcs call for it."""

@@ -71,7 +71,7 @@ class Model:
     _any_case = False  # whether callers may spell names in any letter case, as in XPPAUT
     _guessed: tuple[str, ...] = ()  # the states whose bounds the user has not given
     _continuous: frozenset[int] = frozenset()  # the switches across which the field does not jump
-    _fences: frozenset[int] = frozenset()  # the surfaces of resets that no orbit passes
+    _impassable: frozenset[int] = frozenset()  # the surfaces of resets that no orbit passes
     _merged: tuple["Duplicate", ...] = ()  # the switches that have been merged, in that order
     _series: tuple[str, ...] = ()  # the measures whose quantities an orbit shows
     _labels: tuple[Label, ...] = ()
@@ -252,9 +252,9 @@ class Model:
         model._continuous = switches
         return model
 
-    def _with_fences(self, surfaces: frozenset[int]) -> Self:
+    def _with_impassable(self, surfaces: frozenset[int]) -> Self:
         model = copy(self)
-        model._fences = surfaces
+        model._impassable = surfaces
         return model
 
     def _with_bounds(self, bounds: Mapping[str, Range]) -> Self:

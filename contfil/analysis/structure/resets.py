@@ -16,14 +16,14 @@ NEWTON_STEPS = 6
 
 class Surfaces(NamedTuple):
     walls: dict[int, float]  # each with a round number near the accelerations across it
-    fences: frozenset[int]  # no orbit passes them, so what lies behind is not searched
+    impassable: frozenset[int]  # no orbit passes them, so what lies behind is not searched
     partners: dict[
         int, int
     ]  # of each wall of two resets, by its surface: the reset that leads back
 
 
 def read_surfaces(system: System) -> Surfaces:
-    walls, fences, arrivals = {}, set(), {}
+    walls, impassable, arrivals = {}, set(), {}
     for reset, switch in enumerate(system.surfaces):
         if switch is None:
             continue
@@ -37,7 +37,7 @@ def read_surfaces(system: System) -> Surfaces:
         levels, speeds = after.levels[:, switch, 0], after.speeds[:, switch, 0] / system.rate
         turns_back = (np.abs(levels) < NEGLIGIBLE) & (speeds < NEGLIGIBLE)
         if np.all(turns_back | (levels < -NEGLIGIBLE)):
-            fences.add(switch)
+            impassable.add(switch)
         if np.all(levels < -NEGLIGIBLE):
             arrivals[reset] = samples
         if np.all(turns_back) and _spares_grazing(system, samples, reset, switch):
@@ -48,7 +48,7 @@ def read_surfaces(system: System) -> Surfaces:
         is_free = not {first, second} & {*partners.values(), *map(system.surfaces.index, partners)}
         if is_free and _is_pair(system, arrivals, first, second):
             partners[_surface(system, first)] = second
-    return Surfaces(walls, frozenset(fences), partners)
+    return Surfaces(walls, frozenset(impassable), partners)
 
 
 def _surface(system: System, reset: int) -> int:

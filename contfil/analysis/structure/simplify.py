@@ -14,7 +14,7 @@ from contfil.model.merging import merged
 from contfil.model.model import Model
 from contfil.model.walls import with_walls
 from contfil.search.diagram.bounds import grown_bounds
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 
 DYING_OUT = 2.0  # times the model's rate: fast within a turn, and yet not stiff
 
@@ -24,7 +24,7 @@ class Simplification:
     """The `systems` share their equations. Only what holds for all of them is used."""
 
     systems: list[System]
-    remarks: Remarks = field(default_factory=Remarks)
+    messages: Messages = field(default_factory=Messages)
 
     @property
     def system(self) -> System:
@@ -45,14 +45,14 @@ class Simplification:
             kept, dropped = (
                 self.system.model.switches[k] for k in (duplicate.kept, duplicate.dropped)
             )
-            self.remarks.note(
+            self.messages.note(
                 f"The switch '{dropped}' has the threshold of '{kept}', so it is merged with that "
                 "switch and has no letter of its own."
             )
             equations = merged(self.system.model._equations, duplicate)
             self._change(partial(Model._with_merged, duplicate=duplicate, equations=equations))
         if names := switches.multiplying(self.system):
-            self.remarks.note(
+            self.messages.note(
                 f"The switches {', '.join(map(repr, names))} multiply. Where several slide at "
                 "once, their weights follow the multilinear blend. That has one solution on an "
                 "attracting intersection of two thresholds, and elsewhere it may have several."
@@ -62,18 +62,18 @@ class Simplification:
         found = [resets.read_surfaces(system) for system in self.systems if system.surfaces]
         if not found:
             return
-        fences = frozenset.intersection(*(each.fences for each in found))
+        impassable = frozenset.intersection(*(each.impassable for each in found))
         walls = {k: v for k, v in found[0].walls.items() if all(k in f.walls for f in found)}
         pairs = dict(sorted(set.intersection(*(set(each.partners.items()) for each in found))))
         if walls or pairs:
             equations = with_walls(self.system.model._equations, walls, pairs)
             self._change(lambda model: model._with_equations(equations))
         for system in self.systems:
-            system.model = system.model._with_fences(fences)
+            system.model = system.model._with_impassable(impassable)
 
     def drop_idle_forcing(self) -> None:
         if all(map(invariants.is_idle_forcing, self.systems)):
-            self.remarks.note(
+            self.messages.note(
                 "The forcing has no amplitude here, so the model is taken as autonomous."
             )
             equations = reduction.unforced(self.system.model._equations)
@@ -81,14 +81,14 @@ class Simplification:
 
     def read_measures(self) -> None:
         for name in measures.dated_measures(self.systems):
-            self.remarks.note(f"'{name}' changes with the time t, so it is no measure here.")
+            self.messages.note(f"'{name}' changes with the time t, so it is no measure here.")
             for system in self.systems:
                 system.model = system.model._without_measure(name)
 
     def grow_guessed_bounds(self) -> None:
         if self.system.model._guessed and (bounds := grown_bounds(self.system)):
             texts = [f"{name} from {low:g} to {high:g}" for name, (low, high) in bounds.items()]
-            self.remarks.note(
+            self.messages.note(
                 f"The guessed bounds have grown to hold what was found: {', '.join(texts)}."
             )
             self._change(lambda model: model._with_bounds(bounds))
@@ -106,9 +106,9 @@ class Simplification:
         if not counters and not caps:
             return
         for name in counters:
-            self.remarks.note(f"No equation reads '{name}', so what the resets add is left out.")
+            self.messages.note(f"No equation reads '{name}', so what the resets add is left out.")
         for k, cap in caps:
-            self.remarks.note(
+            self.messages.note(
                 f"'{model.states[k]}' grows without end, but has no further effect from {cap:g} "
                 "on. It is stopped there."
             )
@@ -125,7 +125,7 @@ class Simplification:
     def read_latches(self) -> None:
         if whole := held.whole_states(self.system):
             model = self.system.model
-            self.remarks.note(
+            self.messages.note(
                 f"Only whole values of {' and '.join(repr(model.states[k]) for k in whole)} are "
                 "searched. Small changes there are taken to die out: they have no eigenvalue, and "
                 "a multiplier near 0."
@@ -137,7 +137,7 @@ class Simplification:
     def restrict_to_level_set(self) -> None:
         if len(sums := invariants.conserved_sums(self.system)):
             level_set, texts = invariants.level_set(self.system, sums)
-            self.remarks.note(
+            self.messages.note(
                 f"The model conserves {' and '.join(texts)}. The result holds for these totals, "
                 "which are those of its first start, and eigenvalues are those within them."
             )
@@ -150,7 +150,7 @@ class Simplification:
         if second_order := sorted(set.union(*found)) if _agree(self.systems, found) else []:
             equations = reduction.of_second_order(self.system.model._equations, second_order)
             self._change(lambda model: model._with_equations(equations))
-            self.remarks.note(
+            self.messages.note(
                 f"The switch {' and '.join(repr(names[k]) for k in second_order)} acts only on the "
                 "second derivative of its threshold. Orbits cross it ever faster, and the letter 0 "
                 "stands for the mean of such crossings.",

@@ -9,7 +9,7 @@ from contfil.errors import InputError
 from contfil.flow.system import System
 from contfil.model.merging import Duplicate
 from contfil.results.modes import with_letter
-from contfil.search.remarks import parameter_text, state_text
+from contfil.search.messages import parameter_text, state_text
 from contfil.tolerances import NEGLIGIBLE, SAME
 
 

@@ -29,7 +29,7 @@ from contfil.model.model import Model, check_model, declared_name
 from contfil.results.base import Array
 from contfil.results.grid import Box, boxes
 from contfil.results.sweep import BLANK, STEPS, TOLERANCE, Store, Sweep, block_points, point_bytes
-from contfil.search.remarks import Remarks
+from contfil.search.messages import Messages
 
 __all__ = ["sweep"]
 
@@ -103,11 +103,11 @@ def sweep(
     jobs.warn_of_lists(vary)
     start = fixed_start(model, axes, start)
     with double_precision():
-        system, remarks = prepare_grid(model, axes, stepper)
-        note_method(system, remarks)
+        system, messages = prepare_grid(model, axes, stepper)
+        note_method(system, messages)
     names = jobs.column_names(system.model, lyapunov)  # without those that read the time
     for note in (*left_out, *jobs.notes_on_counts(vary)):
-        remarks.note(note)
+        messages.note(note)
     job = jobs.Job(
         system.model._equations,
         axes,
@@ -122,7 +122,7 @@ def sweep(
         Measures.of(system.model),
         model._start_rule,
     )
-    blank = _blank_sweep(system, remarks, job, start)
+    blank = _blank_sweep(system, messages, job, start)
     with connect(scheduler) as client:
         if client is None:
             run = partial(run_locally, job, devices=find_devices(device))
@@ -135,13 +135,15 @@ def sweep(
             return store.result()
 
 
-def _blank_sweep(system: System, remarks: Remarks, job: jobs.Job, start: dict[str, float]) -> Sweep:
+def _blank_sweep(
+    system: System, messages: Messages, job: jobs.Job, start: dict[str, float]
+) -> Sweep:
     with double_precision():
         levels = fixed_levels(system) if set(job.axes) <= set(system.model.states) else ()
         return Sweep(
             model=describe(system),
             tolerances={"integration": job.tolerance, "steps": float(job.steps)},
-            notes=tuple(remarks.notes.values()),
+            notes=tuple(messages.notes.values()),
             axes=job.axes,
             start=start,
             until=job.until,

@@ -16,8 +16,8 @@ from contfil.flow.kernels.records import (
     Correction,
     Layouts,
     Piece,
+    ShootingInput,
     Shot,
-    Volley,
 )
 from contfil.flow.kernels.shooting import Shots, no_shots, shoot
 from contfil.flow.steppers import EXPLICIT
@@ -46,32 +46,34 @@ def has_corrector(equations: Equations, stepper: Stepper) -> bool:
 def shoot_kernel(
     equations: Equations, stepper: Stepper, layouts: Layouts, frame: Frame, task: Array
 ) -> tuple[Array, Array, Array]:
-    """For a `Volley`: the `Shots.ends`, the rows of dense output, and the `Correction`.
+    """For a `ShootingInput`: the `Shots.ends`, the rows of dense output, and the `Correction`.
 
     The last row starts with a `Shot`. Newton's method goes on only while its corrections halve, and
     it leaves the last one untaken: the caller judges the pieces as they were last integrated.
     """
-    volley, size = layouts.volley.unpack(task), layouts.size
-    shooting = layouts.shooting.unpack(volley.shooting)
+    shooting_input, size = layouts.shooting_input.unpack(task), layouts.size
+    shooting = layouts.shooting.unpack(shooting_input.shooting)
     count, none = shooting.count.astype(int), no_shots(layouts, stepper)
 
     def shots_at(piece: Callable[[Array], Piece], q: Array, old: Shots) -> Shots:
         return shoot(Flow(equations, stepper, frame, q, shooting.rtol), layouts, piece, count, old)
 
     def iterate(s: _Newton) -> _Newton:
-        closure = layouts.closure.unpack(volley.closure)
+        closure = layouts.closure.unpack(shooting_input.closure)
         nodes, extras = s.done.nodes + s.step[0], s.done.extras + s.step[1]
 
         def moved(k: Array) -> Piece:
-            z, mode, duration = layouts.piece.unpack(volley.pieces[k])
-            link, move = layouts.link.unpack(volley.links[k]), nodes[k] / closure.weight
+            z, mode, duration = layouts.piece.unpack(shooting_input.pieces[k])
+            link, move = layouts.link.unpack(shooting_input.links[k]), nodes[k] / closure.weight
             z = jnp.where(link.is_log, z * jnp.exp(move / closure.log_weight), z + move)
             return Piece(z, mode, duration + jnp.sum(link.pace[size:-1] * extras))
 
         shots = shots_at(moved, shooting.q + extras[SEGMENTS:], s.shots)
         taken = s.done.iterations + 1
         wanted = (taken < closure.iterations) & (shots.finished == count)
-        step, growth = _newton_step(layouts, volley, moved, shots.ends, count * wanted, taken == 0)
+        step, growth = _newton_step(
+            layouts, shooting_input, moved, shots.ends, count * wanted, taken == 0
+        )
         last = jnp.abs(jnp.append(*step)).max()
         limit = jnp.where(taken > 0, s.done.last / 2, closure.longest)
         goes_on = wanted & (closure.tolerance < last) & (last < limit) & (growth < GREATEST_GROWTH)
@@ -84,14 +86,14 @@ def shoot_kernel(
         start = _Newton(done._replace(iterations=-jnp.ones(())), step, jnp.array(True), none)
         done, _, _, shots = jax.lax.while_loop(lambda s: s.goes_on, iterate, start)
     else:
-        shots = shots_at(lambda k: layouts.piece.unpack(volley.pieces[k]), shooting.q, none)
+        shots = shots_at(lambda k: layouts.piece.unpack(shooting_input.pieces[k]), shooting.q, none)
     shot = layouts.shot.traced(Shot(shots.finished, shots.filled))
     return shots.ends, shots.rows.at[-1, : shot.size].set(shot), layouts.correction.traced(done)
 
 
 def _newton_step(
     layouts: Layouts,
-    volley: Volley,
+    shooting_input: ShootingInput,
     piece: Callable[[Array], Piece],
     ends: Array,
     count: Array,
@@ -107,11 +109,14 @@ def _newton_step(
 
     def carry(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         rows, maps = state  # the map of this node, and then the linear equations
-        closure, link = layouts.closure.unpack(volley.closure), layouts.link.unpack(volley.links[k])
+        closure, link = (
+            layouts.closure.unpack(shooting_input.closure),
+            layouts.link.unpack(shooting_input.links[k]),
+        )
         following, own = link.following.astype(int), rows[:size]
         end, by_z, by_q, rates = jnp.split(ends[k], [1, 1 + size, 1 + size + FREE], axis=1)
         target = (piece(following).z + link.shift)[:, None]
-        is_log = layouts.link.unpack(volley.links[following]).is_log[:, None]
+        is_log = layouts.link.unpack(shooting_input.links[following]).is_log[:, None]
         gap = jnp.where(is_log, closure.log_weight * jnp.log(end / target), end - target)
         stretch = jnp.where(link.is_log, piece(k).z / closure.log_weight, 1.0) / closure.weight
         # A call of BLAS would break the kernel into slow pieces.
@@ -122,7 +127,7 @@ def _newton_step(
         return jnp.vstack([onward, rows[size:] + moves[size:]]), maps.at[k].set(own)
 
     # One step solves the linear equations exactly.
-    linear = layouts.closure.unpack(volley.closure).linear * (is_first | ~constant)
+    linear = layouts.closure.unpack(shooting_input.closure).linear * (is_first | ~constant)
     maps = jnp.zeros((layouts.pieces, size, width))
     rows, maps = jax.lax.fori_loop(0, count, carry, (jnp.vstack([first, linear]), maps))
     solved = _eliminated(rows - np.pad(first, ((0, EXTRAS), (0, 0))), len(rows) * (count > 0))

@@ -53,17 +53,17 @@ def local_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Arr
 
 
 def landings_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Array) -> Array:
-    """For each `Takeoff`: the jets of the state after its reset, and then of that reset's level.
+    """For each `ResetInput`: the jets of the state after its reset, and then of that reset's level.
 
     `task` is laid out as for `local_kernel`. A pulse's level is the share of its period by which
     it is past. An impact on a wall whose letter is 0 is plastic.
     """
 
     def fill(index: Array, table: Array) -> Array:
-        takeoff = layouts.takeoff.unpack(task[index + 1])
+        reset_input = layouts.reset_input.unpack(task[index + 1])
         mode, chosen = (
-            list(takeoff.mode),
-            [takeoff.reset == k for k in range(len(equations.resets))],
+            list(reset_input.mode),
+            [reset_input.reset == k for k in range(len(equations.resets))],
         )
 
         def values(u: Array) -> tuple[Array, Array]:
@@ -79,7 +79,9 @@ def landings_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: 
                 rows.append(jnp.array([*z, next(phases) if k is None else levels[k]]))
             return (pick(chosen, rows),) * 2
 
-        slopes, row = jax.jacfwd(values, has_aux=True)(jnp.concatenate([takeoff.z, takeoff.q]))
+        slopes, row = jax.jacfwd(values, has_aux=True)(
+            jnp.concatenate([reset_input.z, reset_input.q])
+        )
         return table.at[index].set(jnp.column_stack([row, slopes]))
 
     table = jnp.zeros((layouts.points, layouts.size + 1, 1 + layouts.size + FREE))
@@ -89,12 +91,12 @@ def landings_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: 
 def resolve_kernel(
     equations: Equations, layouts: Layouts, frame: Frame, task: Array
 ) -> tuple[Array, ...]:
-    """The `Resolution` of a `Question`."""
-    question = layouts.question.unpack(task)
-    dynamics = scaled_dynamics(equations, frame, question.q)
-    state, mode = list(question.z), list(question.mode)
-    touched = on_thresholds(dynamics, state, mode, question.reach)
-    return tuple(resolve(dynamics, state, mode, touched, question.tangency, frame.rate))
+    """The `Resolution` of a `ModeInput`."""
+    mode_input = layouts.mode_input.unpack(task)
+    dynamics = scaled_dynamics(equations, frame, mode_input.q)
+    state, mode = list(mode_input.z), list(mode_input.mode)
+    touched = on_thresholds(dynamics, state, mode, mode_input.reach)
+    return tuple(resolve(dynamics, state, mode, touched, mode_input.tangency, frame.rate))
 
 
 def curvature_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Array) -> Array:

@@ -39,7 +39,7 @@ class Place(NamedTuple):
     excess: Any  # of each switch's weight over that of its letter
 
 
-class Takeoff(NamedTuple):
+class ResetInput(NamedTuple):
     """Where to evaluate a reset."""
 
     z: Any
@@ -111,7 +111,7 @@ class Link(NamedTuple):
     shift: Any  # of that node, where this piece ends a turn
 
 
-class Volley(NamedTuple):
+class ShootingInput(NamedTuple):
     """The task of the shooting kernel. Its fields are packed records."""
 
     shooting: Any
@@ -157,7 +157,7 @@ class Progress(NamedTuple):
     status: Any
 
 
-class Question(NamedTuple):
+class ModeInput(NamedTuple):
     """Which mode follows at a point: see `hybrid.resolution.resolve`."""
 
     z: Any
@@ -185,7 +185,7 @@ class Layouts:
         self.size = size
         self.frame = frame_layout(equations)
         self.place = Layout(Place, z=z, q=q, mode=mode, excess=mode)
-        self.takeoff = Layout(Takeoff, z=z, q=q, mode=mode)
+        self.reset_input = Layout(ResetInput, z=z, q=q, mode=mode)
         self.values = Layout(Values, rates=z, levels=mode, speeds=mode, guards=(guards,))
         self.row = Layout(Row, mode=mode, dense=(TERMS, size + guards))
         self.piece = Layout(Piece, z=z, mode=mode)
@@ -194,7 +194,7 @@ class Layouts:
         self.position = Layout(Position, z=z, mode=mode)
         self.course = Layout(Course, q=q)
         self.progress = Layout(Progress)
-        self.question = Layout(Question, z=z, q=q, mode=mode)
+        self.mode_input = Layout(ModeInput, z=z, q=q, mode=mode)
         self.directions = Layout(Directions, z=z, q=q, mode=mode, vectors=(3, size))
         jets = self.values.size * (1 + size + FREE + switches)
         self.points = int(np.clip(TABLE_ENTRIES // jets, 4, MOST_POINTS))
@@ -203,8 +203,8 @@ class Layouts:
         self.closure = Layout(Closure, linear=(EXTRAS, width))
         self.link = Layout(Link, is_log=z, pace=(width,), slopes=(EXTRAS, size), shift=z)
         self.correction = Layout(Correction, nodes=(self.pieces, size), extras=(EXTRAS,))
-        self.volley = Layout(
-            Volley,
+        self.shooting_input = Layout(
+            ShootingInput,
             shooting=(self.shooting.size,),
             pieces=(self.pieces, self.piece.size),
             closure=(self.closure.size,),
@@ -212,9 +212,9 @@ class Layouts:
         )
         self.task_shapes = {
             "local": (1 + self.points, self.place.size),
-            "shoot": (self.volley.size,),
+            "shoot": (self.shooting_input.size,),
             "orbit": (self.course.size + self.position.size,),
-            "resolve": (self.question.size,),
-            "landings": (1 + self.points, self.takeoff.size),
+            "resolve": (self.mode_input.size,),
+            "landings": (1 + self.points, self.reset_input.size),
             "curvature": (self.directions.size,),
         }

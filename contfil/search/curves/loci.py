@@ -14,7 +14,7 @@ from contfil.flow.deadline import check_time
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.search.diagram.branches import CLOSED, FAILURE, INTERRUPTED
-from contfil.search.remarks import Remarks, parameter_text
+from contfil.search.messages import Messages, parameter_text
 from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
 from contfil.sets.base import BOUNDS, SetPoint, leaves_bounds, solution_at
 from contfil.sets.cycles.connection import Connection, SaddleTest
@@ -114,7 +114,7 @@ class BifurcationCurves:
     plane: System
     followed: list[FollowedCurve] = field(default_factory=list)
     points: list[CodimensionTwoPoint] = field(default_factory=list)
-    remarks: Remarks = field(default_factory=Remarks)
+    messages: Messages = field(default_factory=Messages)
     _stalls: list[tuple[FollowedCurve, HalfCurve, Array, str]] = field(default_factory=list)
 
     def explain_stalls(self) -> None:

@@ -120,10 +120,10 @@ class PlaneSearch:
         self._outcomes += search.ledger.outcomes()
         for reason, text, _ in merged(system, list(search.ledger.gaps())):
             if isinstance(reason, Open):
-                search.remarks.problem(text, None if reason == Open.FAILURE else reason)
+                search.messages.problem(text, None if reason == Open.FAILURE else reason)
             elif reason not in (Waiver.BOUNDS, Waiver.WINDOW):
-                search.remarks.note(text, reason)
-        self.curves.remarks.include(search.remarks, f"Along {place}: ")
+                search.messages.note(text, reason)
+        self.curves.messages.include(search.messages, f"Along {place}: ")
         return [
             special
             for special in search.branches.special_points
@@ -138,7 +138,7 @@ class PlaneSearch:
             if len(self._boxed) == MOST_BOXES:
                 text = f"The search stopped after {MOST_BOXES} special points. Try narrower ranges."
                 self._outcomes.append(("line", [Gap(Open.UNSEARCHED, text)]))
-                self.curves.remarks.problem(text)
+                self.curves.messages.problem(text)
                 return
             self._boxed.append(special.q)
             # Off centre, so that no corner lies on a diagonal through the point.

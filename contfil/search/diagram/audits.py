@@ -10,10 +10,10 @@ from contfil.search.diagram.following import adopt, gaps_at
 from contfil.search.diagram.partition import Cell
 from contfil.search.diagram.state import LAST, Stage, State
 from contfil.search.ledger import Task
+from contfil.search.messages import interval_text
 from contfil.search.orbits.approach import attracts
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
-from contfil.search.remarks import interval_text
 from contfil.search.scales import NARROW, UNROUND
 
 

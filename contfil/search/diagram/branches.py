@@ -11,7 +11,7 @@ from contfil.continuation.newton import solve_in_place
 from contfil.continuation.zeros import interpolate, pass_through
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.search.remarks import parameter_text
+from contfil.search.messages import parameter_text
 from contfil.search.scales import ALIKE, BESIDE, NARROW
 from contfil.sets.base import (
     BOUNDS,

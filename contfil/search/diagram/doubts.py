@@ -6,8 +6,8 @@ import numpy as np
 
 from contfil.flow.system import System
 from contfil.search.diagram.partition import joined
+from contfil.search.messages import interval_text, parameter_text
 from contfil.search.reasons import OF_VERDICT, Gap, Open, Waiver
-from contfil.search.remarks import interval_text, parameter_text
 from contfil.search.scales import BESIDE, NARROW
 
 # For gaps that have no text of their own: how near two must lie to be one, and what is said of it.

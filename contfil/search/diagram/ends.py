@@ -7,8 +7,8 @@ import numpy as np
 from contfil.continuation.march import RANGE
 from contfil.results.kinds import TANGENT_POINT, group_of
 from contfil.search.diagram.branches import CANARD, CHATTER, Branches, FollowedBranch
+from contfil.search.messages import interval_text
 from contfil.search.reasons import Gap, Open, Waiver
-from contfil.search.remarks import interval_text
 from contfil.search.scales import BESIDE, NARROW
 from contfil.sets.base import BOUNDS, Solution
 from contfil.sets.spectrum import Stability

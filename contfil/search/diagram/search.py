@@ -17,16 +17,16 @@ from contfil.search.diagram.partition import Cell, bare_intervals, joined, unaud
 from contfil.search.diagram.separatrices import find_connections
 from contfil.search.diagram.state import LAST, POINTS, Stage, State
 from contfil.search.ledger import Step, Task
+from contfil.search.messages import Messages
 from contfil.search.portrait.subharmonics import seek_subharmonics
 from contfil.search.reasons import Gap, Open
-from contfil.search.remarks import Remarks
 from contfil.search.scales import BESIDE, NARROW, UNROUND
 
 
 @dataclass(eq=False)
 class DiagramSearch(State):
     progress: Callable[[str], None] = lambda text: None
-    remarks: Remarks = field(default_factory=Remarks)  # that belong to no task
+    messages: Messages = field(default_factory=Messages)  # that belong to no task
 
     def __post_init__(self) -> None:
         self.system.stride = self.options.stride
@@ -48,7 +48,7 @@ class DiagramSearch(State):
         """Work until no task is left, or none up to a depth."""
         while (task := self._next()) is not None and task.rank()[0] <= deepest:
             if max(len(self.branches.followed), len(self.audits)) >= self.options.most_work:
-                self.remarks.problem(
+                self.messages.problem(
                     f"The search stopped at {self.options.most_work} branches or audits. "
                     "Try a narrower range."
                 )
@@ -111,7 +111,7 @@ class DiagramSearch(State):
 
     def _within_cycles(self) -> None:
         for follower in follow_within_cycles(self.branches):
-            self.remarks.note("An equilibrium is followed beyond the bounds, within a cycle.")
+            self.messages.note("An equilibrium is followed beyond the bounds, within a cycle.")
             take_up(self, follower)
 
     def _seek_subharmonics(self) -> None:

@@ -29,10 +29,10 @@ def launch_from(
     system: System, z: Array, q: Array, memory: Mode | None = None, rtol: float = SEARCH
 ) -> Integration:
     """An orbit that starts in the mode that its state is in, but not behind a reset's surface."""
-    for fence in system.model._fences:
-        if system.local(z, q, system.all_off).levels[fence, 0] > 0:
-            z = onto_threshold(system, z, q, system.all_off, fence)
-            z = z - NEGLIGIBLE * system.local(z, q, system.all_off).normals[fence]
+    for surface in system.model._impassable:
+        if system.local(z, q, system.all_off).levels[surface, 0] > 0:
+            z = onto_threshold(system, z, q, system.all_off, surface)
+            z = z - NEGLIGIBLE * system.local(z, q, system.all_off).normals[surface]
     return Integration(system, q, Position(z, memory or system.all_off), rtol, FAR, is_start=True)
 
 

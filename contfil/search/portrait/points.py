@@ -11,8 +11,8 @@ from contfil.flow.scatter import scatter
 from contfil.flow.system import System, as_mode
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
+from contfil.search.messages import state_text
 from contfil.search.reasons import Gap, Waiver
-from contfil.search.remarks import state_text
 from contfil.sets.points.contact import is_continuous
 from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import RestPoint, rest_point_in
@@ -42,7 +42,7 @@ def search_memories(system: System, count: int, offset: int = 0) -> Array:
 def modes_of(system: System, z: Array, q: Array) -> list[Mode]:
     """The modes that states are in, the most common first."""
     letters = system.mode_at(z, q, search_memories(system, len(z)))
-    letters[:, list(system.model._fences)] = -1
+    letters[:, list(system.model._impassable)] = -1
     modes, counts = np.unique(letters, axis=0, return_counts=True)
     return [as_mode(modes[index]) for index in np.argsort(-counts, kind="stable")]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from contfil.results.portrait import Portrait
 from contfil.search.ledger import Step
+from contfil.search.messages import Messages
 from contfil.search.portrait.laws import breaches_in_plane, is_planar
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Open, Waiver
-from contfil.search.remarks import Remarks
 from contfil.search.scales import NARROW
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
@@ -18,13 +18,13 @@ from contfil.sets.cycles.replay import is_too_shallow, objection
 from contfil.sets.spectrum import Stability
 
 
-def review_sets(search: PortraitSearch, remarks: Remarks) -> None:
+def review_sets(search: PortraitSearch, messages: Messages) -> None:
     """Replay each cycle, and see that each set has a verdict on its stability."""
     for point in filter(is_cycle, search.known):
         name = f"the replay of the cycle {point.problem.word}"
         search.ledger.do(Step("replay", name, partial(replayed, point)))
         if search.system.margin(np.array(point.data.orbit.extent)).min() < -NARROW:
-            remarks.note(f"The cycle {point.problem.word} reaches beyond the bounds.")
+            messages.note(f"The cycle {point.problem.word} reaches beyond the bounds.")
     search.ledger.do(Step("law", "the stabilities", partial(_unknown_stabilities, search)))
 
 

@@ -13,6 +13,7 @@ from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.search.ledger import Ledger, Step, Task
+from contfil.search.messages import state_text
 from contfil.search.options import Options
 from contfil.search.orbits.approach import attracts, follows, has_extent
 from contfil.search.orbits.known import KnownSets, LimitSet
@@ -23,7 +24,6 @@ from contfil.search.portrait.families import Continua
 from contfil.search.portrait.points import find_points, search_memories, search_states
 from contfil.search.portrait.return_map import starts_near_cycles
 from contfil.search.reasons import OF_VERDICT, Gap, Waiver
-from contfil.search.remarks import state_text
 from contfil.search.scales import NARROW, NEAR
 from contfil.sets.base import SetPoint, Solution, is_same_set, solution_at
 from contfil.sets.cycles.cycle import is_cycle

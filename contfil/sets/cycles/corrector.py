@@ -3,8 +3,8 @@
 import numpy as np
 
 from contfil.continuation.problem import Iterate, Limits
+from contfil.flow.arcs import Arcs
 from contfil.flow.kernels.records import EXTRAS, SEGMENTS, Closure, Link, Piece
-from contfil.flow.volleys import Arcs
 from contfil.results.base import Array
 from contfil.sets.cycles.shooting import MultipleShooting
 

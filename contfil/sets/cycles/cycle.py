@@ -9,10 +9,10 @@ import numpy as np
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
 from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
+from contfil.flow.arcs import Arcs
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
-from contfil.flow.volleys import Arcs
 from contfil.results.base import Array
 from contfil.sets.base import (
     BOUNDS,

@@ -68,7 +68,7 @@ class Junction:
         """The jet of the guard that ends the earlier mode."""
         if self.arrivals:
             return before.levels[self.switch]
-        return _push(before, self.switch, self.after[self.switch]) / rate
+        return _inward_speed(before, self.switch, self.after[self.switch]) / rate
 
     def conditions(self, system: System, before: Local, after: Local) -> dict[OrbitTest, float]:
         """Each is positive on a true orbit. `before` and `after` are the two modes at the node."""
@@ -78,11 +78,11 @@ class Junction:
         if not old:
             if switch not in system.walls:
                 own[Condition.VISIBLE] = new * after.second_lie_derivative(switch) / rate**2
-            own[Condition.HELD] = _push(before, switch, -new)[0] / rate
+            own[Condition.HELD] = _inward_speed(before, switch, -new)[0] / rate
         else:
             own[Condition.INCOMING] = -old * before.speeds[switch, 0] / rate
             if system.switches[switch].is_ordinary or not new:
-                onward = new * after.speeds[switch] if new else _push(after, switch, -old)
+                onward = new * after.speeds[switch] if new else _inward_speed(after, switch, -old)
                 own[Condition.OUTGOING] = onward[0] / rate
         tests = {OrbitTest(name, self.segment, switch): float(value) for name, value in own.items()}
         for other in range(len(self.before)):
@@ -99,12 +99,12 @@ class Junction:
         if old:
             return [SAME - abs(before.levels[other, 0])]
         if new and not self.arrivals:
-            return [SAME - abs(_push(before, other, new)[0]) / rate]
-        pushes = [_push(before, other, side)[0] for side in (-1, 1)]
+            return [SAME - abs(_inward_speed(before, other, new)[0]) / rate]
+        pushes = [_inward_speed(before, other, side)[0] for side in (-1, 1)]
         onward = (
             [new * after.speeds[other, 0]]
             if new
-            else [_push(after, other, side)[0] for side in (-1, 1)]
+            else [_inward_speed(after, other, side)[0] for side in (-1, 1)]
         )
         return [speed / rate for speed in pushes + onward]
 
@@ -127,6 +127,6 @@ class Junction:
         return matrix
 
 
-def _push(sliding: Local, switch: int, side: int) -> Array:
+def _inward_speed(sliding: Local, switch: int, side: int) -> Array:
     """The jet of the speed at which one side's field pushes onto a threshold, in sliding."""
     return sliding.guards[2 * switch + (side > 0)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from contfil.continuation.newton import TOLERANCE
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position

@@ -10,11 +10,11 @@ import numpy as np
 
 from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Key, Point
+from contfil.flow.arcs import Arcs
 from contfil.flow.kernels.records import ROWS, Course, Position
 from contfil.flow.local import Local
 from contfil.flow.system import System, as_mode
 from contfil.flow.trajectory import CELLS, Span, Trajectory
-from contfil.flow.volleys import Arcs
 from contfil.results.base import Array
 from contfil.sets.base import DefiningSystem
 from contfil.sets.cycles.jumps import Jump, evaluated, junction_of

@@ -9,7 +9,7 @@ from contfil.search.reasons import Gap, Open
 
 
 @dataclass
-class Remarks:
+class Messages:
     """Problems make a result incomplete, and notes do not. Of each cause the first text is kept."""
 
     problems: dict[Hashable, str] = field(default_factory=dict)
@@ -27,19 +27,19 @@ class Remarks:
             if text:
                 (self.problem if isinstance(reason, Open) else self.note)(text)
 
-    def include(self, other: "Remarks", prefix: str = "") -> None:
+    def include(self, other: "Messages", prefix: str = "") -> None:
         for cause, text in other.problems.items():
             self.problem(prefix + text, cause)
         for cause, text in other.notes.items():
             self.note(prefix + text, cause)
 
-    def sentences(self) -> "Remarks":
+    def sentences(self) -> "Messages":
         """The same, each starting with a capital."""
         problems, notes = (
             {cause: sentence(text) for cause, text in each.items()}
             for each in (self.problems, self.notes)
         )
-        return Remarks(problems, notes)
+        return Messages(problems, notes)
 
 
 def sentence(text: str) -> str:

@@ -30,7 +30,7 @@ class Arcs:
     piece: Array  # of each step
 
 
-class Volleys(NamedTuple):
+class Shooter(NamedTuple):
     """What stays the same from call to call."""
 
     kernels: Kernels
@@ -75,13 +75,13 @@ class Volleys(NamedTuple):
     ) -> tuple[Array, Array, Any]:
         check_time()
         layouts, count = self.kernels.layouts, len(pieces.z)
-        task = np.zeros(layouts.volley.size)
-        volley = layouts.volley.unpack(task)
-        layouts.shooting.write(Shooting(count, self.rtol, self.q), volley.shooting)
-        layouts.piece.write(pieces, volley.pieces[:count])
-        layouts.closure.write(closure, volley.closure)
+        task = np.zeros(layouts.shooting_input.size)
+        shooting_input = layouts.shooting_input.unpack(task)
+        layouts.shooting.write(Shooting(count, self.rtol, self.q), shooting_input.shooting)
+        layouts.piece.write(pieces, shooting_input.pieces[:count])
+        layouts.closure.write(closure, shooting_input.closure)
         if links is not None:
-            layouts.link.write(links, volley.links[:count])
+            layouts.link.write(links, shooting_input.links[:count])
         ends, rows, moves = self.kernels.shoot(self.frame, task)
         rows = np.asarray(rows)
         finished, steps = map(int, layouts.shot.unpack(rows[-1]))
