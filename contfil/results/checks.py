@@ -10,7 +10,7 @@ from contfil.results.strict import picked
 # By kind of task, in the order in which they are told: what one is called, and several.
 TASKS = {
     "points": ("search for points of rest", "searches for points of rest"),
-    "branch-off": ("bifurcation", "bifurcations"),
+    "branch-off": ("branch-off", "branch-offs"),
     "follow": ("seed", "seeds"),
     "line": ("line", "lines"),
     "curve": ("seed of a curve", "seeds of curves"),
