@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contfil.continuation.newton import EXACT, correct
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
@@ -21,6 +22,16 @@ CLOSES = 100 * SAME  # of a cycle's size
 
 def objection(point: Point[Cycle]) -> str:
     """Why a solution is not a cycle of the model with its word and its least period, if so."""
+    if not (fault := _fault(point)):
+        return ""
+    # On a very unstable cycle, the gaps that a usual solve leaves can grow to look like a fault.
+    cycle, held = point.problem, np.eye(point.problem.free, len(point.u), len(point.u) - 1)
+    normals = point.tangent[None] if point.tangent.size and cycle.free else held
+    exact = correct(cycle, point.u, normals, tolerance=EXACT)
+    return fault if exact is None else _fault(exact)
+
+
+def _fault(point: Point[Cycle]) -> str:
     cycle = point.problem
     if cycle.primitive(point) is not None:
         return "is a shorter one, run several times"
