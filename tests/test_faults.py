@@ -111,11 +111,11 @@ def test_a_hammer_ends_a_slide():
 @trial
 def test_a_branch_winds_in_to_its_homoclinic():
     diagram = whole("tor", doublings=0)
-    (branch, _) = [b for b in diagram.branches if b.ends == ("branch-point", "homoclinic")]
+    (branch, _) = [b for b in diagram.branches if b.parameter[-1] == near(-0.7289410048)]
     on_it = [diagram.bifurcations[k] for k in branch.bifurcation if k >= 0]
     folds = [each.parameters["nu"] for each in on_it if each.kind == "cycle-fold"]
     assert folds[-4:] == near([-0.7316359, -0.7281538, -0.7291633, -0.7288775], 2e-7)
-    assert branch.parameter[-1] == near(-0.7289410048)
+    assert branch.ends == ("branch-point", "homoclinic")
     assert "winding" in doubts(diagram)
 
 

@@ -186,8 +186,9 @@ class Follower:
     def _seed_half(self, doubling: Point[Cycle]) -> None:
         """A doubled cycle can be found before the one that bears it."""
         cycle, way = doubling.problem, doubling.heading().tangent
-        if (beside := correct_along(cycle, doubling.u + cycle.nudge * way, way)) is not None:
-            self.halves += [Seed(beside)] * (cycle.is_valid(beside) and 0 < beside.q[0] < 1)
+        beside = correct_along(cycle, doubling.u + cycle.nudge * way, way)
+        if beside is not None and cycle.is_valid(beside) and 0 < beside.q[0] < 1:
+            self.halves.append(Seed(beside))
 
     def _doubling_of(self, single: Cycle) -> Point[Cycle] | None:
         """The point near a cycle's guess at which a multiplier is -1."""
