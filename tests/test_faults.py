@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from small_models import cycle_branches, listed, near
 
 import contfil
+from contfil.search.diagram.partition import joined
 
 FOLDER = Path(__file__).parent / "faults"
 long, trial = pytest.mark.long, pytest.mark.trial
@@ -339,7 +340,7 @@ def test_two_foci_lose_their_stability_together():
 
 def stable_windows(diagram, turns):
     """Where a cycle of so many forcing periods attracts."""
-    return [
+    spans = [
         regime.range
         for regime in diagram.regimes
         if any(
@@ -348,13 +349,27 @@ def stable_windows(diagram, turns):
             if each.kind.endswith("cycle")
         )
     ]
+    return joined(spans)
+
+
+@pytest.fixture(scope="module")
+def square_wave():
+    return contfil.diagram(load("square-wave"))
 
 
 @trial
-def test_a_square_wave_has_its_narrow_windows():
-    diagram = whole("square-wave")
-    assert near((1.42494, 1.42618), 1e-5) in stable_windows(diagram, 2)
-    assert near((1.43716, 1.44763), 1e-5) in stable_windows(diagram, 3)
+@pytest.mark.xfail(reason="a cycle of 12 turns ends at a doubling that another one holds already")
+def test_a_square_wave_is_complete(square_wave):
+    assert square_wave.complete, square_wave.problems
+
+
+@trial
+def test_a_square_wave_has_its_narrow_windows(square_wave):
+    assert stable_windows(square_wave, 2)[-1] == near((1.42494, 1.42618), 1e-5)
+    low, high = stable_windows(square_wave, 3)[-1]  # it goes on as a pair of asymmetric cycles
+    assert low == near(1.43716, 1e-5)
+    assert low < 1.44763 < high
+    assert near(1.44763, 1e-5) in values(square_wave, "branch-point")
 
 
 @trial
