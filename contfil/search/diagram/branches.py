@@ -58,7 +58,6 @@ class FollowedBranch:
     approached: list[tuple[SetPoint, float]] = field(default_factory=list)
     failure: tuple[float, str] | None = None  # where it stopped, and why
     windings: list[tuple[float, float]] = field(default_factory=list)  # that were left out
-    near_saddle: list[float] = field(default_factory=list)  # where it ended as a canard beside one
     _spans: list[tuple[float, float]] = field(default_factory=list)  # of the steps' parameter
 
     @property

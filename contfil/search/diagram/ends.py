@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from contfil.continuation.march import RANGE
-from contfil.results.kinds import TANGENT_POINT, group_of
+from contfil.results.kinds import TANGENT_POINT
 from contfil.search.diagram.branches import CANARD, CHATTER, Branches, FollowedBranch
 from contfil.search.messages import interval_text
 from contfil.search.reasons import Gap, Open, Waiver
-from contfil.search.scales import BESIDE, NARROW
+from contfil.search.scales import BESIDE
 from contfil.sets.base import BOUNDS, Solution
 from contfil.sets.spectrum import Stability
 from contfil.tolerances import SAME
@@ -34,12 +34,6 @@ def gaps_along(branches: Branches, branch: FollowedBranch) -> Iterator[Gap]:
             )
             if not _leaves_model(branches, last, before):
                 yield Gap(Waiver.BOUNDS, text, (q, 1.0) if q > before.q[0] else (0.0, q))
-    loops = [each.q[0] for each in branches.special_points if group_of(each.kind) == "connection"]
-    for q in branch.near_saddle:
-        if not any(abs(q - loop) < NARROW for loop in loops):
-            where = branches.where(q)
-            text = f"The branch of {name} runs into a saddle at {where}, but no loop was found."
-            yield Gap(Open.FAILURE, text, (q, q))
     yield from (Gap(Waiver.WINDING, "", place) for place in branch.windings)
     ordinary = [solution for solution, special in entries if special is None]
     values = [s.q[0] for s in ordinary if s.admissible and s.stability == Stability.UNKNOWN]

@@ -222,7 +222,7 @@ class Follower:
         cost = 10 if point.problem.system.stepping.is_stiff else 1
         self._canard_steps += cost * len(point.data.orbit) if endings.is_canard(point) else 0
         if self._canard_steps > CANARD_STEPS:
-            return self._as_canard(point)
+            return CANARD
         if point.problem.system.walls and chatter.is_ending(point):
             return CHATTER
         if endings.underflows(point):
@@ -254,11 +254,6 @@ class Follower:
         ending = endings.at_new_point(point, self.branches.special_points)
         return endings.at_singular_point(point) if ending is None else _noted(ending, point)
 
-    def _as_canard(self, point: Point[Cycle]) -> str:
-        if endings.passes_saddle(point, endings.NEAR):
-            self.branch.near_saddle.append(float(point.q[0]))
-        return CANARD
-
     def _last_turn(self, limit: float) -> tuple[float, float]:
         """The interval that holds all further turns of a branch which winds in to a value."""
         folds = [e.q[0] for _, e in self.branch.entries if e is not None and e.kind == FOLD]
@@ -281,7 +276,7 @@ class Follower:
         if is_cycle(last) and (ending := endings.loop_to_two_fold(last)):
             return self._enter(*ending).kind
         if is_cycle(last) and endings.is_canard(last):
-            return self._as_canard(last)
+            return CANARD
         if is_cycle(last) and chatter.left_out(last):
             return CHATTER
         name = f"{problem.kind} {problem.word}"
