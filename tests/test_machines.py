@@ -33,7 +33,7 @@ kernel_cache.Entry.lower = lambda *given: traced.append(1) or lower(*given)
 model, runs = contfil.load("thermostat"), []
 for _ in range(2):
     runs.append([JOB, len(traced)])
-    for kept in (traced.clear, compiled.kernels_for.cache_clear, stream._compile.cache_clear):
+    for kept in (traced.clear, compiled._kept.cache_clear, stream._compile.cache_clear):
         kept()
 assert jax.devices()[0].client is not jax.devices("cpu")[0].client
 print(json.dumps(runs))

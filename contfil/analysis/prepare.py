@@ -25,7 +25,8 @@ def prepare(
     check_model(model)
     kernels = kernels_for(model._equations)
     kernels.prepare("local")
-    kernels.trace("shoot")  # in the wait for that, though the equations may yet be simplified
+    if not (model._equations.resets or model._equations.held):  # those often get other equations
+        kernels.trace("shoot")  # in the wait for that
     simpler = Simplification([System(model, ranges, Stepping.named(stepper))])
     simpler.read_switches()
     simpler.read_resets()

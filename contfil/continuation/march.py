@@ -20,6 +20,7 @@ FINE_STEP = SAME  # below this, a suspicion that a step hides something is let g
 TURN, GREATEST_TURN = 0.15, 0.4  # radians a step: the aim and the limit
 GROWTH, SHRINKAGE = 3.0, 2.5  # of the step, after a success and after a failure
 VANISHED = 10 * SAME  # of its change over a step: a test is zero at a branch point
+CLEAR = 1e-3  # of its value at the start of a step: a test above this has not reached zero
 DEEP_DIP = 0.5  # of its values at the ends: a test that may fall this far may fall to zero
 HOP = 2e-3  # to each side of a singular place
 MOST_STEPS = 3000
@@ -178,12 +179,16 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
             zeros.append((BRANCH_POINT, crossing))
         elif careful:
             return None
-    for key in keys:
+    ending, end = problem.ending_tests(keys), b
+    for key in [*ending, *(key for key in keys if key not in ending)]:
+        if end is not b and problem.test(end, key) * a.tests[key] > CLEAR * a.tests[key] ** 2:
+            continue  # its zero lies beyond the curve's end, where a test may even jump
         # The corrector is singular at a branch point, so a zero that falls on it is not sought.
         if zeros and zeros[0][0] == BRANCH_POINT and _vanishes(key, zeros[0][1], a, b):
             zeros.append((key, zeros[0][1]))
         elif (found := locate(a, b, key)) is not None:
             zeros.append((key, found))
+            end = found if key in ending and a.tangent @ (found.u - end.u) < 0 else end
         elif careful:
             return None
         else:  # the corrector is singular here too, and the step is as short as the precision

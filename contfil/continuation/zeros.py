@@ -30,7 +30,7 @@ def interpolate(a: Point[P], b: Point[P], fraction: float | Array) -> Array:
 
 def locate(a: Point[P], b: Point[P], key: Key) -> Point[P] | None:
     """The point between `a` and `b` at which a test changes sign."""
-    return locate_zero(a, b, lambda point: point.tests.get(key, np.nan))
+    return locate_zero(a, b, lambda point: point.problem.test(point, key))
 
 
 def locate_zero(a: Point[P], b: Point[P], test: Callable[[Point[P]], float]) -> Point[P] | None:
@@ -84,15 +84,14 @@ def find_zero_near(start: Point[P], key: Key, reach: float) -> Point[P] | None:
         new = correct_along(start.problem, guess, point.tangent, tolerance=EXACT)
         if new is None or np.linalg.norm(new.u - start.u) > reach:
             return None
-        if not slope or abs(new.tests[key] - point.tests[key]) > 10 * FLOOR:
-            slope = (new.tests[key] - point.tests[key]) / step
-        if not slope:
+        value, before = (start.problem.test(each, key) for each in (new, point))
+        if not slope or abs(value - before) > 10 * FLOOR:
+            slope = (value - before) / step
+        if not abs(slope) > 0:
             return None
-        point, last, step = new, step, -new.tests[key] / slope
+        point, last, step = new, step, -value / slope
         # Where the test changes slowly, as in a narrow range, its own error ends the search.
-        if abs(step) < 20 * PRECISION or (
-            abs(new.tests[key]) < FLOOR and abs(step) > abs(last) / 3
-        ):
+        if abs(step) < 20 * PRECISION or (abs(value) < FLOOR and abs(step) > abs(last) / 3):
             return point if slope > 0 else point.turned()
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -9,21 +10,26 @@ import jax
 import numpy as np
 
 from contfil.flow.kernel_cache import Entry
-from contfil.flow.kernels.corrector import shoot_kernel
 from contfil.flow.kernels.orbit import orbit_kernel
 from contfil.flow.kernels.pointwise import (
+    attraction_kernel,
     curvature_kernel,
     landings_kernel,
     local_kernel,
     resolve_kernel,
 )
 from contfil.flow.kernels.records import Layouts
+from contfil.flow.kernels.shooting import shoot_kernel
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
+from contfil.hybrid.field import has_intersections
 from contfil.model.equations import Equations
 from contfil.model.runtime import processor, running_on
+from contfil.results.modes import Mode
 
 KEPT_MODELS = 32
+# They run too briefly to repay LLVM's optimisation.
+UNOPTIMISED = ("local", "landings", "resolve", "attraction", "curvature")
 
 
 class Kernels:
@@ -36,7 +42,7 @@ class Kernels:
             "local": partial(local_kernel, equations, layouts),
             "landings": partial(landings_kernel, equations, layouts),
             "resolve": partial(resolve_kernel, equations, layouts),
-            "curvature": partial(curvature_kernel, equations, layouts),
+            "attraction": partial(attraction_kernel, equations, layouts),
             "shoot": partial(shoot_kernel, equations, stepper, layouts),
             "orbit": partial(orbit_kernel, equations, stepper, layouts),
         }
@@ -61,16 +67,19 @@ class Kernels:
                 self._traced[name] = lambda: kept
                 return
             function = jax.jit(partial(self._call, name))
-            shapes = self.layouts.frame.size, self.layouts.task_shapes[name]
+            kind = name.split()[0]
+            shapes = self.layouts.frame.size, self.layouts.task_shapes[kind]
             arguments = np.zeros(shapes[0]), np.zeros(shapes[1])
             lowered = entry.lower(function, *arguments)
-            self._traced[name] = partial(self._compile, lowered, function, arguments, entry)
+            self._traced[name] = partial(
+                self._compile, lowered, function, arguments, entry, int(kind not in UNOPTIMISED)
+            )
 
     def _compile(
-        self, whole: jax.stages.Lowered, function: Any, arguments: Any, entry: Entry
+        self, whole: jax.stages.Lowered, function: Any, arguments: Any, entry: Entry, level: int
     ) -> Callable[..., Any]:
         try:
-            return entry.compile(whole)
+            return entry.compile(whole, xla_backend_optimization_level=level)
         except jax.errors.JaxRuntimeError:  # one kernel cannot hold a scatter or a library call
             self.is_in_pieces = True
             with running_on(processor()):
@@ -86,11 +95,24 @@ class Kernels:
     local = cached_property(partial(_get, name="local"))
     landings = cached_property(partial(_get, name="landings"))
     resolve = cached_property(partial(_get, name="resolve"))
-    curvature = cached_property(partial(_get, name="curvature"))
+    attraction = cached_property(partial(_get, name="attraction"))
     shoot = cached_property(partial(_get, name="shoot"))
     orbit = cached_property(partial(_get, name="orbit"))
 
+    def curvature(self, mode: Mode) -> Callable[..., Any]:
+        """Each mode has its own, since third derivatives of all the rules compile for seconds."""
+        name = f"curvature {mode}"
+        self._functions[name] = partial(curvature_kernel, self._equations, self.layouts, mode)
+        return self._get(name)
 
-@lru_cache(KEPT_MODELS)
-def kernels_for(equations: Equations, stepper: Stepper = EXPLICIT) -> Kernels:
-    return Kernels(equations, stepper)
+
+def kernels_for(
+    equations: Equations, stepper: Stepper = EXPLICIT, intersects: bool = False
+) -> Kernels:
+    """Unless asked for, they lack the rules for sliding on several thresholds at once."""
+    if has_intersections(equations.switches) and not intersects:
+        equations = replace(equations, key=(equations.key, "apart"), intersects=False)
+    return _kept(equations, stepper)
+
+
+_kept = lru_cache(KEPT_MODELS)(Kernels)

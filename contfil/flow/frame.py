@@ -111,5 +111,7 @@ def scaled_dynamics(equations: Equations, frame: Frame, q: Any) -> Dynamics:
         jumps,
         pulses,
         equations.held,
+        intersects=equations.intersects,
+        traces={},
     )
     return with_held_states(dynamics, scale)

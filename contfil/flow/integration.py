@@ -62,11 +62,18 @@ class Integration:
     _wasted: int = 0  # explicit steps
 
     def advance(self, steps: int = ROWS) -> Trajectory:
-        """Up to `steps` steps, and at least half as many unless the orbit ends."""
+        """Up to `steps` steps, and at least half as many unless the orbit ends or stands still."""
         parts = [self._run(steps)]
         while self.outcome is None and (done := sum(map(len, parts))) < steps // 2:
+            if done and self.is_cornered:
+                break
             parts.append(self._run(steps - done))
         return Trajectory.join(parts)
+
+    @property
+    def is_cornered(self) -> bool:
+        """Whether it slides on as many thresholds as there are states, and so cannot move."""
+        return self.at.mode.count(0) == self.system.size > 1
 
     def _run(self, steps: int) -> Trajectory:
         before = self.at._replace(step=self.at.step or FIRST_STEP / self.system.rate)

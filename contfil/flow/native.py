@@ -28,7 +28,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def compile_whole(lowered: jax.stages.Lowered, **options: Any) -> jax.stages.Compiled:
     """Compile a function that holds a marked one, with any further options of XLA's."""
     # At a higher level LLVM unrolls short loops and then leaves them scalar, and takes longer.
-    options["xla_backend_optimization_level"] = 1
+    options.setdefault("xla_backend_optimization_level", 1)
     # XLA hands large sums to a library by default, which cannot be called from within one kernel.
     with jax.enable_x64(True):
         try:

@@ -13,15 +13,10 @@ from contfil.flow.arcs import Arcs, Shooter
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.deadline import check_time
 from contfil.flow.frame import FREE, Frame
-from contfil.flow.kernels.corrector import has_corrector
 from contfil.flow.kernels.records import (
     ROWS,
-    SEGMENTS,
-    Closure,
-    Correction,
     Course,
     Directions,
-    Link,
     ModeInput,
     Piece,
     Place,
@@ -33,9 +28,12 @@ from contfil.flow.local import Landing, Local, Sides
 from contfil.flow.packing import Layout
 from contfil.flow.scatter import scatter
 from contfil.flow.signs import with_signs
+from contfil.flow.steppers import EXPLICIT
+from contfil.flow.steppers.base import Stepper
 from contfil.flow.stiffness import FEW_WASTED, MANY_WASTED, Stepping, is_widely_spread, wasted_steps
 from contfil.flow.structure import Structure
 from contfil.flow.trajectory import Trajectory
+from contfil.hybrid.field import has_intersections
 from contfil.hybrid.resolution import Future
 from contfil.model.equations import Equations
 from contfil.model.forcing import check_pulse
@@ -68,6 +66,7 @@ class System(Structure):
         self.free = len(self.ranges)
         self.stepping = stepping or Stepping()
         self.kernels = self._integrators = kernels_for(equations)
+        self._has_intersections = has_intersections(self.switches)
         self.all_off: Mode = (-1,) * len(self.switches)
         self.all_on: Mode = tuple(-1 if switch.reset else 1 for switch in self.switches)
         self.spelling = spelling_of(equations)
@@ -115,6 +114,12 @@ class System(Structure):
         if self._integrators.stepper is not self.stepping.stepper:
             self._integrators = kernels_for(self.model._equations, self.stepping.stepper)
         return self._integrators
+
+    def _kernels_in(self, modes: Array | Mode, stepper: Stepper = EXPLICIT) -> Kernels:
+        """Those that have the rules of these modes. Few models ever slide on an intersection."""
+        if self._has_intersections and np.max(np.equal(modes, 0).sum(axis=-1), initial=0) > 1:
+            return kernels_for(self.model._equations, stepper, intersects=True)
+        return self.kernels if stepper is EXPLICIT else self.integrators
 
     @cached_property
     def has_time_scales_apart(self) -> bool:
@@ -303,7 +308,8 @@ class System(Structure):
         task = np.zeros(self._layouts.task_shapes["local"])
         task[0, 0] = 1
         self._layouts.place.write(Place(z, self._padded(q), mode, excess), task[1])
-        return Local(np.asarray(self.kernels.local(self._packed, task))[0], self.size, self.free)
+        table = self._kernels_in(mode).local(self._packed, task)
+        return Local(np.asarray(table)[0], self.size, self.free)
 
     def start_local(
         self, z: Array, q: Array, mode: Array | Mode, excess: Array | float = 0.0
@@ -319,10 +325,11 @@ class System(Structure):
         """Start a kernel that takes a row of records, as many at a time as it can."""
         rows, most, tables = np.empty((count, layout.size)), self._layouts.points, []
         layout.write(record, rows)
+        kernel = getattr(self._kernels_in(record.mode) if name == "local" else self.kernels, name)
         for first in range(0, max(count, 1), most):
             batch, task = rows[first : first + most], np.zeros(self._layouts.task_shapes[name])
             task[0, 0], task[1 : 1 + len(batch)] = len(batch), batch
-            tables.append(getattr(self.kernels, name)(self._packed, task))
+            tables.append(kernel(self._packed, task))
         return lambda: (np.asarray(tables[0]) if len(tables) == 1 else np.concatenate(tables))[
             :count
         ]
@@ -360,26 +367,19 @@ class System(Structure):
     ) -> tuple[Future, Mode, Mode]:
         """The future at a point on thresholds, a possible mode, and another if there is one."""
         task = self._layouts.mode_input.pack(ModeInput(z, self._padded(q), mode, reach, tangency))
-        future, first, second = map(np.asarray, self.kernels.resolve(self._packed, task))
+        kernels = self.kernels
+        if self._has_intersections:  # it tries sliding on every threshold that is within reach
+            local = self.local(z, q, tuple(letter or -1 for letter in mode))
+            levels, slopes = np.abs(local.levels[:, 0]), np.abs(local.normals).sum(axis=1)
+            kernels = self._kernels_in(mode * (levels > 2 * reach * (levels + slopes)))
+        future, first, second = map(np.asarray, kernels.resolve(self._packed, task))
         return Future(int(future)), as_mode(first), as_mode(second)
 
     def shoot(self, z: Array, modes: Array, durations: Array, q: Array) -> Arcs | None:
         """Integrate pieces of fixed mode and duration. None where one cannot be finished."""
-        return self._watched(self._shooter(q).shoot(Piece(z, modes, durations)))
-
-    def can_close(self, pieces: int, segments: int) -> bool:
-        fits = pieces <= self._layouts.pieces and segments <= SEGMENTS
-        return fits and has_corrector(self.model._equations, self.stepping.stepper)
-
-    def close(
-        self, pieces: Piece, q: Array, closure: Closure, links: Link
-    ) -> tuple[Arcs | None, Correction]:
-        """Correct a cycle in one call. The arcs are None if that cannot hold them."""
-        arcs, correction = self._shooter(q).close(pieces, closure, links)
-        return self._watched(arcs), correction
-
-    def _shooter(self, q: Array) -> Shooter:
-        return Shooter(self.integrators, self._packed, self._padded(q), self.free, self._rtol)
+        kernels = self._kernels_in(modes, self.stepping.stepper)
+        shooter = Shooter(kernels, self._packed, self._padded(q), self.free, self._rtol)
+        return self._watched(shooter.shoot(Piece(z, modes, durations)))
 
     def _watched(self, arcs: Arcs | None) -> Arcs | None:
         """Turn to the implicit stepper, if these arcs call for it."""
@@ -400,7 +400,9 @@ class System(Structure):
         limited = course._replace(q=self._padded(course.q), steps=min(course.steps, ROWS))
         layouts.course.write(limited, task[:head])
         layouts.position.write(at, task[head:])
-        rows = np.asarray(self.integrators.orbit(self._packed, task))
+        rows = np.asarray(
+            self._kernels_in(at.mode, self.stepping.stepper).orbit(self._packed, task)
+        )
         count, status = map(int, layouts.progress.unpack(rows[ROWS]))
         z, mode, t, step, escaping, jump = layouts.position.unpack(
             rows[ROWS, layouts.progress.size :]
@@ -412,10 +414,15 @@ class System(Structure):
             Status(status),
         )
 
+    def attraction(self, z: Array, q: Array, mode: Mode) -> float:
+        """Of the intersection on which a mode slides: see `hybrid.intersection`."""
+        task = self._layouts.place.pack(Place(z, self._padded(q), mode, 0.0))
+        return float(self.kernels.attraction(self._packed, task))
+
     def curvature(self, z: Array, q: Array, mode: Mode, u: Array, v: Array, w: Array) -> Array:
         """The second derivative of a mode's field along (u, v), and the third along (u, v, w)."""
-        task = self._layouts.directions.pack(Directions(z, self._padded(q), mode, (u, v, w)))
-        return np.asarray(self.kernels.curvature(self._packed, task))
+        task = self._layouts.directions.pack(Directions(z, self._padded(q), (u, v, w)))
+        return np.asarray(self._kernels_in(mode).curvature(mode)(self._packed, task))
 
     def _padded(self, q: Array) -> Array:
         if self.free == FREE:

@@ -1,9 +1,9 @@
 """A model as the rules see it: autonomous, with its parameters already in place."""
 
 import math
-from collections.abc import Callable
-from functools import reduce
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Hashable
+from functools import reduce, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,31 @@ class Dynamics(NamedTuple):
     # The number of each pulse's first action: 0 on an orbit from the time 0, whose pulses begin
     # at their `at`. On an attractor they have always acted.
     first_pulse: Scalar = -math.inf
+    intersects: bool = True  # False where no mode in use slides on several thresholds
+    traces: dict[Hashable, Callable[..., Any]] | None = None  # see `traced_once`
+
+
+def traced_once(rule: Callable[..., Found]) -> Callable[..., Found]:
+    """For a rule of some `Dynamics` and lists of scalars, which a kernel applies in many places.
+
+    JAX then traces, differentiates and lowers it once. Plain numbers stay known to it.
+    """
+
+    @wraps(rule)
+    def apply(dynamics: Dynamics, *rows: Scalars) -> Found:
+        if dynamics.traces is None:
+            return rule(dynamics, *rows)
+        known = tuple(tuple(a if isinstance(a, int | float) else None for a in row) for row in rows)
+
+        def with_known(*traced: Scalar) -> Found:
+            rest = iter(traced)
+            return rule(dynamics, *([next(rest) if a is None else a for a in row] for row in known))
+
+        key = rule, dynamics.rates, dynamics.levels, dynamics.intersects, known
+        function = dynamics.traces.setdefault(key, jax.jit(with_known))
+        return function(*(a for row in rows for a in row if not isinstance(a, int | float)))
+
+    return apply
 
 
 def weights_of(mode: Scalars) -> list[Scalar]:
@@ -36,6 +61,7 @@ def weights_of(mode: Scalars) -> list[Scalar]:
     return [select(letter > 0, 1.0, 0.0) for letter in mode]
 
 
+@traced_once
 def normal_speeds(dynamics: Dynamics, state: Scalars, mode: Scalars, rates: Scalars) -> Scalars:
     """How fast each switching function changes along `rates`."""
     weights = weights_of(mode)
@@ -56,6 +82,7 @@ def held_levels(dynamics: Dynamics, state: Scalars, weights: Scalars) -> Scalars
     return [speed if switch.second_order else level for switch, level, speed in pairs]
 
 
+@traced_once
 def pushes(dynamics: Dynamics, state: Scalars, mode: Scalars, rates: Scalars) -> Scalars:
     """How fast each held level changes along `rates`. As a rule these are the normal speeds."""
     weights = weights_of(mode)

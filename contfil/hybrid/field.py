@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from contfil.hybrid.dynamics import Dynamics, any_of, pick, pushes, select, weights_of
+from contfil.hybrid.dynamics import Dynamics, any_of, pick, pushes, select, traced_once, weights_of
 from contfil.hybrid.intersection import slide_on_intersection
 from contfil.model.equations import Scalar, Scalars, Switch
 from contfil.tolerances import ROUNDING
@@ -35,6 +35,13 @@ def has_intersections(switches: tuple[Switch, ...]) -> bool:
     return sum(switch.can_slide for switch in switches) > 1
 
 
+def off_one_threshold(dynamics: Dynamics) -> Dynamics:
+    """For the modes in which one of the switches that can slide does not."""
+    is_pair = sum(switch.can_slide for switch in dynamics.switches) == 2
+    others_pass = all(switch.can_slide for switch in dynamics.switches)
+    return dynamics._replace(intersects=False) if is_pair and others_pass else dynamics
+
+
 def guard_count(switches: tuple[Switch, ...]) -> int:
     return 2 * len(switches) + has_intersections(switches)
 
@@ -50,6 +57,7 @@ def sliding_in(dynamics: Dynamics, mode: Scalars) -> list[Scalar]:
     return [letter == 0 if switch.can_slide else False for switch, letter in pairs]
 
 
+@traced_once
 def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
     """The field and the guards of `mode`, which has a letter -1, 0 or 1 for each switch."""
     weights, sliding = weights_of(mode), sliding_in(dynamics, mode)
@@ -64,7 +72,7 @@ def motion(dynamics: Dynamics, state: Scalars, mode: Scalars) -> Motion:
             list(dynamics.rates(state, weights)), distances, [one] * len(mode), weights, one
         )
     moving, below = _slide_on_threshold(dynamics, state, mode, sliding)
-    if has_intersections(dynamics.switches):
+    if has_intersections(dynamics.switches) and dynamics.intersects:
         moving = _where_several_slide(dynamics, state, mode, sliding, moving, below)
     # A wall can push back with any force.
     sides = zip(dynamics.switches, moving.lower, moving.upper, strict=True)

@@ -27,13 +27,8 @@ def slide_on_intersection(
     dynamics: Dynamics, state: Scalars, mode: Scalars, sliding: Scalars
 ) -> Sliding:
     """Solve for the weights that make the normal speed of every sliding switch zero."""
-    shape = jnp.shape(state[0])
-    slides = jnp.stack([jnp.broadcast_to(each, shape) for each in sliding])
-    fixed = jnp.stack([jnp.broadcast_to(each, shape) for each in weights_of(mode)])
+    shape, (speeds, fixed, slides) = jnp.shape(state[0]), _speeds(dynamics, state, mode, sliding)
     unit = jnp.eye(len(mode)).reshape(len(mode), len(mode), *[1] * len(shape)) + jnp.zeros(shape)
-
-    def speeds(weights: Array) -> Array:
-        return jnp.stack(pushes(dynamics, state, mode, dynamics.rates(state, list(weights))))
 
     def newton(carry: Any) -> Any:
         weights, strengths, unsolved, count = carry
@@ -56,6 +51,25 @@ def slide_on_intersection(
     )
     weights = jnp.where(unsolved, jnp.nan, weights)
     return Sliding(list(weights), list(strengths), _attraction(speeds, fixed, slides))
+
+
+def attraction(dynamics: Dynamics, state: Scalars, mode: Scalars, sliding: Scalars) -> Array:
+    """That of `slide_on_intersection`, which needs no weights."""
+    return _attraction(*_speeds(dynamics, state, mode, sliding))
+
+
+def _speeds(
+    dynamics: Dynamics, state: Scalars, mode: Scalars, sliding: Scalars
+) -> tuple[Callable[[Array], Array], Array, Array]:
+    """The normal speeds as a function of the weights, the mode's own weights, and `sliding`."""
+
+    def stacked(rows: Scalars) -> Array:
+        return jnp.stack([jnp.broadcast_to(each, jnp.shape(state[0])) for each in rows])
+
+    def speeds(weights: Array) -> Array:
+        return jnp.stack(pushes(dynamics, state, mode, dynamics.rates(state, list(weights))))
+
+    return speeds, stacked(weights_of(mode)), stacked(sliding)
 
 
 def _solve(matrix: Array, right: Array) -> tuple[Array, Array]:

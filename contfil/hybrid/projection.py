@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.hybrid.dynamics import Dynamics, held_levels, weights_of
+from contfil.hybrid.dynamics import Dynamics, held_levels, traced_once, weights_of
 from contfil.model.equations import Scalar, Scalars
 
 UNROLLED = 3  # levels, up to which a loop over them costs more than their code
@@ -18,6 +18,7 @@ def gradients(dynamics: Dynamics, state: Scalars, mode: Scalars) -> tuple[Array,
     return _with_gradients(lambda x: dynamics.levels(x, weights), state)
 
 
+@traced_once
 def level_scales(dynamics: Dynamics, state: Scalars, mode: Scalars) -> list[Scalar]:
     """How much each level changes with a large change of the states.
 

@@ -18,7 +18,7 @@ from contfil.hybrid.dynamics import (
     select,
     weights_of,
 )
-from contfil.hybrid.field import motion, sliding_in
+from contfil.hybrid.field import motion, off_one_threshold, sliding_in
 from contfil.hybrid.projection import level_scales
 from contfil.hybrid.ties import tie_letter
 from contfil.model.equations import Scalar, Scalars
@@ -52,7 +52,7 @@ def both_sides(
 
     def side(letter: Scalar) -> Side:
         beside = [select(is_hit, letter, own) for is_hit, own in zip(hit, mode, strict=True)]
-        moving = motion(dynamics, state, beside)
+        moving = motion(off_one_threshold(dynamics), state, beside)
         pushed = zip(sliding_in(dynamics, beside), moving.lower, moving.upper, strict=True)
         lost = any_of([slides & ~((lower > 0) & (upper > 0)) for slides, lower, upper in pushed])
         speed = pick(hit, normal_speeds(dynamics, state, mode, moving.rates))

@@ -74,6 +74,8 @@ class Equations:
     whole: tuple[int, ...] = ()  # those that a search keeps to whole numbers
     fed: tuple[int, ...] = ()  # the states that may pass zero, though samples of the rates hide it
     tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
+    # Whether the rules for sliding on several thresholds at once are compiled. They are large.
+    intersects: bool = True
 
     @property
     def own_switches(self) -> tuple[Switch, ...]:

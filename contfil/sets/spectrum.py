@@ -55,7 +55,7 @@ def product_eigenvalues(maps: Array) -> Array:
     elif not np.isfinite(maps).all():
         values = np.full(size, np.nan)
     else:
-        end = np.eye(size)
+        end, maps = np.eye(size), _grouped(maps)
         for _ in range(SWEEPS):
             start, triangles = end, []
             for factor in maps:
@@ -74,6 +74,16 @@ def product_eigenvalues(maps: Array) -> Array:
             )
         values = np.concatenate(parts)
     return values[np.argsort(-np.abs(values), kind="stable")].astype(complex)
+
+
+def _grouped(maps: Array) -> Array:
+    """Fewer factors with the same product: neighbours are joined while that loses few digits."""
+    while len(maps) > 1:
+        pairs = maps[1::2] @ maps[: len(maps) - 1 : 2]
+        if np.abs(pairs).max() > LARGE_PRODUCT:
+            break
+        maps = np.concatenate([pairs, maps[2 * len(pairs) :]])
+    return maps
 
 
 def hopf_test(eigenvalues: Array) -> float:

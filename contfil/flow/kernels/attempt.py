@@ -8,7 +8,7 @@ from jax import Array
 
 from contfil.flow.frame import RELATIVE_FLOOR, Frame, scaled_dynamics
 from contfil.flow.steppers.base import InitialValues, Stepper
-from contfil.hybrid.dynamics import Dynamics, flow_speed, weights_of
+from contfil.hybrid.dynamics import flow_speed, weights_of
 from contfil.hybrid.field import guard_count, guards, motion
 from contfil.hybrid.projection import level_scales, project
 from contfil.model.equations import Equations, Scalars
@@ -25,18 +25,15 @@ class Attempt(NamedTuple):
     guard_sizes: Array
 
 
-class Flow(NamedTuple):
+class Flow:
     """What stays the same from step to step."""
 
-    equations: Equations
-    stepper: Stepper
-    frame: Frame
-    q: Array
-    rtol: Array
-
-    @property
-    def dynamics(self) -> Dynamics:
-        return scaled_dynamics(self.equations, self.frame, self.q)
+    def __init__(
+        self, equations: Equations, stepper: Stepper, frame: Frame, q: Array, rtol: Array
+    ) -> None:
+        self.equations, self.stepper, self.frame = equations, stepper, frame
+        self.q, self.rtol = q, rtol
+        self.dynamics = scaled_dynamics(equations, frame, q)
 
     def attempt(self, z: Array, mode: Array, h: Array, sensitivity: Array) -> Attempt:
         """Try a step of z, the guards and `sensitivity`, which is dz / d(z, q) or is empty."""
@@ -72,7 +69,7 @@ class Flow(NamedTuple):
         return jnp.stack(project(self.dynamics, list(z), list(mode), list(onto), sizes, targets))
 
     def _evaluate(self, z: Array, q: Array, mode: Array) -> tuple[Array, Array]:
-        dynamics = scaled_dynamics(self.equations, self.frame, q)
+        dynamics = self.dynamics if q is self.q else scaled_dynamics(self.equations, self.frame, q)
         moving = motion(dynamics, list(z), list(mode))
         return jnp.stack(moving.rates), jnp.asarray(guards(dynamics, moving), float)
 

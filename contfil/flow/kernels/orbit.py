@@ -115,7 +115,10 @@ def orbit_kernel(
         )
 
     def unfinished(s: _Running) -> Array:
-        return (s.status == Status.RUNNING) & (s.filled < course.steps) & (s.attempts < 10 * ROWS)
+        goes_on = (s.status == Status.RUNNING) & (s.filled < course.steps)
+        if not equations.intersects:  # the kernel that has those rules takes over
+            goes_on &= jnp.sum(s.at.mode == 0) < 2
+        return goes_on & (s.attempts < 10 * ROWS)
 
     zero, rows = jnp.zeros((), int), jnp.zeros((ROWS + 1, layouts.row.size))
     start = layouts.position.unpack(task[layouts.course.size :])

@@ -10,11 +10,13 @@ from contfil.flow.frame import FREE, Frame, scaled_dynamics
 from contfil.flow.kernels.records import Layouts, Values
 from contfil.flow.lanes import choose
 from contfil.hybrid.dynamics import normal_speeds, pick, weights_of
-from contfil.hybrid.field import guards, motion
+from contfil.hybrid.field import guards, motion, sliding_in
+from contfil.hybrid.intersection import attraction
 from contfil.hybrid.resets import plastic_impact
 from contfil.hybrid.resolution import resolve
 from contfil.hybrid.transition import on_thresholds
 from contfil.model.equations import Equations
+from contfil.results.modes import Mode
 
 
 def local_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Array) -> Array:
@@ -99,7 +101,16 @@ def resolve_kernel(
     return tuple(resolve(dynamics, state, mode, touched, mode_input.tangency, frame.rate))
 
 
-def curvature_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Array) -> Array:
+def attraction_kernel(equations: Equations, layouts: Layouts, frame: Frame, task: Array) -> Array:
+    """Of the intersection on which the mode of a `Place` slides."""
+    place = layouts.place.unpack(task)
+    dynamics, mode = scaled_dynamics(equations, frame, place.q), list(place.mode)
+    return attraction(dynamics, list(place.z), mode, sliding_in(dynamics, mode))
+
+
+def curvature_kernel(
+    equations: Equations, layouts: Layouts, mode: Mode, frame: Frame, task: Array
+) -> Array:
     """The second derivative of a mode's field along two `Directions`, and the third along all."""
     directions = layouts.directions.unpack(task)
     dynamics = scaled_dynamics(equations, frame, directions.q)
@@ -108,7 +119,10 @@ def curvature_kernel(equations: Equations, layouts: Layouts, frame: Frame, task:
         return lambda z: jax.jvp(function, (z,), (v,))[1]
 
     def field(z: Array) -> Array:
-        return jnp.stack(motion(dynamics, list(z), list(directions.mode)).rates)
+        letters = list(map(float, mode))
+        if 0 in mode:
+            return jnp.stack(motion(dynamics, list(z), letters).rates)
+        return jnp.stack(dynamics.rates(list(z), weights_of(letters)))
 
     u, v, w = directions.vectors
     return jnp.stack(jax.jvp(along(along(field, u), v), (directions.z,), (w,)))

@@ -8,8 +8,8 @@ from contfil.continuation.problem import Point
 from contfil.flow.kernels.records import Position
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.search.orbits.returns import Return, log_gap
-from contfil.search.scales import ALIKE, BESIDE
+from contfil.search.orbits.returns import CLOSE_RETURN, Return, log_gap
+from contfil.search.scales import ALIKE, BESIDE, NARROW
 from contfil.sets.base import SetPoint, Solution, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.rest_point import RestPoint
@@ -69,6 +69,19 @@ def follows(point: SetPoint, loop: Return, tolerance: float) -> bool:
     solution = solution_at(point)
     same_period = abs((loop.end - loop.start) / solution.period - 1) < 2 * tolerance
     return bool(same_period) and has_extent(solution, loop, tolerance)
+
+
+def winds_onto(point: SetPoint, loop: Return) -> bool:
+    """Whether a loop is several turns round a stable cycle, as a negative multiplier makes them.
+
+    A cycle of its own would close better than its distance from this one allows.
+    """
+    solution = solution_at(point)
+    turns = round((length := loop.end - loop.start) / solution.period)
+    if turns < 2 or abs(length / solution.period - turns) > 2 * CLOSE_RETURN:
+        return False
+    shrinkage = abs(1 - np.abs(solution.spectrum).max(initial=0.0) ** turns)
+    return has_extent(solution, loop, min(CLOSE_RETURN, loop.gap / (shrinkage + SAME) + NARROW))
 
 
 def has_extent(solution: Solution, loop: Return, tolerance: float) -> bool:

@@ -9,7 +9,7 @@ from contfil.flow.stiffness import JITTER
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
-from contfil.search.orbits.approach import attracts, follows
+from contfil.search.orbits.approach import attracts, follows, winds_onto
 from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
 from contfil.search.orbits.returns import CLOSE_RETURN, Return
 from contfil.search.scales import ALIKE, NARROW
@@ -27,9 +27,10 @@ def known_cycle(sets: KnownSets, system: System, tail: Trajectory, loop: Return)
     """The attracting cycle that a loop follows, among those that are known."""
     word = loop_word(system, tail.spans(loop.start, loop.end))
     for point in sets.known:
-        alike = is_cycle(point) and point.problem.word == word
-        if alike and attracts(point, system.sense) and follows(point, loop, CLOSE_RETURN):
-            return settled_on(point)
+        if is_cycle(point) and attracts(point, system.sense):
+            is_one_turn = point.problem.word == word and follows(point, loop, CLOSE_RETURN)
+            if is_one_turn or (system.sense > 0 and winds_onto(point, loop)):
+                return settled_on(point)
     return None
 
 

@@ -68,7 +68,8 @@ class Ray:
             if (full := np.flatnonzero(np.abs(angles) >= 2 * np.pi)).size:
                 period, returned = self._cut(orbit, times[full[0] : full[0] + 2])
                 return Turn(returned - radius, period, Trajectory.join(parts))
-            if abs(places[-1] - places[len(places) * 3 // 4]) < BESIDE / 10:  # it has come to rest
+            rests = abs(places[-1] - places[len(places) * 3 // 4]) < BESIDE / 10
+            if rests or integration.is_cornered:
                 break
             angle = angles[-1]
         return None

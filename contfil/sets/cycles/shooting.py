@@ -184,8 +184,7 @@ class MultipleShooting(DefiningSystem):
         parts = zip(self.modes, pairwise(times.tolist()), self.jumps, strict=True)
         return [Span(mode, *ends, jump) for mode, ends, jump in parts]
 
-    def integrate(self, u: Array, arcs: Arcs | None = None) -> Shots | None:
-        """`arcs` are the pieces of `u`, if they have been integrated already."""
+    def integrate(self, u: Array) -> Shots | None:
         q = u[len(u) - self.free :]
         z, modes, durations, _ = self.pieces(u)
         if not durations.min() > 0:
@@ -207,7 +206,7 @@ class MultipleShooting(DefiningSystem):
         if local is not None and self.system.stepping.is_stiff:
             lags = self._lags(Pieces(starts, modes, durations), q, local())
             durations = durations - lags
-        arcs = arcs or self.system.shoot(starts, modes, durations, q)
+        arcs = self.system.shoot(starts, modes, durations, q)
         if arcs is None:
             return None
         at_junctions = []
@@ -344,9 +343,19 @@ class MultipleShooting(DefiningSystem):
             guards = point.data.orbit.guards
             least[0] = min(least[0], (guards / self._guard_scales[0, : guards.shape[1]]).min())
         tests = {OrbitTest(Condition.CONTACT, k): value for k, value in enumerate(least.tolist())}
+        return tests | self._at_junctions(point)
+
+    def _at_junctions(self, point: Point[Self]) -> dict[OrbitTest, float]:
+        tests: dict[OrbitTest, float] = {}
         for junction, before, after in point.data.at_junctions:
             tests |= junction.conditions(self.system, before, after)
         return tests
+
+    def test(self, point: Point[Self], key: Key) -> float:
+        if not isinstance(key, OrbitTest):
+            return super().test(point, key)
+        is_inner = key.condition == Condition.CONTACT or "conditions" in point.memo
+        return (self.conditions if is_inner else self._at_junctions)(point).get(key, np.nan)
 
     def admissibility(self, point: Point[Self]) -> dict[Key, float]:
         return dict(self.conditions(point).items())

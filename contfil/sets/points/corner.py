@@ -24,8 +24,8 @@ def attraction(point: Point[RestPoint], pushes: Array) -> float:
     """Of an intersection of two thresholds: see `hybrid.intersection`."""
     if "attraction" not in point.memo:
         problem = point.problem
-        guards = problem.system.local(problem.z(point), point.q, problem.mode).guards
-        point.memo["attraction"] = float(guards[-1, 0]) if np.linalg.det(pushes) > 0 else -1.0
+        pull = problem.system.attraction(problem.z(point), point.q, problem.mode)
+        point.memo["attraction"] = pull if np.linalg.det(pushes) > 0 else -1.0
     return point.memo["attraction"]
 
 
