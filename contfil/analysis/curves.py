@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from contfil.analysis.describe import describe, note_method, told
-from contfil.analysis.prepare import choose_ranges, prepare
+from contfil.analysis.prepare import check_jobs, choose_ranges, prepare
 from contfil.analysis.stop import Stop
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
@@ -18,6 +18,7 @@ from contfil.search.curves.search import PlaneSearch
 from contfil.search.ledger import count
 from contfil.search.messages import Messages
 from contfil.search.reasons import Gap, Open
+from contfil.search.workers import Workers
 
 
 def curves(
@@ -25,6 +26,7 @@ def curves(
     vary: Mapping[str, Sequence[float]] | None = None,
     *,
     time_limit: float | None = None,
+    jobs: int = 1,
     stepper: str = "auto",
     progress: Callable[[str], None] | None = None,
 ) -> Curves:
@@ -38,6 +40,8 @@ def curves(
         {first: (low, high), second: (low, high)}, by default the model's first two ranges.
     time_limit
         In seconds.
+    jobs
+        How many processes a long search may use, as for `diagram`.
     stepper
         'explicit' or 'implicit' forces one. By default a stiff model gets the implicit one.
     progress
@@ -50,9 +54,10 @@ def curves(
     """
     ranges = choose_ranges(model, vary, 2)
     stop = Stop(time_limit)
-    with double_precision():
+    with double_precision(), Workers(check_jobs(jobs)) as workers:
         plane, messages = prepare(model, ranges, stepper)
-        search = PlaneSearch(BifurcationCurves(plane, messages=messages), check_progress(progress))
+        workers.system, found = plane, BifurcationCurves(plane, messages=messages)
+        search = PlaneSearch(found, check_progress(progress), workers)
         regions: list[Region] = []
         ending = Messages()
         labels = np.full((CELLS, CELLS), -1, np.int32)

@@ -36,7 +36,8 @@ LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit
 def with_ledger(draft: Diagram, search: DiagramSearch) -> Diagram:
     """With what the search has checked, left open and waived."""
     system, said = search.system, Messages()
-    gaps = list(merged(system, list(search.ledger.gaps())))
+    outcomes = search.ledger.outcomes()
+    gaps = list(merged(system, [gap for _, own in outcomes for gap in own]))
     windows = [gap for gap in gaps if gap.reason == Waiver.WINDOW]
     said.notes |= search.messages.notes
     said.tell(gap for gap in gaps if gap not in windows[1:])
@@ -48,8 +49,7 @@ def with_ledger(draft: Diagram, search: DiagramSearch) -> Diagram:
         for reason, text, place in gaps
         if place is not None
     ]
-    checks = count(search.ledger.outcomes())
-    return replace(draft, **told(said), doubts=tuple(doubts), checks=checks)
+    return replace(draft, **told(said), doubts=tuple(doubts), checks=count(outcomes))
 
 
 def _interval(system: System, low: float, high: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, product
+from numbers import Integral
 
 from contfil.analysis.structure.resets import check_repeats
 from contfil.analysis.structure.simplify import Simplification
@@ -92,3 +93,9 @@ def choose_ranges(
             f"(vary= in Python){table}."
         )
     return ranges
+
+
+def check_jobs(jobs: object) -> int:
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or int(jobs) < 1:
+        raise InputError(f"jobs must be a whole number from 1 up, not {jobs!r}.")
+    return int(jobs)

@@ -1,5 +1,6 @@
 """The commands that compute a result from a case."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,10 +31,25 @@ from contfil.errors import InputError
 if TYPE_CHECKING:
     from contfil.model.model import Model
 
+MOST_JOBS = 8  # each takes a third of a gigabyte, and more would mostly wait
+
 TimeLimit = Annotated[
     str | None,
     typer.Option(metavar="SECONDS", help="Stop then, keep what is found, and say what is left."),
 ]
+
+
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help=f"Cores for a long job. By default all, up to {MOST_JOBS}."
+    ),
+]
+
+
+def _cores(jobs: int | None) -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return jobs or min(allowed or 1, MOST_JOBS)
 
 
 def _seconds(time_limit: str | None) -> float | None:
@@ -67,6 +83,7 @@ def diagram(
         bool, typer.Option("--sensitivity", help="Give each value's slope in the other parameters.")
     ] = False,
     time_limit: TimeLimit = None,
+    jobs: Jobs = None,
     stepper: Stepper = "auto",
     settings: Settings = None,
     bounds: Bounds = None,
@@ -85,6 +102,7 @@ def diagram(
                 ranges,
                 doublings=doublings,
                 sensitivity=sensitivity,
+                jobs=_cores(jobs),
                 time_limit=_seconds(time_limit),
                 stepper=stepper,
                 progress=show,
@@ -152,6 +170,7 @@ def curves(
     case: Case,
     vary: Vary = None,
     time_limit: TimeLimit = None,
+    jobs: Jobs = None,
     stepper: Stepper = "auto",
     settings: Settings = None,
     bounds: Bounds = None,
@@ -166,7 +185,12 @@ def curves(
         check_folder(folder)
         with progress("Compiling") as show:
             result = contfil.curves(
-                model, ranges, time_limit=_seconds(time_limit), stepper=stepper, progress=show
+                model,
+                ranges,
+                time_limit=_seconds(time_limit),
+                jobs=_cores(jobs),
+                stepper=stepper,
+                progress=show,
             )
         output.finish(model, result, asked=(ranges or model.vary, stepper))
 

@@ -21,7 +21,7 @@ class Augmented(Problem, Generic[P]):
     def __init__(
         self, base: P, test: Callable[[Point[P]], float], step: float, central: bool
     ) -> None:
-        self.base, self.test, self.free = base, test, base.free
+        self.base, self._held, self.free = base, test, base.free
         self.step, self.central = step, central
         self._gradient: tuple[Array, Array] | None = None
 
@@ -29,7 +29,7 @@ class Augmented(Problem, Generic[P]):
         if (found := self.base.evaluate(u)) is None:
             return None
         inner = Point(self.base, u, found.jacobian, found.data, NO_TANGENT)
-        value = self.test(inner)
+        value = self._held(inner)
         # A gradient from this near is as good as a new one, whose own error is of this order.
         stale = self.step**2 if self.central else 3 * self.step
         if self._gradient is None or np.abs(self._gradient[0] - u).max() > stale:
@@ -43,7 +43,7 @@ class Augmented(Problem, Generic[P]):
     def _differentiate(self, point: Point[P], value: float) -> Array:
         def test_at(offset: Array) -> float:
             moved = self.base.point_at(point.u + offset)
-            return np.nan if moved is None else self.test(moved)
+            return np.nan if moved is None else self._held(moved)
 
         plane = np.linalg.qr(point.jacobian.T, mode="complete")[0][:, -2:]
         slopes = [

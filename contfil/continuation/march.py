@@ -1,7 +1,8 @@
 """Pseudo-arclength continuation: step along a curve, and stop at every zero of a test."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Generic
 
 import numpy as np
@@ -46,34 +47,66 @@ class Stop(Generic[P]):
     key: Key | None = None
 
 
-def march(point: Point[P], step: float = FIRST_STEP) -> Iterator[Stop[P]]:
-    """Follow the curve along the tangent of `point` until the range ends, or the caller does."""
-    before: Point[P] | None = None
-    passed, last_renewed = [point], None
-    for _ in range(MOST_STEPS):
-        slope = np.abs(point.tangent[-point.problem.free :]).max()
+class March(Generic[P]):
+    """The stops along the tangent of `start`, until the range ends or the caller does.
+
+    It depends on nothing but its start, and can be pickled. So another process can take its steps.
+    """
+
+    def __init__(self, start: Point[P]) -> None:
+        self.start, self.stops = start, list[Stop[P]]()
+        self._step, self._turn, self._count = FIRST_STEP, 0.0, 0
+        self._passed = [start]  # in the present discretisation
+        self._renewed_at: Array | None = None
+        self._stall = ""
+
+    def __iter__(self) -> Iterator[Stop[P]]:
+        return self.along()
+
+    def along(self, ahead: "Callable[[], March[P] | None]" = lambda: None) -> Iterator[Stop[P]]:
+        """`ahead` is asked before each step for the same march, if that has got farther."""
+        for index in count():
+            if index == len(self.stops) and (other := ahead()) and other._count > self._count:
+                vars(self).update(vars(other), stops=self.stops + other.stops[index:])
+            if index == len(self.stops) and not self._stall:
+                self._advance()
+            if index == len(self.stops):
+                raise Stalled(self._stall)
+            yield self.stops[index]
+            if self.stops[index].key == RANGE:
+                return
+
+    def _advance(self) -> None:
+        """One step. It changes nothing before its end, so that an interrupted march can go on."""
+        if self._count == MOST_STEPS:
+            self._stall = f"it has not ended after {MOST_STEPS} steps"
+            return
+        before, point, passed = None, self.start, self._passed
+        if self.stops:
+            point = (last := self.stops[-1].point).problem.adapt(last)
+            before = passed[-1] if point is last and self._turn else None
+            passed = [*passed, point] if point is last else [point]
+        slope, renewed_at = np.abs(point.tangent[-point.problem.free :]).max(), self._renewed_at
         limits = max(LONGEST_STEP, point.problem.stride), point.problem.stride / (slope + TINY)
-        step = min(step, *limits, point.problem.longest_step(point))
+        step = min(self._step, *limits, point.problem.longest_step(point))
         while (taken := _take_step(before, point, step)) is None:
             step /= SHRINKAGE
             if step < SHORTEST_STEP:
                 if (taken := _hop(passed, point)) is not None:
                     step = HOP
                     break
-                is_new_place = last_renewed is None or np.abs(point.q - last_renewed).max() > HOP
+                is_new_place = renewed_at is None or np.abs(point.q - renewed_at).max() > HOP
                 if not is_new_place or (fresh := point.problem.renewed(point)) is None:
-                    raise Stalled("the step size has shrunk to nothing")
-                before, point, passed, step, last_renewed = None, fresh, [fresh], HOP, point.q
-        stops, turn = taken
-        yield from stops
-        if stops[-1].key == RANGE:
-            return
-        step *= min(GROWTH, TURN / (turn + TINY))
-        new = stops[-1].point
-        adapted = new.problem.adapt(new)
-        before, point = (point if adapted is new and turn else None), adapted
-        passed = [*passed, point] if adapted is new else [point]
-    raise Stalled(f"it has not ended after {MOST_STEPS} steps")
+                    self._stall, self._count = (
+                        "the step size has shrunk to nothing",
+                        self._count + 1,
+                    )
+                    return
+                before, point, passed, step, renewed_at = None, fresh, [fresh], HOP, point.q
+        stops, self._turn = taken
+        self._step = step * min(GROWTH, TURN / (self._turn + TINY))
+        self._passed, self._renewed_at, self._count = passed, renewed_at, self._count + 1
+        self.stops += stops
 
 
 def _take_step(
@@ -98,7 +131,13 @@ def _take_step(
     if not turn < GREATEST_TURN:
         return None
     zeros = _find_zeros(point, new, careful=step > FINE_STEP)
-    if zeros is None or (step > FINE_STEP and before is not None and _dips(before, point, new)):
+    if zeros is None:
+        return None
+    if (
+        step > FINE_STEP
+        and before is not None
+        and _dips(before, point, new) - _touching(point, zeros)
+    ):
         return None
     for n, (_, found) in enumerate(zeros):
         if _margin(found.q) < INTEGRATION < _margin(point.q):
@@ -183,6 +222,8 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
     for key in [*ending, *(key for key in keys if key not in ending)]:
         if end is not b and problem.test(end, key) * a.tests[key] > CLEAR * a.tests[key] ** 2:
             continue  # its zero lies beyond the curve's end, where a test may even jump
+        if any(problem.is_same_zero(key, *zero) for zero in zeros):
+            continue
         # The corrector is singular at a branch point, so a zero that falls on it is not sought.
         if zeros and zeros[0][0] == BRANCH_POINT and _vanishes(key, zeros[0][1], a, b):
             zeros.append((key, zeros[0][1]))
@@ -194,8 +235,9 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
         else:  # the corrector is singular here too, and the step is as short as the precision
             zeros.append((key, b))
     # A test with another sign at one of these zeros than at both ends has two zeros of its own.
-    for _, found in zeros if careful else ():
-        if set(_changed(a, found)).intersection(_changed(found, b)) - set(keys):
+    for kind, found in zeros if careful else ():
+        twice = set(_changed(a, found)).intersection(_changed(found, b)) - set(keys)
+        if twice - _touching(a, [(kind, found)]):
             return None
     if careful and not zeros:
         counts = problem.index(a), problem.index(b)
@@ -203,6 +245,12 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
             found = _multiple_zero(a, b, min(counts[0], counts[1]), abs(counts[0] - counts[1]))
             return None if found is None else [(MULTIPLE, found)]
     return sorted(zeros, key=lambda zero: a.tangent @ zero[1].u)
+
+
+def _touching(a: Point[P], zeros: list[tuple[Key, Point[P]]]) -> set[Key]:
+    """The tests that may touch zero without passing it, as on the side branch of a pitchfork."""
+    forks = any(key == BRANCH_POINT for key, _ in zeros)
+    return {key for key in a.tests if forks and not a.problem.is_regular_test(key)}
 
 
 def _multiple_zero(a: Point[P], b: Point[P], first: int, count: int) -> Point[P] | None:
@@ -233,8 +281,9 @@ def _vanishes(key: Key, at: Point[P], a: Point[P], b: Point[P]) -> bool:
     return abs(at.tests.get(key, np.inf)) <= VANISHED * abs(a.tests[key] - b.tests[key])
 
 
-def _dips(before: Point[P], a: Point[P], b: Point[P]) -> bool:
-    """Whether a test may have crossed zero twice, by the parabola through its last three values."""
+def _dips(before: Point[P], a: Point[P], b: Point[P]) -> set[Key]:
+    """The tests that may have crossed zero twice, by the parabola through three of their values."""
+    dipping = set()
     back, ahead = np.linalg.norm(a.u - before.u), np.linalg.norm(b.u - a.u)
     for key, middle in a.tests.items():
         first, last = before.tests.get(key, 0.0), b.tests.get(key, 0.0)
@@ -246,5 +295,5 @@ def _dips(before: Point[P], a: Point[P], b: Point[P]) -> bool:
         if slope < 0 < slope + 2 * curve * ahead:
             least = 1 - slope**2 / (4 * curve)
             if least < DEEP_DIP * min(1.0, last / middle):
-                return True
-    return False
+                dipping.add(key)
+    return dipping

@@ -56,6 +56,10 @@ class Problem(ABC):
         """Those at whose zero the curve ends, the smoothest first. Nothing beyond is located."""
         return []
 
+    def is_same_zero(self, key: Key, other: Key, point: "Point[Self]") -> bool:
+        """Whether a test would only find again the zero that the `other` has at this point."""
+        return False
+
     def noise(self, key: Key) -> float:
         """A test that stays below this is identically zero, and its sign means nothing."""
         return INTEGRATION

@@ -59,6 +59,10 @@ class Kernels:
                 self._started[name] = pool.submit(self._traced.pop(name))
                 pool.shutdown(wait=False)
 
+    def has(self, *names: str) -> bool:
+        """Whether these are ready to be called."""
+        return all(name in self._started and self._started[name].done() for name in names)
+
     def trace(self, name: str) -> None:
         """The part of preparing a kernel that needs Python, for while another one compiles."""
         if name not in self._traced and name not in self._started:

@@ -1,6 +1,7 @@
 """Which stepper an analysis uses: the explicit one, until its steps show stiffness."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Stepping:
         if not isinstance(name, str) or name not in STEPPERS:
             raise InputError(f"the stepper must be 'auto', 'explicit' or 'implicit', not {name!r}.")
         return cls(STEPPERS[name], is_open=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Steppers are told apart by identity."""
+        vars(self).update(state, stepper=IMPLICIT if state["stepper"] == IMPLICIT else EXPLICIT)
 
     @property
     def is_stiff(self) -> bool:

@@ -1,7 +1,6 @@
 """A model ready for one analysis: scaled, with its free parameters, and callable from NumPy."""
 
 from collections.abc import Callable, Mapping
-from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -104,6 +103,21 @@ class System(Structure):
         )
         self._calibrate()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code stays behind. Its reverse goes along, since the two share their bounds."""
+        own = vars(self) | {"reversed": self.reversed}
+        return {k: v for k, v in own.items() if k not in ("kernels", "_integrators", "_packed")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.kernels = self._integrators = kernels_for(self.model._equations)
+        self._set_frame(self._frame)
+
+    def version(self) -> object:
+        """All that a search can change in it."""
+        stepping = self.stepping.stepper, self.stepping.is_open, self.stepping.found_stiff
+        return *stepping, self.stride, *(a.tobytes() for a in (self.low, self.high, self.overhang))
+
     def of(self, model: Model, ranges: Mapping[str, Range] | None = None) -> "System":
         """Another system of the same analysis."""
         return System(model, ranges, self.stepping.part())
@@ -205,8 +219,9 @@ class System(Structure):
         return new
 
     def _copy(self) -> Self:
-        other = copy(self)
-        other.__dict__.pop("reversed", None)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        vars(other).pop("reversed", None)
         return other
 
     def facing(self, sense: int) -> Self:
@@ -386,7 +401,7 @@ class System(Structure):
         if (
             arcs is not None
             and self.stepping.is_open
-            and len(arcs.steps) > FEW_WASTED
+            and self.has_wasted_enough(len(arcs.steps))  # or else counting is not worth its time
             and self.has_wasted_enough(wasted_steps(arcs.steps, self.populations, self._rtol))
         ):
             self.stepping.turn_implicit()

@@ -15,7 +15,7 @@ class Verdict(IntEnum):
     OUT_OF_TIME = 6
     UNDECIDED = 7  # its steps are spent
     NOT_UNIQUE = 8
-    UNDEFINED = 9  # the field is, or the steps shrink to nothing
+    UNDEFINED = 9  # the field is undefined. In a sweep, the steps may also have shrunk to nothing
     # A search solves for the set that an orbit nears, and so can tell these apart too.
     CONTINUUM = 10  # at rest on one of a family of equilibria
     SINGULAR = 11  # at rest where the field has no Jacobian
@@ -25,3 +25,4 @@ class Verdict(IntEnum):
     SLOW = 15  # it still spirals in the plane, where the return map says what lies ahead of it
     LOST = 16  # outside the bounds, where it could not be followed to its end
     ENDLESS = 17  # resets set each other off
+    STALLED = 18  # it has ceased to move, at no point of rest and where the field is smooth

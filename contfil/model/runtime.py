@@ -67,6 +67,18 @@ def allow_processor() -> None:
         jax.config.update("jax_platforms", f"{platforms},cpu")
 
 
+def jax_settings() -> dict[str, Any]:
+    """Those that a worker needs, in order to find the kernels that this process has kept."""
+    names = "jax_compilation_cache_dir", "jax_enable_compilation_cache"
+    return {name: jax.config.values[name] for name in names}
+
+
+def use_jax_settings(settings: dict[str, Any]) -> None:
+    """In a worker, which leaves any GPU and its memory alone."""
+    for name, value in (settings | {"jax_platforms": "cpu"}).items():
+        jax.config.update(name, value)
+
+
 class ForkError(RuntimeError):
     """A fork copies JAX's locks without its threads, so its next computation would never end."""
 

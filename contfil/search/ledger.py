@@ -47,6 +47,10 @@ class Step(Task):
     where: Interval | None = None
     _gaps: list[Gap] = field(default_factory=list)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only a step that has run leaves its process, and its function may be a local one."""
+        return vars(self) | {"work": tuple}
+
     def name(self) -> str:
         return self.what
 

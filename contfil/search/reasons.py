@@ -80,6 +80,7 @@ OF_VERDICT: dict[Verdict, tuple[Open | Waiver, str]] = {
     ),
     Verdict.ENDLESS: (Open.ENDLESS, "through {} meets resets that set each other off without end"),
     Verdict.UNDECIDED: (Open.UNDECIDED, "through {} had not settled when it was given up"),
+    Verdict.STALLED: (Open.UNDECIDED, "could not be followed beyond {}"),
     Verdict.OUTSIDE: (
         Waiver.OUTSIDE,
         "leaves the bounds for good; what it settles on is not shown",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -185,6 +185,10 @@ class SpecialPoint:
     emerging_branches: Callable[["SpecialPoint"], Iterable[Seed]] = lambda special: ()
     may_bear_cycles: bool = False  # small ones, which only simulation finds
     unstarted: list[Unstarted] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process only compares with it, or follows its curve."""
+        return vars(self) | {"emerging_branches": None}
 
     @property
     def q(self) -> Array:

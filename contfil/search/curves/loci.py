@@ -1,12 +1,12 @@
 """Follow bifurcation curves through the plane, and locate their special points."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from contfil.continuation.march import MOST_STEPS, RANGE, Stalled, march
+from contfil.continuation.march import MOST_STEPS, RANGE, March, Stalled, Stop
 from contfil.continuation.newton import EXACT, correct, correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.continuation.zeros import interpolate
@@ -115,6 +115,7 @@ class BifurcationCurves:
     followed: list[FollowedCurve] = field(default_factory=list)
     points: list[CodimensionTwoPoint] = field(default_factory=list)
     messages: Messages = field(default_factory=Messages)
+    march: Callable[[Point[Locus]], Iterable[Stop[Locus]]] = March
     _stalls: list[tuple[FollowedCurve, HalfCurve, Array, str]] = field(default_factory=list)
 
     def explain_stalls(self) -> None:
@@ -137,15 +138,21 @@ class BifurcationCurves:
         for half, point in zip(curve.halves, (start.turned(), start), strict=True):
             closed = curve.halves[0].end == CLOSED
             half.end = CLOSED if closed else self._run(curve, half, point, held)
-            if half.end == DUPLICATE:
+            if half.end != DUPLICATE:
+                continue
+            first = curve.halves[0]
+            if half is first or not first.steps or self._lies_on_other(curve, [first.steps[-1].b]):
                 self.followed.remove(curve)
                 return
+            # Only this way has it run onto a curve of its kind, from which it cannot be told.
+            half.end = curve.kind
+            del half.steps[-RECHECK + 1 :]
 
     def _run(self, curve: FollowedCurve, half: HalfCurve, start: Point[Locus], held: int) -> str:
         point = start
         while True:
             try:
-                for stop in march(point):
+                for stop in self.march(point):
                     check_time()
                     point, step = stop.point, CurveStep(stop.previous, stop.point)
                     if step.a is not step.b:
@@ -178,7 +185,10 @@ class BifurcationCurves:
     def _retraces(self, curve: FollowedCurve, half: HalfCurve) -> bool:
         """Whether a curve has run onto a finished one, which a seed at a hard place can hide."""
         points = [step.b for step in half.steps[-RECHECK :: RECHECK - 1]]
-        return bool(points) and any(
+        return bool(points) and self._lies_on_other(curve, points)
+
+    def _lies_on_other(self, curve: FollowedCurve, points: list[Point[Locus]]) -> bool:
+        return any(
             other is not curve
             and all(end.end != FAILURE for end in other.halves)
             and all(other.passes(p, int(np.argmax(np.abs(p.tangent[-2:])))) for p in points)

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from contfil.continuation.march import March
 from contfil.results.base import Array
 from contfil.results.curves import Curve, Region
-from contfil.results.kinds import SAME_FIELD
+from contfil.search.curves.lines import Line, search_along
 from contfil.search.curves.loci import BifurcationCurves, FollowedCurve
 from contfil.search.curves.polylines import curves_of
 from contfil.search.curves.regions import attractors_at, inner_points, label_regions
-from contfil.search.diagram.branches import Branches
-from contfil.search.diagram.doubts import merged
-from contfil.search.diagram.search import DiagramSearch
 from contfil.search.ledger import Ledger, Step, Task
 from contfil.search.options import ACROSS_PLANE, ROUND_POINT, Options
 from contfil.search.reasons import Gap, Open, Waiver
 from contfil.search.scales import BESIDE
+from contfil.search.workers import Job, Workers, helped_march, job_of, recorded_marches
 from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.shooting import MultipleShooting
@@ -29,20 +29,6 @@ LINES = (0.3419, 0.6733, 0.002, 0.998)
 BOX = 0.0123  # half the side of the square that is searched round a special point
 MOST_BOXES = 60  # special points, at which the search gives up
 CHECKS = 4  # points in a region, at all of which the attractors should be the same
-
-
-class Line(NamedTuple):
-    """The points q with q[held] = level, and the other coordinate from `low` to `high`."""
-
-    held: int
-    level: float
-    low: float = 0.0
-    high: float = 1.0
-
-    def at(self, share: float) -> Array:
-        q = np.full(2, self.level)
-        q[1 - self.held] = self.low + share * (self.high - self.low)
-        return q
 
 
 @dataclass(eq=False)
@@ -69,6 +55,9 @@ class FollowCurve(Task):
             self._curve = FollowedCurve(special.kind, special.switch, start)
             self.curves.follow(self._curve, held)
 
+    def marches(self) -> list[March[Any]]:
+        return recorded_marches(self.curves, self.run)
+
     def gaps(self) -> list[Gap]:
         halves = self._curve.halves if self._curve in self.curves.followed else ()
         return self._gaps + [Gap(Open.FAILURE, half.failure) for half in halves if half.failure]
@@ -78,6 +67,7 @@ class FollowCurve(Task):
 class PlaneSearch:
     curves: BifurcationCurves
     progress: Callable[[str], None]
+    workers: Workers = field(default_factory=Workers)
     ledger: Ledger = field(default_factory=Ledger)
     # Of the tasks of the diagrams along the lines, whose searches are not kept.
     _outcomes: list[tuple[str, list[Gap]]] = field(default_factory=list)
@@ -91,99 +81,115 @@ class PlaneSearch:
     def outcomes(self) -> list[tuple[str, list[Gap]]]:
         return self._outcomes + self.ledger.outcomes()
 
-    def cross(self, lines: Sequence[Line], options: Options) -> None:
-        """Follow the curves through all bifurcations on these lines."""
-        found = [
-            (special, line) for line in lines for special in self._bifurcations_on(line, options)
+    def cross(self, lines: Sequence[Line], options: Options, later: Sequence[Line] = ()) -> None:
+        """Follow the curves through all bifurcations on these lines. The `later` ones come next."""
+        plane, tasks = self.curves.plane, list[FollowCurve]()
+        jobs = [
+            job_of((line, options), search_along, plane, line, options) for line in [*lines, *later]
         ]
+
+        def search(index: int, line: Line) -> None:
+            found, outcomes, messages = self.workers.results(jobs, index)
+            tasks.extend(FollowCurve(self.curves, special, line) for special in found)
+            self._outcomes += outcomes
+            self.curves.messages.include(messages, f"Along {line.name(plane)}: ")
+
+        for index, line in enumerate(lines):
+            self.progress(f"along {line.name(plane)}")
+            self.ledger.do(
+                Step("line", f"the line {line.name(plane)}", partial(search, index, line))
+            )
         # Point sets first, then connections, so that a curve knows those that it may end on.
-        found.sort(
-            key=lambda pair: sum(
-                isinstance(pair[0].point.problem, c) for c in (MultipleShooting, Cycle)
+        tasks.sort(
+            key=lambda task: sum(
+                isinstance(task.special.point.problem, c) for c in (MultipleShooting, Cycle)
             )
         )
-        for special, line in found:
-            self.progress(f"{special.kind} curve")
-            self.ledger.do(FollowCurve(self.curves, special, line))
+        for index, task in enumerate(tasks):
+            self.progress(f"{task.special.kind} curve")
+            if self.workers.is_ready():
+                self.workers.expect([*self._new_curves(tasks[index:]), *jobs[len(lines) :]])
+            self.curves.march = helped_march(self.workers, task)
+            self.ledger.do(task)
 
-    def _bifurcations_on(self, line: Line, options: Options) -> list[SpecialPoint]:
-        plane = self.curves.plane
-        held, moving = (list(plane.ranges)[index] for index in (line.held, 1 - line.held))
-        first, last = plane.parameters(line.at(0)), plane.parameters(line.at(1))
-        place = f"{held} = {first[held]:.9g}"
-        self.progress(f"along {place}")
-        system = plane.of(
-            plane.model.with_parameters(first), {moving: (first[moving], last[moving])}
-        )
-        search = DiagramSearch(Branches(system), options)
-        self.ledger.do(Step("line", f"the line {place}", search.run))
-        self._outcomes += search.ledger.outcomes()
-        for reason, text, _ in merged(system, list(search.ledger.gaps())):
-            if isinstance(reason, Open):
-                search.messages.problem(text, None if reason == Open.FAILURE else reason)
-            elif reason not in (Waiver.BOUNDS, Waiver.WINDOW):
-                search.messages.note(text, reason)
-        self.curves.messages.include(search.messages, f"Along {place}: ")
-        return [
-            special
-            for special in search.branches.special_points
-            if special.admissible and special.kind != SAME_FIELD and 0 <= special.q[0] <= 1
-        ]
+    def _new_curves(self, tasks: list[FollowCurve]) -> list[Job[list[March[Any]]]]:
+        """The last first: the tasks unlike any before them, whose curves must be new."""
+        seen = {(curve.kind, curve.start.problem.base.word) for curve in self.curves.followed}
+        jobs = []
+        for task in tasks:
+            look = task.special.kind, task.special.point.problem.word
+            if look not in seen and task is not tasks[0]:
+                alone = FollowCurve(BifurcationCurves(self.curves.plane), task.special, task.line)
+                jobs.append(job_of(task, alone.marches))
+            seen.add(look)
+        return jobs[::-1]
 
     def circle_specials(self) -> None:
         """Every curve that starts at a special point crosses a small square round it."""
-        for special in self.curves.points:  # the list grows as curves are found
-            if any(np.abs(special.q - q).max() < 0.9 * BOX for q in self._boxed):
-                continue
+        while centres := self._unboxed():  # more arise as curves are found
             if len(self._boxed) == MOST_BOXES:
                 text = f"The search stopped after {MOST_BOXES} special points. Try narrower ranges."
                 self._outcomes.append(("line", [Gap(Open.UNSEARCHED, text)]))
                 self.curves.messages.problem(text)
                 return
-            self._boxed.append(special.q)
-            # Off centre, so that no corner lies on a diagonal through the point.
-            corners = special.q + BOX * np.array([[-1, -1.07], [1.13, 0.96]])
-            low, high = np.clip(corners, BESIDE, 1 - BESIDE)
-            sides = [
-                Line(held, corner[held], low[1 - held], high[1 - held])
-                for held in (0, 1)
-                for corner in (low, high)
-            ]
-            self.cross(sides, ROUND_POINT)
+            self._boxed.append(centres[0])
+            later = [side for centre in centres[1:] for side in _square_round(centre)]
+            self.cross(_square_round(centres[0]), ROUND_POINT, later)
+
+    def _unboxed(self) -> list[Array]:
+        centres: list[Array] = []
+        for point in self.curves.points:
+            if all(np.abs(point.q - q).max() >= 0.9 * BOX for q in self._boxed + centres):
+                centres.append(point.q)
+        return centres
 
     def drawn(self, accurate: bool = True) -> list[Curve]:
         self.curves.explain_stalls()
-        for followed in self.curves.followed:
+        plane = self.curves.plane
+        new = [followed for followed in self.curves.followed if followed not in self._drawn]
+        jobs = [job_of(followed, curves_of, plane, followed) for followed in new]
+
+        def refine(index: int) -> None:
+            self._drawn[new[index]] = self.workers.results(jobs, index)
+
+        for index, followed in enumerate(new):
+            if accurate:
+                name = f"the points of a {followed.kind} curve"
+                self.ledger.do(Step("curve", name, partial(refine, index)))
             if followed not in self._drawn:
-                self._drawn[followed] = curves_of(self.curves.plane, followed, accurate)
+                self._drawn[followed] = curves_of(plane, followed, accurate=False)
         return [curve for each in self._drawn.values() for curve in each]
 
-    def _attractors_at(self, q: Array) -> tuple[str, ...]:
-        names: list[str] = []
-        where = self.curves.where(q)
+    def _attractors_at(self, places: list[Array]) -> Iterator[tuple[str, ...]]:
+        jobs = [job_of(tuple(q), attractors_at, self.curves.plane, q) for q in places]
 
-        def work() -> Iterator[Gap]:
-            found, gaps = attractors_at(self.curves.plane, q)
+        def work(index: int, where: str, names: list[str]) -> Iterator[Gap]:
+            found, gaps = self.workers.results(jobs, index)
             names.extend(found)
             for reason, text, _ in gaps:
                 yield Gap(reason, f"At {where}, {text}" * isinstance(reason, Open))
 
-        self.ledger.do(Step("region", f"the region round {where}", work))
-        return tuple(names)
+        for index, where in enumerate(map(self.curves.where, places)):
+            names: list[str] = []
+            name = f"the region round {where}"
+            self.ledger.do(Step("region", name, partial(work, index, where, names)))
+            yield tuple(names)
 
     def tell_regions(self, audit: bool = True) -> tuple[list[Region], Array]:
         """Name each region's attractors. Where they differ within one, a curve may be missing."""
         self.progress("regions")
         plane, regions, lines, uneven = self.curves.plane, [], [], ""
         labels = label_regions(plane, self.drawn())
-        for index in range(labels.max() + 1):
-            centre, *others = inner_points(labels == index, CHECKS if audit else 1)
-            attractors = self._attractors_at(centre)
+        count = CHECKS if audit else 1
+        places = [inner_points(labels == index, count) for index in range(labels.max() + 1)]
+        found = self._attractors_at([q for own in places for q in own])
+        for index, (centre, *others) in enumerate(places):
+            attractors = next(found)
             regions.append(
                 Region(plane.free_parameters(centre), attractors, float(np.mean(labels == index)))
             )
             for q in others:
-                if self._attractors_at(q) != attractors:
+                if next(found) != attractors:
                     lines += [Line(1, q[1]), Line(0, q[0]), Line(1, centre[1]), Line(0, centre[0])]
                     uneven = uneven or f"{self.curves.where(centre)} and at {self.curves.where(q)}"
         known = len(self.curves.followed)
@@ -195,3 +201,13 @@ class PlaneSearch:
             text = f"The attractors differ at {uneven}, but no curve was found between them."
             self.ledger.do(Step("region", "an uneven region", lambda: [Gap(Waiver.UNEVEN, text)]))
         return regions, labels
+
+
+def _square_round(q: Array) -> list[Line]:
+    """Off centre, so that no corner lies on a diagonal through the point."""
+    low, high = np.clip(q + BOX * np.array([[-1, -1.07], [1.13, 0.96]]), BESIDE, 1 - BESIDE)
+    return [
+        Line(held, corner[held], low[1 - held], high[1 - held])
+        for held in (0, 1)
+        for corner in (low, high)
+    ]

@@ -1,11 +1,13 @@
 """The tasks that check a diagram by simulation: audit a cell of the range, and explain a change."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from contfil.continuation.problem import Point
 from contfil.search.diagram.following import adopt, gaps_at
 from contfil.search.diagram.partition import Cell
 from contfil.search.diagram.state import LAST, Stage, State
@@ -15,6 +17,8 @@ from contfil.search.orbits.approach import attracts
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
 from contfil.search.scales import NARROW, UNROUND
+from contfil.search.workers import Job
+from contfil.sets.points.rest_point import RestPoint
 
 
 @dataclass(eq=False)
@@ -38,11 +42,10 @@ class Audit(Task):
     def run(self) -> None:
         if self.is_waived:
             return
-        state, search = self.state, self.state.search_at(self.cell.at)
-        search.continua.add_equilibria_near(state.continua, search.q)
-        starts = state.options.orbit_starts * (2 if state.system.may_be_chaotic else 1)
-        search.simulate(starts, len(state.audits))
-        state.audits[self.cell.at] = search
+        state, q = self.state, self.cell.at
+        search = state.workers.result(audit_job(state, q, len(state.audits)))
+        search.sets_beside = partial(state.branches.solutions_beside, q)
+        state.audits[q] = search
         adopt(state, search)
 
     def gaps(self) -> Iterator[Gap]:
@@ -65,6 +68,27 @@ class Audit(Task):
         low = max((cut for cut in cuts if before < cut < q), default=(before + q) / 2)
         high = min((cut for cut in cuts if q < cut < after), default=(q + after) / 2)
         return float(low), float(high)
+
+
+def audit_job(state: State, q: float, number: int) -> Job[PortraitSearch]:
+    """`number` counts the audits before it, so that each has starts of its own."""
+
+    def work() -> Callable[[], PortraitSearch]:
+        search = replace(state.search_at(q), sets_beside=tuple)
+        return partial(_audited, search, state.continua, number)
+
+    known = tuple((id(branch), len(branch.steps)) for branch in state.branches.followed)
+    return Job((q, number, known, len(state.continua)), work)
+
+
+def _audited(
+    search: PortraitSearch, continua: list[Point[RestPoint]], number: int
+) -> PortraitSearch:
+    search.continua.add_equilibria_near(continua, search.q)
+    search.simulate(
+        search.options.orbit_starts * (2 if search.system.may_be_chaotic else 1), number
+    )
+    return search
 
 
 def attractors(state: State, search: PortraitSearch) -> Counter[tuple[str, str]]:

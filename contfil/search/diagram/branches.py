@@ -32,6 +32,7 @@ FAILURE, INTERRUPTED, CLOSED = "failure", "interrupted", "closed"
 CANARD, CHATTER = "canard", "chatter"
 VIRTUAL = "virtual"  # the field cannot be followed further beyond its threshold
 THRESHOLD = "threshold"
+UNSTABLE = "unstable"  # a cycle of many turns has ceased to attract
 
 # A cycle with more jumps counts as one of many turns. It is fixed, as it decides what is waived.
 FEW_JUMPS = 4
@@ -78,6 +79,11 @@ class FollowedBranch:
         if not isinstance(self.problem, RestPoint) or high - low > NEGLIGIBLE:
             return False
         return bool(np.ptp([entry.solution.low for entry in self.entries], axis=0).max() > NARROW)
+
+    def last_point(self, side: int) -> SetPoint | None:
+        """At its start (0) or its end (-1), heading out. None where no step has led there."""
+        last = self.entries[side].solution
+        return next((b for _, b in self.steps if b.memo.get("solution") is last), None)
 
     def holds(self, point: SetPoint) -> bool:
         if not self.is_like(point.problem):
@@ -171,7 +177,7 @@ class Branches:
 
     def drop_if_covered(self, by: FollowedBranch) -> None:
         """Forget the branches that stopped short, where another has since got through."""
-        (low, high), stops = by.span, {FAILURE, CANARD, BOUNDS, INTERRUPTED}
+        (low, high), stops = by.span, {FAILURE, CANARD, BOUNDS, UNSTABLE, INTERRUPTED}
         for old in [old for old in self.followed if old is not by and old.steps]:
             within = low - SAME < old.span[0] and old.span[1] < high + SAME
             is_shorter = high - low > old.span[1] - old.span[0] + SAME or not stops & set(by.ends)

@@ -1,11 +1,12 @@
 """Follow one branch to its ends, and record the bifurcations on the way."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 
-from contfil.continuation.march import BRANCH_POINT, RANGE, Stalled, Stop, march
+from contfil.continuation.march import BRANCH_POINT, RANGE, March, Stalled, Stop
 from contfil.continuation.newton import EXACT, correct_along, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, interpolate
@@ -15,7 +16,9 @@ from contfil.search.diagram.branches import (
     CHATTER,
     CLOSED,
     FAILURE,
+    INTERRUPTED,
     THRESHOLD,
+    UNSTABLE,
     VIRTUAL,
     Branches,
     Entry,
@@ -37,7 +40,7 @@ from contfil.sets.base import (
     solution_at,
 )
 from contfil.sets.cycles import chatter, endings
-from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
+from contfil.sets.cycles.cycle import CRITICAL, DOUBLING, FOLD, Cycle, is_cycle
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.points.point_set import is_isolated
@@ -61,21 +64,37 @@ class Follower:
 
     branches: Branches
     branch: FollowedBranch
+    while_stable: bool = False  # a cycle is followed only as far as it attracts
+    march: Callable[[SetPoint], Iterable[Stop[DefiningSystem]]] = March
     fresh: list[SpecialPoint] = field(default_factory=list)
     # Where the branch ends at a doubling, a seed on the cycle of half its period.
     halves: list[Seed] = field(default_factory=list)
     _tried_at: float = 0.0
     _canard_steps: int = 0
 
-    def run(self, start: SetPoint, *, closes: bool, on_probation: bool) -> str:
+    def go_on(self, side: int, start: SetPoint) -> None:
+        """From the branch's last point at its start (0) or its end (-1)."""
+        branch, way = self.branch, -1 if side == 0 else 1
+        other = branch.last_point(-1 - side) if branch.ends[-1 - side] == UNSTABLE else None
+        branch.entries, branch.ends[side] = branch.entries[::way], INTERRUPTED
+        try:
+            branch.ends[side] = self.run(start, closes_at=other and other.turned())
+        finally:
+            branch.entries = branch.entries[::way]
+        if branch.ends[side] == CLOSED:
+            branch.ends[-1 - side] = CLOSED
+
+    def run(
+        self, start: SetPoint, *, closes_at: SetPoint | None = None, on_probation: bool = False
+    ) -> str:
         last, travelled = start, 0.0
         self._tried_at, self._canard_steps = 0.0, 0
         try:
             if end := self._approach(start):
                 return end
-            for stop in march(start):
+            for stop in self.march(start):
                 check_time()
-                if closes and stop.previous is not start and self._closes(start, stop):
+                if closes_at is not None and self._closes(closes_at, stop):
                     return CLOSED
                 if stop.point is not stop.previous:
                     self.branch.steps.append((stop.previous, stop.point))
@@ -104,7 +123,7 @@ class Follower:
         rising = b.u[-1] > a.u[-1]
         if (a.u[-1] <= q) == (b.u[-1] <= q) or rising != (start.tangent[-1] > 0):
             return False
-        point = point_between(a, b, q)
+        point = None if np.array_equal(a.u, start.u) else point_between(a, b, q)
         if point is None or not is_same_set(point, start):
             return False
         self.branch.steps.append((a, b))
@@ -122,7 +141,11 @@ class Follower:
             if at_special is not None:
                 return at_special.kind
             self.branch.entries.append(Entry(solution_at(point)))
-            return self._approach(point) if key is None else str(key)
+            if key is not None:
+                return str(key)
+            return self._approach(point) or (
+                UNSTABLE if self.while_stable and repels(point) else None
+            )
         at_junction = isinstance(key, OrbitTest) and key.condition != Condition.CONTACT
         if at_junction and is_cycle(point) and chatter.left_out(point):
             self.branch.entries.append(Entry(solution_at(point)))
@@ -175,6 +198,7 @@ class Follower:
                 found = self._doubling_of(single)
                 if (
                     found is not None
+                    and abs(found.q[0] - point.q[0]) < SAME  # or else it is a fold close by
                     and (special := found.problem.special_point(found, DOUBLING)) is not None
                 ):
                     self._seed_half(found)
@@ -284,6 +308,11 @@ class Follower:
         return FAILURE
 
 
+def repels(point: SetPoint) -> bool:
+    """Whether a cycle is unstable beyond any doubt that a bifurcation nearby may leave."""
+    return bool(np.abs(solution_at(point).spectrum).max(initial=0.0) > 1 + CRITICAL)
+
+
 def _is_at_root(point: SetPoint) -> bool:
     """Whether a point of rest has reached a threshold at which a root makes its field singular."""
     problem = point.problem
@@ -336,18 +365,16 @@ def follow(follower: Follower, seed: Seed) -> None:
     branch.entries.append(Entry(solution))
     branches.followed.append(branch)
     if origin is None:
-        point = point.heading()
-        branch.ends[1] = end = follower.run(point.turned(), closes=True, on_probation=False)
+        back = (point := point.heading()).turned()
+        branch.ends[1] = end = follower.run(back, closes_at=back)
         branch.entries.reverse()
         branch.ends.reverse()
-        branch.ends[1] = (
-            end if end == CLOSED else follower.run(point, closes=False, on_probation=False)
-        )
+        branch.ends[1] = end if end == CLOSED else follower.run(point)
         return
     branch.entries.insert(0, Entry(seed.at_origin or solution.moved_to(origin.solution), origin))
     branch.approached.append((point, origin.q[0]))
     branch.ends[0] = origin.kind
     try:
-        branch.ends[1] = follower.run(point, closes=False, on_probation=seed.may_have_twin)
+        branch.ends[1] = follower.run(point, on_probation=seed.may_have_twin)
     except _Duplicate:
         branches.followed.remove(branch)

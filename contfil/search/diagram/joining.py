@@ -26,10 +26,8 @@ class End(NamedTuple):
 def _ends(branches: Branches, cause: str) -> Iterator[End]:
     for branch in branches.followed:
         for side in (side for side in (0, -1) if branch.ends[side] == cause):
-            last = branch.entries[side].solution
-            for _, point in branch.steps:
-                if point.memo.get("solution") is last:
-                    yield End(branch, side, point)
+            if (point := branch.last_point(side)) is not None:
+                yield End(branch, side, point)
 
 
 def follow_within_cycles(branches: Branches) -> Iterator[Follower]:
@@ -48,10 +46,8 @@ def follow_within_cycles(branches: Branches) -> Iterator[Follower]:
                 for around in map(solution_at, cycles)
             ):
                 branches.system.reach_out_to(np.array([(s.low, s.high) for s, _ in other.entries]))
-                follower, way = Follower(branches, branch), -1 if side == 0 else 1
-                branch.entries = branch.entries[::way]
-                branch.ends[side] = follower.run(replace(point), closes=False, on_probation=False)
-                branch.entries = branch.entries[::way]
+                follower = Follower(branches, branch)
+                follower.go_on(side, replace(point))
                 yield follower
                 break
 

@@ -1,19 +1,21 @@
 """The search for a whole diagram: one loop over the ledger, which plans the audits as it goes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 
 from contfil.results.diagram import Diagram
+from contfil.search.diagram.ahead import work_ahead
 from contfil.search.diagram.audits import Audit, Explain, differ
 from contfil.search.diagram.bands import Bands
 from contfil.search.diagram.branches import CANARD
-from contfil.search.diagram.following import BranchOff, SeedPoints, adopt, take_up
+from contfil.search.diagram.following import BranchOff, adopt, take_up
 from contfil.search.diagram.joining import fold_canards, follow_within_cycles
 from contfil.search.diagram.laws import LAWS
 from contfil.search.diagram.laws.breach import Law
 from contfil.search.diagram.partition import Cell, bare_intervals, joined, unaudited, unsampled
+from contfil.search.diagram.points import SeedPoints
 from contfil.search.diagram.separatrices import find_connections
 from contfil.search.diagram.state import LAST, POINTS, Stage, State
 from contfil.search.ledger import Step, Task
@@ -34,9 +36,13 @@ class DiagramSearch(State):
         self._planned: list[Audit] = []
         self.ledger.queue(SeedPoints(self))
         within = Step("ends", "equilibria within cycles", self._within_cycles, (0, Stage.ENDS))
-        folds = Step("ends", "canard explosions", self._fold_canards, (LAST, Stage.ENDS))
+        canards = partial(fold_canards, self.branches)
+        folds = Step("ends", "canard explosions", canards, (LAST, Stage.ENDS))
         loops = Step("connections", "separatrices", self._connect, (0, Stage.CONNECTIONS), (0, 1))
-        last = self.options.doublings + 1, Stage.SEED
+        last = (
+            self.options.doublings + 1,
+            Stage.SEED,
+        )  # but before the unstable cycles of many turns
         saddles = Step("unstable", "subharmonics", self._seek_subharmonics, last, (0, 1))
         # With resets, subharmonics are countless, and soon end at a grazing.
         is_driven = self.system.forced and self.system.may_be_chaotic and not self.system.surfaces
@@ -54,6 +60,8 @@ class DiagramSearch(State):
                 )
                 return
             self.progress(f"{task.name()}; {self._settled():.0%} of the range settled")
+            if self.workers.is_ready():
+                work_ahead(self, task, self._coming_audits)
             self.ledger.run(task)
 
     def find_points(self) -> None:
@@ -76,17 +84,28 @@ class DiagramSearch(State):
     def _plan_audits(self) -> None:
         ledger = self.ledger
         ledger.withdraw(audit for audit in self._planned if audit in ledger.waiting)
-        audits = [task for task in ledger.tasks if isinstance(task, Audit)]
-        tried = {audit.cell.at for audit in audits if not audit.is_waived}
+        self._planned = self._audits_due()
+        for audit in reversed(self._planned):  # from the low end up
+            ledger.queue(audit)
+
+    def _coming_audits(self) -> Iterator[float]:
+        """The values that will be audited, in order, if none of the audits finds anything new."""
+        coming: list[float] = []
+        while due := [audit for audit in self._audits_due(coming) if not audit.is_waived]:
+            coming.append(due[0].cell.at)
+            yield coming[-1]
+
+    def _audits_due(self, tried_too: Iterable[float] = ()) -> list[Audit]:
+        waiting = {audit for audit in self._planned if audit in self.ledger.waiting}
+        audits = [t for t in self.ledger.tasks if isinstance(t, Audit) and t not in waiting]
+        tried = {audit.cell.at for audit in audits if not audit.is_waived} | set(tried_too)
         waived = {audit.cell for audit in audits if audit.is_waived}
         has_cascade = bool(self.passed_over) or any(a.aperiodic for a in self.audits.values())
-        self._planned = [
+        return [
             Audit(self, cell, has_cascade and 0 < cell.high - cell.low < 2 * NARROW)
             for cell in self._cells(tried)
             if cell not in waived
         ]
-        for audit in reversed(self._planned):  # from the low end up
-            ledger.queue(audit)
 
     def _cells(self, tried: set[float]) -> list[Cell]:
         cuts = self.branches.cuts(
@@ -125,15 +144,15 @@ class DiagramSearch(State):
                 seek_subharmonics(search := self.search_at(end))
                 adopt(self, search)
 
-    def _fold_canards(self) -> None:
-        fold_canards(self.branches)
-
-    def _connect(self) -> None:
+    def _connect(self) -> Iterator[Gap]:
         branches = self.branches
         cuts = branches.cuts(
             each for each in branches.special_points if each.solution.orbit is None
         )
         for special in find_connections(branches, cuts, self.options.audit_gap / 2):
+            if isinstance(special, Gap):
+                yield special
+                continue
             special.may_bear_cycles = special.kind != "heteroclinic"
             if branches.register(special) is special:
                 self.ledger.queue(BranchOff(self, special))

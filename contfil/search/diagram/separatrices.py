@@ -12,13 +12,15 @@ from contfil.flow.trajectory import CELLS, Trajectory
 from contfil.results.base import Array
 from contfil.results.kinds import RESTS
 from contfil.search.diagram.branches import Branches, FollowedBranch
+from contfil.search.messages import parameter_text
 from contfil.search.orbits.starts import launch, separatrix_starts
+from contfil.search.reasons import Gap, Open
 from contfil.search.scales import ALIKE, NARROW, NEAR
 from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
 from contfil.sets.cycles.pieces import work_at
 from contfil.sets.points.rest_point import RestPoint
-from contfil.sets.points.saddle import Saddle, find_rest, is_saddle
+from contfil.sets.points.saddle import Saddle, find_rest, is_on_invariant_line, is_saddle
 from contfil.tolerances import NEGLIGIBLE, SAME, SEARCH
 
 STEPS = 100  # of a separatrix: about three turns
@@ -48,7 +50,7 @@ class Passage:
 
 def find_connections(
     branches: Branches, cuts: list[float], spacing: float
-) -> Iterator[SpecialPoint]:
+) -> Iterator[SpecialPoint | Gap]:
     """The connections within the intervals between `cuts`, in each of which the saddles persist."""
     system = branches.system
     escapes = any(
@@ -69,9 +71,7 @@ def find_connections(
                         if a.heading @ b.heading > 0 > a.offset @ b.offset and _is_new(
                             branches, a, b
                         ):
-                            point = _close_in(system.facing(sense), a, b)
-                            if point is not None:
-                                yield point.problem.special_point(point)
+                            yield from filter(None, [_close_in(system.facing(sense), a, b)])
 
 
 def _is_new(branches: Branches, a: Passage, b: Passage) -> bool:
@@ -152,7 +152,7 @@ def _pass(source: Saddle, heading: Array, orbit: Trajectory, target: Saddle) -> 
     )
 
 
-def _close_in(system: System, a: Passage, b: Passage) -> Point[Connection] | None:
+def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | None:
     """Bisect between passages on opposite sides until the connection's own equations take over."""
     start, bracket = min(a.distance, b.distance), sorted(p.source.point.q[0] for p in (a, b))
     tried = np.inf
@@ -166,7 +166,7 @@ def _close_in(system: System, a: Passage, b: Passage) -> Point[Connection] | Non
             guess = connection_along(system, best.orbit, 0.0, best.time, *ends, work_at(SEARCH))
             point = solve_connection(guess)
             if point is not None and bracket[0] - SAME <= point.q[0] <= bracket[1] + SAME:
-                return point
+                return point.problem.special_point(point)
         if count == CHECKS[0]:
             start = max(a.distance, b.distance)
         if count in CHECKS[1:] and max(a.distance, b.distance) > NO_PROGRESS * start:
@@ -174,7 +174,12 @@ def _close_in(system: System, a: Passage, b: Passage) -> Point[Connection] | Non
         if (middle := _between(system, a, b)) is None:
             return None
         a, b = (middle, b) if middle.offset @ a.offset > 0 else (a, middle)
-    return None
+    is_loop = np.abs(a.source.z - a.target.z).max() < NEGLIGIBLE
+    if max(a.distance, b.distance) > NEAR or (is_loop and is_on_invariant_line(a.target.point)):
+        return None
+    q = a.source.point.q
+    text = f"At {parameter_text(system, q)}, a connection between saddles could not be solved for."
+    return Gap(Open.FAILURE, text, (q[0], q[0]))
 
 
 def _between(system: System, a: Passage, b: Passage) -> Passage | None:

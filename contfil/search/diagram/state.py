@@ -12,6 +12,7 @@ from contfil.search.diagram.branches import Branches
 from contfil.search.ledger import Ledger
 from contfil.search.options import Options
 from contfil.search.portrait.search import PortraitSearch
+from contfil.search.workers import Workers
 from contfil.sets.base import SpecialPoint
 from contfil.sets.points.rest_point import RestPoint
 
@@ -48,6 +49,8 @@ class State:
     continua: list[Point[RestPoint]] = field(default_factory=list)
     # The bifurcations round which nothing is searched, by a waiver. They do not cut the range.
     passed_over: set[SpecialPoint] = field(default_factory=set)
+    crowded: dict[int, bool] = field(default_factory=dict)  # see `depths.was_crowded`
+    workers: Workers = field(default_factory=Workers)
 
     @property
     def system(self) -> System:

@@ -59,7 +59,8 @@ def limit_set(sets: KnownSets, orbit: Integration, horizon: int = LAST_HORIZON) 
             tail = Trajectory.join(chunks[-max(WINDOW, count // 2 * at_horizon) :])
             loop = close_return(system, tail, orbit.rtol)
             limit = None if loop is None else known_cycle(sets, system, tail, loop)
-            if limit is None and loop and (loop.gap < closest / CLOSER or has_doubled & is_long):
+            is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
+            if limit is None and loop and is_due and (at_horizon or _may_settle(orbit, loop)):
                 closest, limit = min(closest, loop.gap), solve_cycle(sets, orbit, tail, loop)
         if limit is None and count > WINDOW and sets.aperiodic:
             recent = Trajectory.join(chunks[-WINDOW // 2 :])
@@ -72,6 +73,11 @@ def limit_set(sets: KnownSets, orbit: Integration, horizon: int = LAST_HORIZON) 
             return replace(limit, orbit=Trajectory.join(chunks[:first]) if chunks else None)
     is_outside = system.margin(chunks[-1].points).max() < 0
     return LimitSet(Verdict.LOST if is_outside else Verdict.UNDECIDED, orbit=chunks[0])
+
+
+def _may_settle(orbit: Integration, loop: Return) -> bool:
+    """A chaotic orbit passes near countless unstable cycles, which are not worth solving for."""
+    return loop.closes_in or not orbit.system.may_be_chaotic or loop.gap < JITTER * orbit.rtol
 
 
 def _long_run(

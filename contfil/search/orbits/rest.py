@@ -4,13 +4,14 @@ import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration, Outcome
+from contfil.flow.scatter import slant
 from contfil.flow.stiffness import JITTER
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
 from contfil.search.orbits.approach import attracts, is_drawn_to
 from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
-from contfil.search.scales import BESIDE, NARROW
+from contfil.search.scales import BESIDE, NARROW, NEAR
 from contfil.sets.base import BOUNDS
 from contfil.sets.points.point_set import is_isolated
 from contfil.sets.points.rest_point import RestPoint, rest_point_in
@@ -33,7 +34,9 @@ def where_stopped(sets: KnownSets, orbit: Integration) -> LimitSet:
             return settled_on(sets.add(point))
         return LimitSet(Verdict.TWO_FOLD)
     if orbit.outcome == Outcome.DONE:  # the steps have grown without bound: it stands still
-        return _standing(sets, orbit) or LimitSet(Verdict.SINGULAR)
+        return _standing(sets, orbit) or LimitSet(Verdict.STALLED)
+    if orbit.outcome == Outcome.STALLED and not _is_singular_near(orbit):
+        return LimitSet(Verdict.STALLED)
     return LimitSet(Verdict.NOT_UNIQUE if orbit.outcome == Outcome.ESCAPING else Verdict.UNDEFINED)
 
 
@@ -69,9 +72,21 @@ def _standing(sets: KnownSets, orbit: Integration) -> LimitSet | None:
         problem = rest_point_in(system, orbit.at.mode)
         solutions = problem.search(z[None], sets.q[None], np.zeros(1, bool))
         point = problem.point_at(solutions[0]) if len(solutions) else None
-    if point is None or not point.problem.is_smooth_at(point.u):
+    if point is not None and not point.problem.is_smooth_at(point.u):
         return LimitSet(Verdict.SINGULAR)
-    return _resting_at(sets, point) if _is_at(point, orbit) else None
+    if point is not None and _is_at(point, orbit):
+        return _resting_at(sets, point)
+    return LimitSet(Verdict.SINGULAR) if _is_singular_near(orbit) else None
+
+
+def _is_singular_near(orbit: Integration) -> bool:
+    """Whether the Jacobian is undefined beside an orbit's end, or changes there at once."""
+    system, (z, mode, *_) = orbit.system, orbit.at
+    aside = z + np.outer([0, 1, -1], BESIDE / 10 * slant(system.size))
+    here, *beside = system.local(aside, orbit.q, mode).jacobian
+    return not np.abs(np.subtract(beside, here)).max() <= NEAR * max(
+        np.abs(here).max(), system.rate
+    )
 
 
 def _is_at(point: Point[RestPoint], orbit: Integration) -> bool:

@@ -28,6 +28,7 @@ class Return:
     low: Array
     high: Array
     turns: int  # how often it passes the plane of return
+    closes_in: bool = True  # False if the loops before show that no stable cycle lies this near
 
 
 def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Return | None:
@@ -64,9 +65,12 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
     if system.surfaces:  # the extremes lie at the jumps, between the samples
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
-    return Return(
-        times[best], end, gaps[best], drift, states.min(axis=0), states.max(axis=0), best + 1
-    )
+    closes_in = True
+    if 2 * best + 1 < len(times):  # gaps that shrink as these do must add up to less than its size
+        earlier = np.ptp(tail.at(times[[best, 2 * best + 1]]), axis=0)[:count].max() / sizes[best]
+        closes_in = bool(gaps[best] < 1 - gaps[best] / earlier)
+    low, high = states.min(axis=0), states.max(axis=0)
+    return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in)
 
 
 def log_gap(system: System, a: Array, b: Array) -> float:

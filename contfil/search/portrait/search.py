@@ -23,7 +23,7 @@ from contfil.search.orbits.starts import Start, beside, launch, launch_from, sep
 from contfil.search.portrait.families import Continua
 from contfil.search.portrait.points import find_points, search_memories, search_states
 from contfil.search.portrait.return_map import starts_near_cycles
-from contfil.search.reasons import OF_VERDICT, Gap, Waiver
+from contfil.search.reasons import OF_VERDICT, Gap, Open, Waiver
 from contfil.search.scales import NARROW, NEAR
 from contfil.sets.base import SetPoint, Solution, is_same_set, solution_at
 from contfil.sets.cycles.cycle import is_cycle
@@ -215,9 +215,12 @@ class PortraitSearch(KnownSets):
                     self.separatrices.append((sense, limit.orbit))
 
     def _scan_return_map(self, centre: Point[RestPoint], shift: float) -> None:
-        def scan() -> None:
+        def scan() -> Iterator[Gap]:
             for orbit in starts_near_cycles(self, centre, self.options.radii, shift):
-                self.follow(orbit)
+                limit = self.follow(orbit)
+                if limit.verdict == Verdict.SLOW and not self.continua.found:
+                    text = f"the return map round {where} has a cycle that could not be solved for."
+                    yield Gap(Open.UNSOLVED, text)
 
         where = state_text(self.system, centre.problem.z(centre))
         self.ledger.do(Step("return-map", f"the return map round {where}", scan))

@@ -23,11 +23,12 @@ from contfil.tolerances import SAME
 OVERSTEPS = (1e-4, 1e-5, 1e-3)  # of arclength, beyond the bifurcation, as they are tried
 FIRST_STEPS = (10 * SAME, SAME / 3, HOP)  # off it
 NEAREST_CONDITIONS = 3
+UNKNOWN_WORD = "?"  # of what lies beyond, where the cycle could not be solved for there
 
 
 def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
     """What takes over at a cycle's zero condition. None where the flow goes elsewhere."""
-    cycle, found = point.problem, None
+    cycle, found, has_looked = point.problem, None, False
     for overstep in _scale(point) * np.array(OVERSTEPS):
         beyond = correct_along(
             cycle, point.u - overstep * point.tangent, point.tangent, tolerance=EXACT
@@ -37,6 +38,7 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
             if beyond is None
             else true_flow(beyond, beyond.data.durations, NEARBY * _scale(point))
         )
+        has_looked |= beyond is not None
         if beyond is None or orbit is None:
             continue
         other = Cycle(
@@ -48,7 +50,7 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
             found = Continuation(other.word, _first_point(point, other, 100 * overstep), z, switch)
             if found.first is not None:
                 break
-    return found
+    return found if has_looked else Continuation(UNKNOWN_WORD, None, z, switch)
 
 
 def _scale(point: Point[Cycle]) -> float:

@@ -250,6 +250,10 @@ class Cycle(MultipleShooting):
         own = [key for key in keys if isinstance(key, OrbitTest)]
         return [*sorted(own, key=lambda key: key.condition == Condition.CONTACT)]
 
+    def is_same_zero(self, key: Key, other: Key, point: Point[Self]) -> bool:
+        is_fold = (key, other) == (FOLD, SINGULAR) and abs(point.tangent[-1]) < SAME
+        return is_fold and bool(np.any(np.abs(self.multipliers(point) - 1) < CRITICAL))
+
     def is_regular_test(self, key: Key) -> bool:
         return key not in (SINGULAR, FOLD)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfil.continuation.newton import EXACT, correct
+from contfil.continuation.newton import EXACT, correct_along, solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
@@ -13,7 +13,7 @@ from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.junctions import Condition
 from contfil.sets.cycles.pieces import loop_word, without_slivers
-from contfil.tolerances import INTEGRATION, RESOLUTION, SAME, SEARCH
+from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
 LONG_PIECE = 0.01  # of the longest: the middle of such a piece is clear of the junctions
 MIDDLE = 0.43  # not quite, since a symmetric orbit has its contacts there
@@ -25,9 +25,10 @@ def objection(point: Point[Cycle]) -> str:
     if not (fault := _fault(point)):
         return ""
     # On a very unstable cycle, the gaps that a usual solve leaves can grow to look like a fault.
-    cycle, held = point.problem, np.eye(point.problem.free, len(point.u), len(point.u) - 1)
-    normals = point.tangent[None] if point.tangent.size and cycle.free else held
-    exact = correct(cycle, point.u, normals, tolerance=EXACT)
+    if point.tangent.size and point.problem.free:
+        exact = correct_along(point.problem, point.u, point.tangent, tolerance=EXACT)
+    else:
+        exact = solve_in_place(point.problem, point.u, tolerance=EXACT)
     return fault if exact is None else _fault(exact)
 
 
@@ -38,11 +39,7 @@ def _fault(point: Point[Cycle]) -> str:
     # A chatter's last impacts are left out at this tolerance, as they were for the cycle.
     rtol = SEARCH if cycle.system.walls else INTEGRATION
     lengths = cycle.lengths(point.u)[cycle.segment]  # of each piece's segment
-    # The gap that Newton's method leaves at a node grows along the next piece.
-    size, growth = solution_at(point).size, np.abs(point.data.arcs.sensitivity).max()
-    orbit = true_flow(
-        point, lengths, SAME + min(CLOSES * size + RESOLUTION * growth, size / 50), rtol
-    )
+    orbit = true_flow(point, lengths, SAME + CLOSES * solution_at(point).size, rtol)
     if orbit is None:
         return "does not close when it is simulated"
     word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))

@@ -20,7 +20,7 @@ from contfil.sets.base import (
     sides_text,
     solution_at,
 )
-from contfil.sets.cycles.corners import beyond_corner, conditions_near, step_inside
+from contfil.sets.cycles.corners import UNKNOWN_WORD, beyond_corner, conditions_near, step_inside
 from contfil.sets.cycles.cycle import NEUTRAL, Cycle
 from contfil.sets.cycles.impacts import REACH, spent_impacts, with_impacts, without_impacts
 from contfil.sets.cycles.insertion import Continuation, grow_segments, insertions_at
@@ -60,12 +60,16 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     jumps = switch is not None and not cycle.system.switches[switch].is_ordinary and kind != CORNER
     has_corners = len(cycle.system.switches) > 1 or cycle.system.surfaces
     if has_corners and not jumps and (beyond is None or beyond.first is None):
-        beyond = beyond_corner(point, z, switch) or beyond
+        other = beyond_corner(point, z, switch)
+        beyond = beyond or other if other is None or other.word == UNKNOWN_WORD else other
     if kind == "grazing" and _is_idle_at(point, z, switch):
         kind = SAME_FIELD
     details: Details = {"word": cycle.word}
     special = SpecialPoint(kind, point, key, z, "", details, switch=switch, ends_branch=True)
     if beyond is None:
+        return _dead_end(special)
+    if beyond.word == UNKNOWN_WORD:
+        special.unstarted.append(Unstarted("what lies beyond", ""))
         return _dead_end(special)
     details["beyond" if kind == CORNER else "longer"] = beyond.word
     special.summary = f"{cycle.word} becomes {beyond.word}"

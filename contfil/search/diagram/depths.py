@@ -1,0 +1,101 @@
+"""How far cycles of many turns are followed. They are endless, so this is a rule and no search.
+
+A cycle of about 2^d turns has the depth d. Those that attract are followed first, to the depth
+that was asked for. From the depth `MANY_TURNS` on, the unstable ones come last, and only while
+they are few.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from contfil.search.diagram.branches import FollowedBranch
+from contfil.search.diagram.state import Stage, State
+from contfil.search.reasons import Gap, Interval, Waiver
+from contfil.search.scales import NARROW
+from contfil.sets.base import SpecialPoint
+from contfil.sets.cycles.cycle import DOUBLING
+from contfil.tolerances import SAME
+
+# Both are fixed, since they decide what is listed.
+MANY_TURNS = 2  # a depth
+AFFORDABLE = 10_000  # steps of the integrator, for one cycle of each branch of several turns
+
+
+def after_attractors(state: State, depth: int, stage: Stage) -> tuple[float, ...]:
+    """The rank of work on unstable cycles of many turns."""
+    return state.options.doublings + 1 + depth, stage
+
+
+def too_deep(state: State, depth: int, q: float) -> Gap | None:
+    """The waiver for a cycle of this depth, stable or not, if it has one."""
+    most, crowded = state.options.doublings, state.options.crowded
+    if depth > most:
+        where = state.branches.where(q)
+        text = f"Period doublings are followed {most} deep; the cycle at {where} is beyond that."
+        return Gap(Waiver.DOUBLINGS, text)
+    counts = Counter(branch.depth for branch in state.branches.followed)
+    for given_up in range(1, depth + 1) if crowded is not None else ():
+        if crowded and counts[given_up] > 2 * crowded:
+            return _in_full_to(given_up - 1)
+    return None
+
+
+def too_many(state: State, depth: int) -> Gap | None:
+    """The waiver for an unstable cycle of many turns, if it has one."""
+    if state.options.crowded is None:
+        return None
+    if sum(_steps(branch) for branch in state.branches.followed if branch.depth) > AFFORDABLE:
+        return _in_full_to(MANY_TURNS - 1)
+    crowded = (full for full in range(MANY_TURNS - 1, depth) if was_crowded(state, full))
+    return next(map(_in_full_to, crowded), None)
+
+
+def was_crowded(state: State, depth: int) -> bool:
+    """When this was first asked, on the way to the next depth. It may have grown since."""
+    count = sum(branch.depth == depth for branch in state.branches.followed)
+    return state.crowded.setdefault(depth, count > (state.options.crowded or count))
+
+
+def _steps(branch: FollowedBranch) -> int:
+    orbit = branch.entries[len(branch.entries) // 2].solution.orbit
+    return 0 if orbit is None else len(orbit)
+
+
+def _in_full_to(depth: int) -> Gap:
+    return Gap(
+        Waiver.DOUBLINGS,
+        f"Cycles of many turns abound, so period doublings are followed in full only {depth} deep. "
+        "Ask for more with --doublings (doublings= in Python).",
+    )
+
+
+def is_minor(branch: FollowedBranch) -> bool:
+    """Whether it is of cycles with many turns, round whose bifurcations nothing is searched.
+
+    No orbit sees a cycle that attracts nowhere, and one with jumps has too many bifurcations.
+    """
+    attracts = any(entry.solution.stable for entry in branch.entries)
+    return not branch.is_main and (not attracts or bool(branch.problem.system.surfaces))
+
+
+def narrow_window(branch: FollowedBranch, special: SpecialPoint) -> Interval | None:
+    """The narrow interval of cycles with many turns that would be entered at `special`, if any.
+
+    On a branch that has doubled already, that is the branch's own span. On a main branch it is
+    the way from an unstable cycle's doubling to the next bifurcation.
+    """
+    low, high = branch.span
+    if branch.is_main:
+        if special.kind != DOUBLING:
+            return None
+        places = [k for k, entry in enumerate(branch.entries) if entry.special is special]
+        beside = [e for j, e in enumerate(branch.entries) if j - 1 in places or j + 1 in places]
+        others = [e.q[0] for _, e in branch.entries if e is not None and e is not special]
+        # Beside a fold, a multiplier can run from 1 to -1 while the parameter stands still.
+        apart = [q for q in others if abs(q - special.q[0]) > SAME]
+        if any(entry.solution.stable for entry in beside) and len(apart) == len(others):
+            return None
+        nearest = min(apart, key=lambda q: abs(q - special.q[0]), default=np.inf)
+        low, high = sorted([special.q[0], nearest])
+    return (low, high) if high - low < NARROW else None
