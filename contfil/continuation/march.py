@@ -235,9 +235,9 @@ def _find_zeros(a: Point[P], b: Point[P], careful: bool) -> list[tuple[Key, Poin
         else:  # the corrector is singular here too, and the step is as short as the precision
             zeros.append((key, b))
     # A test with another sign at one of these zeros than at both ends has two zeros of its own.
-    for kind, found in zeros if careful else ():
+    for _, found in zeros if careful else ():
         twice = set(_changed(a, found)).intersection(_changed(found, b)) - set(keys)
-        if twice - _touching(a, [(kind, found)]):
+        if twice - _touching(a, zeros):
             return None
     if careful and not zeros:
         counts = problem.index(a), problem.index(b)

@@ -29,7 +29,8 @@ from contfil.results.modes import Mode
 
 KEPT_MODELS = 32
 # They run too briefly to repay LLVM's optimisation.
-UNOPTIMISED = ("local", "landings", "resolve", "attraction", "curvature")
+UNOPTIMISED = ("resolve", "attraction", "curvature")
+MANY_STATES = 10  # from here on, so do the other kernels of points
 
 
 class Kernels:
@@ -75,9 +76,9 @@ class Kernels:
             shapes = self.layouts.frame.size, self.layouts.task_shapes[kind]
             arguments = np.zeros(shapes[0]), np.zeros(shapes[1])
             lowered = entry.lower(function, *arguments)
-            self._traced[name] = partial(
-                self._compile, lowered, function, arguments, entry, int(kind not in UNOPTIMISED)
-            )
+            is_large = self.layouts.size >= MANY_STATES and kind not in ("shoot", "orbit")
+            level = 0 if is_large or kind in UNOPTIMISED else 1
+            self._traced[name] = partial(self._compile, lowered, function, arguments, entry, level)
 
     def _compile(
         self, whole: jax.stages.Lowered, function: Any, arguments: Any, entry: Entry, level: int

@@ -45,6 +45,7 @@ class Waiver(Enum):
     SHALLOW = "shallow"
     UNEVEN = "uneven"
     REPELLING = "repelling"
+    TINY = "tiny"
 
 
 class Gap(NamedTuple):

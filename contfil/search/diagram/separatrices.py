@@ -14,7 +14,7 @@ from contfil.results.kinds import RESTS
 from contfil.search.diagram.branches import Branches, FollowedBranch
 from contfil.search.messages import parameter_text
 from contfil.search.orbits.starts import launch, separatrix_starts
-from contfil.search.reasons import Gap, Open
+from contfil.search.reasons import Gap, Open, Waiver
 from contfil.search.scales import ALIKE, NARROW, NEAR
 from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
@@ -178,8 +178,10 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
     if max(a.distance, b.distance) > NEAR or (is_loop and is_on_invariant_line(a.target.point)):
         return None
     q = a.source.point.q
-    text = f"At {parameter_text(system, q)}, a connection between saddles could not be solved for."
-    return Gap(Open.FAILURE, text, (q[0], q[0]))
+    text = f"At {parameter_text(system, q)}, a connection between saddles"
+    if np.ptp(a.orbit.points[: a.orbit.step_at(a.time) + 1], axis=0).max() < NARROW:
+        return Gap(Waiver.TINY, f"{text} is too small to be solved for.", (q[0], q[0]))
+    return Gap(Open.FAILURE, f"{text} could not be solved for.", (q[0], q[0]))
 
 
 def _between(system: System, a: Passage, b: Passage) -> Passage | None:

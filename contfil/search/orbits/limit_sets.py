@@ -38,8 +38,10 @@ def first_horizon(system: System) -> int:
     return 4 * WINDOW if system.may_be_chaotic else WINDOW
 
 
-def limit_set(sets: KnownSets, orbit: Integration, horizon: int = LAST_HORIZON) -> LimitSet:
-    """What an orbit settles on. A set that is new is added to `sets`."""
+def limit_set(
+    sets: KnownSets, orbit: Integration, horizon: int = LAST_HORIZON, kept: int = len(FIRST_CHUNKS)
+) -> LimitSet:
+    """What an orbit settles on, with its first `kept` chunks. A new set is added to `sets`."""
     system, chunks, closest, loop = orbit.system, [], np.inf, None
     first = first_horizon(system)
     for count in range(1, horizon + 1):
@@ -70,7 +72,7 @@ def limit_set(sets: KnownSets, orbit: Integration, horizon: int = LAST_HORIZON) 
             late = Trajectory.join(chunks[len(chunks) // 3 :])
             limit = _long_run(sets, orbit, late, loop, horizon)
         if limit is not None:
-            return replace(limit, orbit=Trajectory.join(chunks[:first]) if chunks else None)
+            return replace(limit, orbit=Trajectory.join(chunks[:kept]) if chunks else None)
     is_outside = system.margin(chunks[-1].points).max() < 0
     return LimitSet(Verdict.LOST if is_outside else Verdict.UNDECIDED, orbit=chunks[0])
 

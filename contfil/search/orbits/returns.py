@@ -9,7 +9,7 @@ from contfil.flow.stiffness import JITTER
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.search.scales import BESIDE, NEAR
+from contfil.search.scales import ALIKE, BESIDE, NEAR
 from contfil.tolerances import RESOLUTION, SEARCH, SMALLEST, TINY
 
 CLOSE_RETURN = 0.03  # of a loop's size: an orbit that comes back this near is worth solving for
@@ -65,12 +65,21 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
     if system.surfaces:  # the extremes lie at the jumps, between the samples
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
-    closes_in = True
-    if 2 * best + 1 < len(times):  # gaps that shrink as these do must add up to less than its size
-        earlier = np.ptp(tail.at(times[[best, 2 * best + 1]]), axis=0)[:count].max() / sizes[best]
-        closes_in = bool(gaps[best] < 1 - gaps[best] / earlier)
+    closes_in = len(tail) > SHORT_LOOP  # a short orbit can wait for its second loop
+    if 2 * best + 1 < len(times):
+        ends = np.vstack([tail.at(times[[2 * best + 1, best]]), here])
+        earlier, latest = _misses(system, ends, sizes[best])
+        closes_in = bool(latest < ALIKE * (1 - latest / earlier))  # the sum of all further gaps
     low, high = states.min(axis=0), states.max(axis=0)
     return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in)
+
+
+def _misses(system: System, ends: Array, size: float) -> Array:
+    """By how much loops miss their starts. A population that grows counts by its own size."""
+    x = ends[:, : system.count]
+    alive = np.abs(x[:, system.populations & (np.abs(x) > 10 * SMALLEST).all(axis=0)])
+    growths = np.diff(np.log(alive), axis=0).max(axis=1, initial=0.0)
+    return np.maximum(np.abs(np.diff(x, axis=0)).max(axis=1) / size, growths)
 
 
 def log_gap(system: System, a: Array, b: Array) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from contfil.continuation.newton import solve_in_place
 from contfil.flow.trajectory import Trajectory
 from contfil.search.ledger import Step
-from contfil.search.orbits.limit_sets import limit_set
+from contfil.search.orbits.limit_sets import first_horizon, limit_set
 from contfil.search.orbits.returns import close_return
 from contfil.search.orbits.starts import Start, launch_from
 from contfil.search.portrait.points import search_states
@@ -50,7 +50,8 @@ def _follow_edge(
     # That near the edge, an orbit follows it for some turns.
     while np.abs(inside.z - outside.z).max() > INTEGRATION:
         middle = Start((inside.z + outside.z) / 2, inside.mode)
-        limit = limit_set(search, launch_from(system, middle.z, search.q, middle.mode))
+        start = launch_from(system, middle.z, search.q, middle.mode)
+        limit = limit_set(search, start, kept=first_horizon(system))
         inside, outside = (middle, outside) if limit.point is attractor else (inside, middle)
         orbit = limit.orbit
         if limit.point and not solution_at(limit.point).stable:
