@@ -1,107 +1,154 @@
-"""Time the headline beside an earlier commit, and a step with eight switches beside one with one.
+"""Time what a user waits for, as whole processes, beside an earlier commit.
 
-    python benchmarks/against_commit.py [COMMIT] [--repeats N]
+    python benchmarks/against_commit.py [--commit COMMIT] [--repeats N] [--only GROUP]... [CASE]...
 
-Each figure is the least of its repeats. The two versions take turns, so that a busy machine slows
-both alike. Run it in a git checkout.
+The groups are `new`, `compile`, `tail` and `headline`. Each CASE is timed as a new model, and
+with `--warm` as one of the tail. The two versions take turns, so that a busy machine slows both
+alike, and each figure is the least of its repeats. Run it in a git checkout, on Linux or macOS.
 """
 
 import argparse
 import compileall
-import json
 import os
 import subprocess
 import sys
 import time
-import timeit
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
+import states
 
-import contfil
-from contfil.flow.kernels.records import ROWS, Course, Position
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "c2499fb"
+GROUPS = ("new", "compile", "tail", "headline")
+COMPILE = """
+import contfil, sys, time
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
-
-ROOT = Path(__file__).parents[1]
-RELEASE = "e35b6f6"
-CALLS = """
-import contfil, json, time
+model, start = contfil.load(sys.argv[1]), time.perf_counter()
+with double_precision():
+    kernels = System(model, model.vary).kernels
+    kernels.prepare("orbit", "shoot")
+    kernels.orbit, kernels.shoot
+print(time.perf_counter() - start)
+"""
+WARM_CALL = """
+import contfil, timeit
 model = contfil.load("holling-ipm")
-jobs = {
-    "diagram, warm call": lambda: contfil.diagram(model),
-    "sweep of 5,000 points, warm call":
-        lambda: contfil.sweep(model, {"ET": (0.5, 8.9, 100), "alpha": (0.1, 0.9, 50)}),
-    "curves, warm call": lambda: contfil.curves(model),
-}
-times = {}
-for name, job in jobs.items():
-    for _ in range(2 if name.startswith("curves") else 4):
-        start = time.perf_counter()
-        job()
-        times[name] = min(times.get(name, 1e9), time.perf_counter() - start)
-print(json.dumps(times))
+print(min(timeit.repeat(lambda: contfil.diagram(model), number=1, repeat=8)))
 """
 
 
-def time_version(folder):
-    with TemporaryDirectory() as cache, TemporaryDirectory() as output:
-        environment = os.environ | {"PYTHONPATH": str(folder), "JAX_COMPILATION_CACHE_DIR": cache}
-
-        def run(*arguments):
-            start = time.perf_counter()
-            text = subprocess.check_output(
-                [sys.executable, *arguments], env=environment, cwd=output, stderr=subprocess.DEVNULL
-            )
-            return time.perf_counter() - start, text
-
-        command = "-m", "contfil", "diagram", "holling-ipm"
-        times = {
-            f"diagram, {which}": run(*command)[0] for which in ("empty cache", "second process")
-        }
-        return times | json.loads(run("-c", CALLS)[1])
+class Job(NamedTuple):
+    name: str
+    arguments: tuple  # of Python. A script given by -c prints its own time.
+    is_warm: bool = False  # its kernels are in the cache
 
 
-def compare(commit, repeats):
-    with TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        for folder in (earlier, ROOT):  # as an install does
-            compileall.compile_dir(Path(folder) / "contfil", quiet=1)
-        rounds = [[time_version(folder) for folder in (earlier, ROOT)] for _ in range(repeats)]
-    print(f"| | {commit} | today | times as fast |\n|---|---|---|---|")
-    for name in rounds[0][0]:
-        then, now = (min(each[version][name] for each in rounds) for version in (0, 1))
-        print(f"| {name} | {then:.2f} s | {now:.2f} s | {then / now:.2f} |")
+def command(verb, case, *options, is_warm=False):
+    name = f"{verb} {Path(case).stem}, {'warm' if is_warm else 'empty'} cache"
+    return Job(name, ("-m", "contfil", verb, str(case), *options), is_warm)
 
 
-def step_time(switches, folder):
-    """Seconds for a step of an oscillator whose force jumps at so many thresholds, which cross."""
-    jumps = " - ".join(f"0.01*heav(x + {k / 100}*v - {k / 10})" for k in range(switches))
-    path = Path(folder) / f"{switches}.toml"
+def run(folder, cache, arguments):
+    """Seconds, the peak memory of the largest process in MB, and the exit status."""
+    environment = os.environ | {"PYTHONPATH": str(folder), "JAX_COMPILATION_CACHE_DIR": cache}
+    with TemporaryDirectory() as output, open(Path(output, "printed"), "w+") as printed:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, *arguments],
+            env=environment,
+            cwd=output,
+            stdout=printed,
+            stderr=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        printed.seek(0)
+        seconds = float(printed.read()) if arguments[0] == "-c" else seconds
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return seconds, usage.ru_maxrss / unit, os.waitstatus_to_exitcode(status)
+
+
+def timed(folder, job):
+    with TemporaryDirectory() as cache:
+        if job.is_warm:  # as far as a short run fills it
+            limit = ("--time-limit", "15") * (job.arguments[0] == "-m")
+            run(folder, cache, job.arguments + limit)
+        return run(folder, cache, job.arguments)
+
+
+def compare(jobs, earlier, repeats):
+    """Print a row for each job. Returns how many times as fast each is, and today's times."""
+    ratios, times = [], []
+    for job in jobs:
+        rounds = [[timed(folder, job) for folder in (earlier, ROOT)] for _ in range(repeats)]
+        then, now = (min(each) for each in zip(*rounds, strict=True))
+        cells = [
+            f"{t:.2f} s, {mb:.0f} MB" + f", exit {code}" * bool(code) for t, mb, code in (then, now)
+        ]
+        print(f"| {job.name} | {' | '.join(cells)} | {then[0] / now[0]:.2f} |", flush=True)
+        ratios.append(then[0] / now[0])
+        times.append(now[0])
+    return ratios, times
+
+
+def with_switches(count, folder):
+    """An oscillator whose force jumps at so many thresholds, which cross."""
+    jumps = " - ".join(f"0.01*heav(x + {k / 100}*v - {k / 10})" for k in range(count))
+    path = Path(folder, f"{count}-switches.toml")
     path.write_text(
         f'[equations]\nx = "v"\nv = "-x - {jumps}"\n[bounds]\nx = [-2, 2]\nv = [-2, 2]\n'
     )
-    with double_precision():
-        system = System(contfil.load(path))
-        at = Position(np.array([0.4, 0.0]), (1,) * switches, step=0.01)
-        course = Course(np.zeros(0), np.inf, 1e-11, np.inf, ROWS)
-        steps = len(system.run(at, course)[0])
-        return min(timeit.repeat(lambda: system.run(at, course), number=20, repeat=10)) / (
-            20 * steps
-        )
+    return command("simulate", path, "--from", "x=1.4,v=0", "--until", "20")
+
+
+def with_states(count, folder):
+    path = Path(folder, f"{count}-states.toml")
+    path.write_text(states.case_text(count))
+    return Job(f"compiling for {count} states", ("-c", COMPILE, str(path)))
+
+
+def time_group(group, earlier, repeats):
+    if group == "new":
+        trial = ROOT / "benchmarks" / "trial"
+        cases = sorted([*trial.glob("first/*.toml"), *trial.glob("second/*.toml")])
+        ratios, _ = compare([command("diagram", case) for case in cases], earlier, repeats)
+        print(f"| the geometric mean | | | {np.exp(np.mean(np.log(ratios))):.2f} |")
+    elif group == "compile":
+        with TemporaryDirectory() as folder:
+            compare([with_states(count, folder) for count in (20, 50)], earlier, repeats)
+            _, (one, ten) = compare([with_switches(n, folder) for n in (1, 10)], earlier, repeats)
+        print(f"| ten switches take {ten / one:.1f} times as long as one | | | |")
+    elif group == "tail":
+        slow = ["impact-oscillator", "food-chain"], ["holling-ipm", "food-chain"]
+        for verb, cases in zip(("diagram", "curves"), slow, strict=True):
+            compare([command(verb, case, is_warm=True) for case in cases], earlier, repeats)
+    else:
+        jobs = [command("diagram", "holling-ipm", is_warm=each) for each in (False, True)]
+        compare([*jobs, Job("the headline as a call", ("-c", WARM_CALL))], earlier, repeats)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("commit", nargs="?", default=RELEASE)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("cases", nargs="*", type=lambda text: Path(text).resolve())
+    parser.add_argument("--commit", default=RELEASE)
+    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--only", action="append", choices=GROUPS)
+    parser.add_argument("--warm", action="store_true")
     options = parser.parse_args()
-    compare(options.commit, options.repeats)
-    with TemporaryDirectory() as folder:
-        one, eight = (step_time(switches, folder) for switches in (1, 8))
-    print(f"\nA step: {one * 1e6:.1f} µs with one switch, {eight / one:.1f} times that with eight.")
+    with TemporaryDirectory() as earlier:
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        for folder in (earlier, ROOT):  # as an install does
+            compileall.compile_dir(Path(folder) / "contfil", quiet=1)
+        print(f"| | {options.commit} | today | times as fast |\n|---|---|---|---|")
+        own = [command("diagram", case, is_warm=options.warm) for case in options.cases]
+        compare(own, earlier, options.repeats)
+        for group in options.only or (() if own else GROUPS):
+            time_group(group, earlier, options.repeats)
 
 
 if __name__ == "__main__":

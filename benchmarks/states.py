@@ -59,9 +59,9 @@ def attack_rates(states):
     return 1 + SPREAD * np.linspace(-1, 1, states + 1)[1:-1]
 
 
-def load_model(states):
+def case_text(states):
     strains = {f"y{i}": a for i, a in enumerate(attack_rates(states).tolist(), 1)}
-    text = CASE.format(
+    return CASE.format(
         equations="\n".join(STRAIN.format(y=y, a=a) for y, a in strains.items()),
         hunters=" + ".join(f"{a}*{y}" for y, a in strains.items()),
         total=" + ".join(strains),
@@ -70,9 +70,12 @@ def load_model(states):
         bounds="\n".join(f"{y} = [0, 10]" for y in strains),
         range=RANGE,
     )
+
+
+def load_model(states):
     with TemporaryDirectory() as folder:
         path = Path(folder, "strains.toml")
-        path.write_text(text)
+        path.write_text(case_text(states))
         return contfil.load(path)
 
 

@@ -358,7 +358,6 @@ def square_wave():
 
 
 @trial
-@pytest.mark.xfail(reason="a cycle of 12 turns ends at a doubling that another one holds already")
 def test_a_square_wave_is_complete(square_wave):
     assert square_wave.complete, square_wave.problems
 

@@ -5,10 +5,11 @@ from functools import partial
 
 import jax
 import numpy as np
+import pytest
 from jax.experimental import serialize_executable
 
 import contfil
-from contfil.flow.compiled import Kernels
+from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.flow.process import double_precision
 from contfil.flow.steppers import EXPLICIT
@@ -32,3 +33,19 @@ def test_the_mark_still_makes_one_piece_of_machine_code():
             for function in (shoot, as_one_kernel(shoot))
         )
     assert 0 < marked <= 3 < unmarked / 5  # one is the kernel, and the others may copy its results
+
+
+@pytest.mark.long
+def test_the_rules_of_an_intersection_are_compiled_only_for_an_orbit_that_meets_one(tmp_path):
+    path = tmp_path / "corner.toml"
+    path.write_text(
+        '[equations]\nx = "-sign(x)"\ny = "-sign(y)"\nz = "-z"\n'
+        "[bounds]\nx = [-3, 3]\ny = [-3, 3]\nz = [0, 1]\n"
+    )
+    model, start = contfil.load(path), {"x": 1, "y": 2, "z": 1}
+    whole = kernels_for(model._equations, intersects=True)
+    contfil.simulate(model, start, 1.5)
+    assert not whole.has("orbit")
+    end = contfil.simulate(model, start, 3).x[-1]
+    assert whole.has("orbit")
+    assert end == pytest.approx([0, 0, np.exp(-3)], abs=1e-10)

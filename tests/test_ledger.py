@@ -9,10 +9,12 @@ from small_models import listed, near
 import contfil
 from contfil.continuation.march import RANGE
 from contfil.errors import InputError
+from contfil.flow.kernels.records import Status
 from contfil.results.checks import Check
-from contfil.search.diagram import follow, following
+from contfil.search.diagram import follow, following, separatrices
 from contfil.search.ledger import Ledger, Step, count
 from contfil.search.orbits import limit_sets
+from contfil.search.portrait import search
 from contfil.search.reasons import Gap, Open, Waiver
 from contfil.sets.cycles import replay
 from contfil.sets.cycles.cycle import FOLD, SINGULAR, Cycle
@@ -215,3 +217,31 @@ def test_a_change_with_no_bifurcation_is_narrowed_down(monkeypatch, model, right
     changes = [d for d in contfil.diagram(model).doubts if "attractors change" in d.text]
     assert any(low <= value <= high for low, high in (doubt.interval for doubt in changes))
     assert all(np.ptp(doubt.interval) < 1e-3 * np.ptp(right.range) for doubt in changes)
+
+
+def test_an_orbit_that_stalls_in_a_smooth_field_is_named(model, monkeypatch):
+    launch = search.launch_from
+
+    def stalled(system, z, q, *rest, **named):
+        orbit = launch(system, z, q, *rest, **named)
+        if 0.4 < q[0] < 0.6:
+            orbit._run = lambda steps, run=orbit._run: (run(2), orbit._stall(Status.STALLED))[0]
+        return orbit
+
+    monkeypatch.setattr(search, "launch_from", stalled)
+    diagram = contfil.diagram(model)
+    assert_open_at(diagram, np.mean(diagram.range), "undecided")
+
+
+@pytest.mark.long
+def test_a_connection_that_cannot_be_solved_for_is_named(monkeypatch):
+    """Nagumo's front has the speed sqrt(2) (1/2 - a)."""
+    front = contfil.Model(
+        lambda x, p: [x[1], p["c"] * x[1] - x[0] * (1 - x[0]) * (x[0] - 0.3)],
+        parameters={"c": 0.2},
+        bounds={"u": (-0.2, 1.2), "v": (-0.5, 0.5)},
+    )
+    speed, vary = 2**0.5 * 0.2, {"c": (0.1, 0.5)}
+    assert listed(contfil.diagram(front, vary)) == [("heteroclinic", near(speed))]
+    monkeypatch.setattr(separatrices, "solve_connection", lambda guess: None)
+    assert_open_at(contfil.diagram(front, vary), speed, "failure")

@@ -30,7 +30,7 @@ from contfil.results.modes import Mode
 KEPT_MODELS = 32
 # They run too briefly to repay LLVM's optimisation.
 UNOPTIMISED = ("resolve", "attraction", "curvature")
-MANY_STATES = 10  # from here on, so do the other kernels of points
+LARGE = 10  # states and switches, from which on the other kernels of points do so too
 
 
 class Kernels:
@@ -76,7 +76,10 @@ class Kernels:
             shapes = self.layouts.frame.size, self.layouts.task_shapes[kind]
             arguments = np.zeros(shapes[0]), np.zeros(shapes[1])
             lowered = entry.lower(function, *arguments)
-            is_large = self.layouts.size >= MANY_STATES and kind not in ("shoot", "orbit")
+            is_large = self.layouts.size + len(self._equations.switches) >= LARGE and kind not in (
+                "shoot",
+                "orbit",
+            )
             level = 0 if is_large or kind in UNOPTIMISED else 1
             self._traced[name] = partial(self._compile, lowered, function, arguments, entry, level)
 

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from contfil.flow.frame import RELATIVE_FLOOR, Frame, scaled_dynamics
 from contfil.flow.steppers.base import InitialValues, Stepper
-from contfil.hybrid.dynamics import flow_speed, weights_of
 from contfil.hybrid.field import guard_count, guards, motion
 from contfil.hybrid.projection import level_scales, project
 from contfil.model.equations import Equations, Scalars
@@ -77,16 +77,23 @@ class Flow:
         """A guard is a distance, or while its switch slides a speed."""
         if not count:
             return jnp.zeros(0)
-        dynamics, weights = self.dynamics, weights_of(list(mode))
-        extremes = (
-            dynamics.rates(
-                list(z), [jnp.where(a == 0, on, w) for a, w in zip(mode, weights, strict=True)]
+        dynamics, weights = self.dynamics, jnp.where(mode > 0, 1.0, 0.0)
+
+        def speed_with(on: Array) -> Array:
+            rates = jnp.abs(
+                jnp.stack(dynamics.rates(list(z), list(jnp.where(mode == 0, on, weights))))
             )
-            for on in (0.0, 1.0)
-        )
-        speed = flow_speed(dynamics, *extremes)
-        pairs = zip(mode, level_scales(dynamics, list(z), list(mode)), strict=True)
-        scales = [
-            size * jnp.where(letter == 0, speed, 1.0) for letter, size in pairs for _ in range(2)
-        ]
-        return jnp.stack(scales + [jnp.ones(())] * (count - len(scales)))
+            return jnp.max(jnp.where(rates > 0, rates, 0.0))
+
+        speed: Array | float = 1.0
+        if any(switch.can_slide for switch in dynamics.switches):
+            # A loop, so that the field is compiled once, and run only in sliding.
+            speed = jax.lax.fori_loop(
+                0,
+                2 * jnp.any(mode == 0),
+                lambda on, most: jnp.maximum(most, speed_with(1.0 * on)),
+                jnp.zeros(()),
+            )
+        sizes = jnp.stack(level_scales(dynamics, list(z), list(mode)))
+        scales = jnp.repeat(sizes * jnp.where(mode == 0, speed, 1.0), 2)
+        return jnp.append(scales, jnp.ones(count - scales.size))

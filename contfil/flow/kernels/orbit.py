@@ -176,11 +176,10 @@ def _move(flow: Flow, at: Position, step: Attempt) -> _Move:
         return _Move(jnp.ones(()), step.dense, step.z, at.mode, no, at.mode > 0, no)
     good = step.error <= 1
     # On an escaping part both fields push away, so the guards of sliding have the other sign.
-    signs = [jnp.where((letter == 0) & (at.escaping > 0), -1.0, 1.0) for letter in at.mode]
-    signs = [sign for sign in signs for _ in range(2)]
+    signs = jnp.repeat(jnp.where((at.mode == 0) & (at.escaping > 0), -1.0, 1.0), 2)
     corners = has_intersections(flow.equations.switches)
-    signs += [1 - 2 * at.escaping] * corners
-    watched = jnp.where(good, step.dense[:, size:] * jnp.stack(signs), 0.0)
+    signs = jnp.append(signs, 1 - 2 * at.escaping) if corners else signs
+    watched = jnp.where(good, step.dense[:, size:] * signs, 0.0)
     depth = jnp.full_like(step.guard_sizes, GRAZE_DEPTH * flow.rtol)
     zero = first_zero(watched / step.guard_sizes, depth)
     event = good & (zero.fraction < 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
@@ -42,6 +43,8 @@ class KnownSets:
         for known in self.known:
             if is_same_set(known, point):
                 return known
+        if is_cycle(point):  # its orbit is that before Newton's last correction
+            point = solve_in_place(point.problem, point.u, tolerance=EXACT) or point
         self.known.append(point)
         self.found.append(point)
         return point

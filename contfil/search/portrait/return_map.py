@@ -17,12 +17,15 @@ from contfil.search.orbits.approach import attracts
 from contfil.search.orbits.known import KnownSets
 from contfil.search.orbits.starts import launch_from
 from contfil.search.scales import BESIDE, NEAR
+from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.points.rest_point import RestPoint
-from contfil.tolerances import SEARCH
+from contfil.sets.spectrum import Stability
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SEARCH
 
 TURN_STEPS = (40, 80, 240)  # that are allowed for one turn, in parts, since most need few
-NEUTRAL = 10 * SEARCH  # a smaller drift in one turn is the error of the integration
+# For each tolerance, the drift in one turn that may be the error of the integration.
+NEUTRAL = {SEARCH: 10 * SEARCH, INTEGRATION: NEGLIGIBLE}  # fixed by those tolerances
 
 
 class Turn(NamedTuple):
@@ -41,6 +44,7 @@ class Ray:
     q: Array
     centre: Array
     direction: Array
+    has_family: bool  # its centre is neutral, so no closer look would find a drift
 
     @classmethod
     def from_rest(cls, system: System, q: Array, centre: Point[RestPoint]) -> Self:
@@ -51,7 +55,7 @@ class Ray:
             # The ray is tilted off it, since an orbit may slide along it.
             along = centre.data.normals[sliding[0], ::-1] * [-1, 1]
             direction = along * (along @ direction) / (along @ along) + NEAR / 2 * direction
-        return cls(system, q, z, direction)
+        return cls(system, q, z, direction, solution_at(centre).stability == Stability.NEUTRAL)
 
     def at(self, radius: float) -> Array:
         return self.centre + radius * self.direction
@@ -77,8 +81,13 @@ class Ray:
     def drift(self, radius: float) -> int:
         """1 where the orbit from a radius comes round farther out, -1 farther in, else 0."""
         for sense in (1, -1):
-            if (turn := self.turn(radius, sense, SEARCH)) is not None:
-                return sense * int(np.sign(turn.drift)) if abs(turn.drift) > NEUTRAL else 0
+            for rtol, error in NEUTRAL.items():
+                if (turn := self.turn(radius, sense, rtol)) is None:
+                    break
+                if abs(turn.drift) > error:
+                    return sense * int(np.sign(turn.drift))
+                if self.has_family or rtol == INTEGRATION:
+                    return 0
         return 0
 
     def cuts(self, orbit: Trajectory) -> list[float]:
@@ -133,6 +142,7 @@ def starts_near_cycles(
 def _close_in(ray: Ray, low: float, high: float, below: int) -> Integration:
     while high > (1 + NEAR / 2) * low:
         middle = np.sqrt(low * high)
-        low, high = (middle, high) if ray.drift(middle) == below else (low, middle)
+        drift = ray.drift(middle)  # with none, it is on the cycle as far as can be told
+        low, high = (low if drift == -below else middle), (high if drift == below else middle)
     # Outward drift inside a cycle makes it attract; otherwise it attracts in reversed time.
     return launch_from(ray.system.facing(below), ray.at(low), ray.q)
