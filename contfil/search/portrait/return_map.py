@@ -24,8 +24,7 @@ from contfil.sets.spectrum import Stability
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SEARCH
 
 TURN_STEPS = (40, 80, 240)  # that are allowed for one turn, in parts, since most need few
-# For each tolerance, the drift in one turn that may be the error of the integration.
-NEUTRAL = {SEARCH: 10 * SEARCH, INTEGRATION: NEGLIGIBLE}  # fixed by those tolerances
+NEUTRAL = 10 * SEARCH  # a smaller drift in one turn is the error of the integration
 
 
 class Turn(NamedTuple):
@@ -81,7 +80,7 @@ class Ray:
     def drift(self, radius: float) -> int:
         """1 where the orbit from a radius comes round farther out, -1 farther in, else 0."""
         for sense in (1, -1):
-            for rtol, error in NEUTRAL.items():
+            for rtol, error in ((SEARCH, NEUTRAL), (INTEGRATION, NEGLIGIBLE)):
                 if (turn := self.turn(radius, sense, rtol)) is None:
                     break
                 if abs(turn.drift) > error:
