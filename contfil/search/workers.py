@@ -28,7 +28,7 @@ from contfil.search.parcels import Parcel, answer_to
 
 Answer = TypeVar("Answer")
 
-# In seconds. They are fixed in effect, since no result depends on them.
+# In seconds. No result depends on them.
 SHORT_JOB = 3.0  # of searching, before any worker starts. That takes about as long.
 LONGEST_MARCH = 20.0  # in a worker, which cannot tell that the search has no more use for it
 

@@ -17,9 +17,9 @@ from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.cycle import DOUBLING
 from contfil.tolerances import SAME
 
-# Both are fixed, since they decide what is listed.
-MANY_TURNS = 2  # a depth
-AFFORDABLE = 10_000  # steps of the integrator, for one cycle of each branch of several turns
+MANY_TURNS = 2  # a depth. It is fixed, since it decides what is waived.
+# Steps of the integrator, for one cycle of each branch of several turns. Fixed for the same reason.
+AFFORDABLE = 10_000
 
 
 def after_attractors(state: State, depth: int, stage: Stage) -> tuple[float, ...]:

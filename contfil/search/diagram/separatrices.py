@@ -30,7 +30,6 @@ STEPS = 100  # of a separatrix: about three turns
 FLIGHTS = 2
 # Counts of bisections: the distance is noted at the first, and must have shrunk at the others.
 CHECKS = (6, 9, 16)
-NO_PROGRESS = 0.93  # of that distance. It is fixed a little below 1, which any approach undercuts.
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
 
@@ -169,7 +168,7 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
                 return point.problem.special_point(point)
         if count == CHECKS[0]:
             start = max(a.distance, b.distance)
-        if count in CHECKS[1:] and max(a.distance, b.distance) > NO_PROGRESS * start:
+        if count in CHECKS[1:] and max(a.distance, b.distance) > (1 - ALIKE / 2) * start:
             return None  # the side changes by a jump, not by passing through the saddle
         if (middle := _between(system, a, b)) is None:
             return None

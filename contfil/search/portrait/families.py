@@ -21,7 +21,6 @@ from contfil.sets.points.saddle import is_rest, is_saddle
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
 CLOSED_ORBITS, EQUILIBRIA = "closed-orbits", "equilibria"
-MOST_STRIDES = 200  # along a continuum of equilibria, each of the length `NEAR`
 RADII = np.geomspace(2 * NARROW, 1, 14)  # fixed shares of a whole ray, at which orbits are tried
 # At a weak focus the drift of a turn grows as a power of the radius. At twice the radius of a
 # family's edge it is at least this many times what passes for none.
@@ -113,7 +112,7 @@ def equilibria_through(point: Point[RestPoint]) -> Continuum:
 def _walk(point: Point[RestPoint], direction: Array, dimension: int) -> Iterator[Array]:
     """The solutions u from a point onward, as far as they are admissible and within the bounds."""
     problem, stride, count = point.problem, NEAR, len(point.jacobian)
-    for _ in range(MOST_STRIDES):
+    for _ in range(round(4 / NEAR)):  # as far as once round the bounds
         u = point.u + np.append(stride * direction, np.zeros(problem.free))
         for _ in range(4):
             if (found := problem.evaluate(u)) is None or np.abs(

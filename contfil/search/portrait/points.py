@@ -20,8 +20,8 @@ from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import Tangency
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION
 
-FEW_SWITCHES = 3  # up to this number, every mode is searched
-MOST_MODES = 100  # that are searched with more switches
+# That are searched: at first half as many, and then those that virtual solutions point to.
+MOST_MODES = 100
 UNRELATED = 7919  # an offset into the scattered points, beyond any that is in use
 
 
@@ -57,9 +57,7 @@ def solve_point_sets(
     if system.forced:
         return
     occurring = modes_of(system, z, q) if len(system.switches) > 1 else _all_modes(system)
-    modes = (
-        _all_modes(system) if len(system.switches) <= FEW_SWITCHES else occurring[: MOST_MODES // 2]
-    )
+    modes = _all_modes(system) if _has_few_modes(system) else occurring[: MOST_MODES // 2]
     for mode in modes:  # the list grows with the modes that virtual solutions point to
         problem = rest_point_in(system, mode)
         solutions = problem.search(z, q, moving)
@@ -78,10 +76,14 @@ def solve_point_sets(
 
 def unsearched_modes(system: System) -> list[Gap]:
     text = (
-        f"with more than {FEW_SWITCHES} switches, not every mode is searched for equilibria, "
+        f"with {len(system.switches)} switches, not every mode is searched for equilibria, "
         "so an unstable one may be missing."
     )
-    return [Gap(Waiver.MODES, text)] * (len(system.switches) > FEW_SWITCHES and not system.forced)
+    return [Gap(Waiver.MODES, text)] * (not (_has_few_modes(system) or system.forced))
+
+
+def _has_few_modes(system: System) -> bool:
+    return 3 ** len(system.switches) <= MOST_MODES // 2
 
 
 def _all_modes(system: System) -> list[Mode]:

@@ -9,7 +9,7 @@ from contfil.continuation.newton import solve_in_place
 from contfil.flow.trajectory import Trajectory
 from contfil.search.ledger import Step
 from contfil.search.orbits.limit_sets import first_horizon, limit_set
-from contfil.search.orbits.returns import close_return
+from contfil.search.orbits.returns import RECENT, close_return
 from contfil.search.orbits.starts import Start, launch_from
 from contfil.search.portrait.points import search_states
 from contfil.search.portrait.search import PortraitSearch
@@ -18,7 +18,6 @@ from contfil.sets.cycles.cycle import SMALL, Cycle, cycle_along, is_cycle
 from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
 HALF_GAP = 0.4  # of a cycle's size: within this it may be two turns round another
-STRIDE = 12  # steps between two looks for a return along a basin's edge
 
 
 def seek_unstable(search: PortraitSearch) -> None:
@@ -58,7 +57,7 @@ def _follow_edge(
             return  # the orbit has stayed on the saddle for long enough to be solved
     if orbit is None:
         return
-    for end in range(2 * STRIDE, len(orbit), STRIDE):
+    for end in range(RECENT, len(orbit), RECENT // 2):
         if (loop := close_return(system, orbit[:end])) is not None:
             spans = orbit.spans(loop.start, loop.end)
             if add_cycle_near(search, cycle_along(system, orbit, spans, search.q, SEARCH)):
