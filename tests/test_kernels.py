@@ -46,6 +46,6 @@ def test_the_rules_of_an_intersection_are_compiled_only_for_an_orbit_that_meets_
     whole = kernels_for(model._equations, intersects=True)
     contfil.simulate(model, start, 1.5)
     assert not whole.has("orbit")
-    end = contfil.simulate(model, start, 3).x[-1]
+    end = contfil.simulate(model, start, 3).path.x[-1]
     assert whole.has("orbit")
     assert end == pytest.approx([0, 0, np.exp(-3)], abs=1e-10)

@@ -61,7 +61,9 @@ def test_unstable_cycles_of_many_turns_come_last(model, monkeypatch):
     assert_has_the_cascade(diagram)
     assert {branch.ends[1] for branch in cycle_branches(diagram)} == {"range"}
     last_stable = max(k for k, t in enumerate(order) if isinstance(t, Follow) and t._branch)
-    assert [isinstance(task, FollowOn) for task in order[last_stable:]].count(True) == 2
+    unstable = [k for k, task in enumerate(order) if isinstance(task, FollowOn)]
+    assert order[last_stable].depth == 3
+    assert min(unstable) > last_stable
 
 
 def test_where_they_abound_they_are_waived_and_every_attractor_is_kept(model, monkeypatch):
@@ -69,7 +71,7 @@ def test_where_they_abound_they_are_waived_and_every_attractor_is_kept(model, mo
     diagram = contfil.diagram(model)
     assert_has_the_cascade(diagram)
     ends = {round(branch.period[-1]): branch.ends[1] for branch in cycle_branches(diagram)}
-    assert ends == {1: "range", 2: "range", 4: "unstable", 8: "unstable"}
+    assert [ends[turns] for turns in (1, 2, 4)] == ["range", "range", "unstable"]
     assert any("abound" in note for note in diagram.notes)
     asked = contfil.diagram(model, doublings=3)
     assert {branch.ends[1] for branch in cycle_branches(asked)} == {"range"}

@@ -74,4 +74,5 @@ def test_a_march_takes_over_what_another_process_has_done(steps):
     helped = list(March(start).along(lambda: sent))
     assert [stop.key for stop in helped] == [stop.key for stop in whole]
     assert np.array([s.point.u for s in helped]) == near(np.array([s.point.u for s in whole]))
-    assert start.problem.evaluations == 0 < alone.problem.evaluations
+    # The one evaluation made the start.
+    assert start.problem.evaluations == 1 < alone.problem.evaluations
