@@ -38,6 +38,7 @@ class Waiver(Enum):
     CHATTER = "chatter"
     WINDING = "winding"
     DOUBLINGS = "doublings"
+    ABOUND = "abound"
     MODES = "modes"
     MANY_TURNS = "many-turns"
     NARROW = "narrow"

@@ -64,7 +64,7 @@ def _steps(branch: FollowedBranch) -> int:
 
 def _in_full_to(depth: int) -> Gap:
     return Gap(
-        Waiver.DOUBLINGS,
+        Waiver.ABOUND,
         f"Cycles of many turns abound, so period doublings are followed in full only {depth} deep. "
         "Ask for more with --doublings (doublings= in Python).",
     )
