@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from contfil.analysis.portrait import portrait
     from contfil.analysis.simulate import simulate
     from contfil.analysis.sweep import sweep
-    from contfil.model.load import load
+    from contfil.model.load import load, loads
     from contfil.model.model import Model
     from contfil.storage import read
 
@@ -23,6 +23,7 @@ _HOMES = {
     "curves": "analysis.curves",
     "diagram": "analysis.diagram",
     "load": "model.load",
+    "loads": "model.load",
     "optimize": "analysis.optimize",
     "portrait": "analysis.portrait",
     "read": "storage",
@@ -37,6 +38,7 @@ __all__ = [
     "curves",
     "diagram",
     "load",
+    "loads",
     "optimize",
     "portrait",
     "read",

@@ -7,14 +7,17 @@ import numpy as np
 
 from contfil.analysis.describe import describe
 from contfil.analysis.diagram import search_diagram
+from contfil.analysis.policy import best_policy
 from contfil.analysis.prepare import choose_ranges
 from contfil.analysis.stop import Stop
+from contfil.analysis.sweep.request import check_horizon
 from contfil.errors import InputError
 from contfil.flow.process import double_precision
 from contfil.model.constraints import Bound, check_quantity, read_constraint
-from contfil.model.model import Model, check_progress
+from contfil.model.model import Model, check_model, check_progress
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Constraint, Optimum
+from contfil.results.policy import Policy
 from contfil.search.messages import Messages
 from contfil.search.optimum import Choice, Goal, PolicySearch
 from contfil.tolerances import NEGLIGIBLE, SAME
@@ -27,11 +30,15 @@ def optimize(
     minimize: str | None = None,
     maximize: str | None = None,
     subject_to: Sequence[str] | str = (),
+    horizon: float | None = None,
+    start: Mapping[str, float] | Sequence[float] | None = None,
     time_limit: float | None = None,
     stepper: str = "auto",
     progress: Callable[[str], None] | None = None,
-) -> Optimum:
+) -> Optimum | Policy:
     """Choose a parameter's value, such as a threshold, by the measures of its attractors.
+
+    With a `horizon`, choose up to four parameters by the measures of one orbit.
 
     Parameters
     ----------
@@ -43,6 +50,8 @@ def optimize(
         One of them: the name of a measure, or its formula, such as 'mean(on)'.
     subject_to
         Constraints such as 'max(x) <= 7' or '2 <= min(x) <= 3', which every attractor must meet.
+    horizon, start
+        The time at which that orbit ends, and its state at 0, by default the model's first start.
     time_limit
         In seconds.
     stepper
@@ -52,9 +61,15 @@ def optimize(
 
     Returns
     -------
-    Optimum
+    Optimum, or with a horizon Policy
     """
-    ranges = choose_ranges(model, vary, 1)
+    check_model(model)
+    horizon = check_horizon(horizon)
+    if horizon is None and start is not None:
+        raise InputError(
+            "a start serves only --horizon (horizon= in Python). Add that, or omit it."
+        )
+    ranges = choose_ranges(model, vary, 1) if horizon is None else {}
     if (minimize is None) == (maximize is None):
         raise InputError(
             "give one objective, with --minimize or --maximize (minimize= or maximize= in Python)."
@@ -73,8 +88,11 @@ def optimize(
                 wish.measure, f"a side of '{wish.text}'" if wish in bounds else "the objective"
             )
     model = model._asking_for([wish.measure for wish in wishes])
-    goals = [Goal(model._measures[name], sign, bound) for _, name, sign, bound in wishes]
     stop, messages = Stop(time_limit), Messages()
+    if horizon is not None:
+        progress = check_progress(progress)
+        return best_policy(model, vary, start, horizon, wishes, stop, stepper, progress)
+    goals = [Goal(model._measures[name], sign, bound) for _, name, sign, bound in wishes]
     with double_precision():
         diagram, search, samples = search_diagram(
             model, ranges, None, stop, stepper, check_progress(progress)

@@ -1,17 +1,22 @@
 """The segments, jumps and further series of a simulated orbit, as its result lists them."""
 
+from itertools import islice
+
 import numpy as np
 
+from contfil.flow.batch.rest import balance
 from contfil.flow.kernels.records import Position
 from contfil.flow.system import System
 from contfil.flow.trajectory import Span, Trajectory
+from contfil.model.merging import unmerged_weights
+from contfil.model.program import ON_ARRAYS
 from contfil.results.base import Array, Path
-from contfil.results.modes import resets_in
+from contfil.results.modes import resets_in, sliding_switches
 from contfil.results.orbit import Jump, Segment
 from contfil.sets.cycles.jumps import restitution
-from contfil.sets.measuring import series_along
 
 NOWHERE = np.zeros(0)  # the q of a system with no free parameter
+MOST_VALUES = 20_000_000  # of all definitions along a path (160 MB). Later ones are left out.
 
 
 def segments_of(system: System, orbit: Trajectory, end: float) -> list[Segment]:
@@ -72,11 +77,36 @@ def jumps_of(system: System, orbit: Trajectory, end: Position) -> list[Jump]:
     return jumps
 
 
-def series_of(system: System, path: Path) -> dict[str, Array]:
-    """The `aux` quantities of an .ode file."""
+def quantities_of(
+    system: System, path: Path, resting: Array | None
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Along a path: the `aux` quantities of an .ode file, and the weights and the definitions.
+
+    A path that ends at rest in a two-fold has the `resting` weights in its last two samples.
+    """
+    model, weights = system.model, weights_on(system, path)
+    if resting is not None:
+        weights[-2:] = resting
+    x, p = list(path.x.T), list(model.parameters.values())
+    on = unmerged_weights(model._merged, list(weights.T))
+    named = dict(zip(model.switches, weights.T, strict=True))
+    with np.errstate(all="ignore"):
+        series = {
+            n: model._measures[n].quantities.on_arrays(x, p, on, path.t)[0] for n in model._series
+        }
+        programs = model._vocabulary.definitions().items()
+        for name, program in islice(programs, MOST_VALUES // len(path.t)):
+            named.setdefault(name, program.run(x, p, path.t, on, ON_ARRAYS)[0])
+    first, second = (
+        {name: np.broadcast_to(values, path.t.shape).astype(float) for name, values in own.items()}
+        for own in (series, named)
+    )
+    return first, second
+
+
+def weights_on(system: System, path: Path) -> Array:
+    """(samples, switches)"""
     model, count = system.model, system.spelling.switches
-    if not model._series:
-        return {}
     modes = np.full((len(path.t), len(system.switches)), -1)
     modes[:, :count] = path.mode.reshape(len(modes), -1)[:, :count]
     weights, slides = (modes[:, :count] > 0) * 1.0, (modes == 0).any(axis=1)
@@ -85,9 +115,17 @@ def series_of(system: System, path: Path) -> dict[str, Array]:
         clock = [path.t[slides] / float(period(list(model.parameters.values())))] if period else []
         z = np.column_stack([path.x[slides], *clock]) / system.scale
         guards = system.local(z, NOWHERE, modes[slides]).guards[:, : 2 * count, 0]
-        shares = guards[:, ::2] / (guards[:, ::2] + guards[:, 1::2])
+        with np.errstate(all="ignore"):
+            shares = guards[:, ::2] / (guards[:, ::2] + guards[:, 1::2])
         weights[slides] = np.where(modes[slides, :count] == 0, shares, weights[slides])
-    return {
-        name: series_along(system, model._measures[name], path.x, weights, path.t)
-        for name in model._series
-    }
+    return weights
+
+
+def stopping_weights(system: System, at: Position) -> Array:
+    """At rest in a two-fold both normal speeds vanish, and the weight is that which stops it."""
+    weights = np.greater(at.mode[: system.spelling.switches], 0) * 1.0
+    for switch in sliding_switches(at.mode[: len(weights)]):
+        sides = system.sides(at.z, NOWHERE, at.mode, switch)
+        below, above = (sides.on(side).rates[: system.count] for side in (-1, 1))
+        weights[switch] = balance(below, above)
+    return weights

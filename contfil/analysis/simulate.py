@@ -1,11 +1,13 @@
 """One orbit of a model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from contfil.analysis.describe import describe, ending_at, note_method
-from contfil.analysis.orbit_events import series_of
+from contfil.analysis.orbit_events import quantities_of, stopping_weights
+from contfil.analysis.outcomes import Outcomes, check_times
 from contfil.analysis.prepare import prepare_orbit
 from contfil.analysis.recording import Recording
 from contfil.analysis.threshold import fixed_levels, lone_level
@@ -42,8 +44,9 @@ CAUSES = {
 def simulate(
     model: Model,
     start: Mapping[str, float] | Sequence[float],
-    until: float,
+    until: float | None = None,
     *,
+    at: Sequence[float] | None = None,
     escape: str | None = None,
     stepper: str = "auto",
 ) -> Orbit:
@@ -52,11 +55,13 @@ def simulate(
     Parameters
     ----------
     model
-        From `contfil.load` or `contfil.Model`.
+        From `contfil.load` or `contfil.Model`. Its measures are taken over the whole orbit.
     start
         The state, by name or in order. By name it may also set a switch with hysteresis to 0 or 1.
     until
-        The final time.
+        The final time, by default the last of `at`.
+    at
+        Times at which to give the states, in the orbit's `samples`.
     escape
         Where the future is not unique, the orbit stops unless this chooses: '-' or '+' to leave
         for that side, or '0' to stay for as long as it can. With several switches it may be a
@@ -70,7 +75,10 @@ def simulate(
     """
     check_model(model)
     state = check_state(model, start)
-    until = check_number(until, "the final time")
+    if until is None and at is None:
+        raise InputError("give the time to stop at, with --until (until= in Python).")
+    times = check_times(at, None if until is None else check_number(until, "the final time"))
+    until = check_number(times.max() if until is None else until, "the final time")
     if until <= 0:
         raise InputError(f"the final time must be positive, not {until:g}.")
     with double_precision():
@@ -84,17 +92,21 @@ def simulate(
                 f"{name}={state[name]:.9g}" for name in state if state[name] != given[name]
             ]:
                 messages.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
-        at = Position(system.scaled(state), system.memory(state))
+        first = Position(system.scaled(state), system.memory(state))
         way_on = None if escape is None else _check_escape(escape, system.spelling.switches)
         way_on = way_on and way_on + system.all_off[len(way_on) :]
-        orbit = Integration(system, np.zeros(0), at, RTOL, OVERFLOW, until, way_on, is_start=True)
+        orbit = Integration(
+            system, np.zeros(0), first, RTOL, OVERFLOW, until, way_on, is_start=True
+        )
         orbit.from_time_zero = True
-        recording = _integrate(orbit)
+        outcomes = Outcomes(system, times, messages)
+        recording = _integrate(orbit, outcomes)
         path = recording.finish(orbit.at)
         if orbit.outcome == Outcome.BEHIND_WALL and path is None:
             wall = next(system.switch_name(k) for k in system.walls if orbit.at.mode[k] > 0)
             raise InputError(f"the start lies behind the wall '{wall}'. Start on it or before it.")
-        return _report(orbit, recording, path, messages)
+        result = _report(orbit, recording, path, messages)
+        return replace(result, **outcomes.finish(orbit, result.path))
 
 
 def _check_escape(escape: object, switches: int) -> Mode:
@@ -109,7 +121,7 @@ def _check_escape(escape: object, switches: int) -> Mode:
     return tuple(SIGNS[symbol] for symbol in (escape * switches)[:switches])
 
 
-def _integrate(orbit: Integration) -> Recording:
+def _integrate(orbit: Integration, outcomes: Outcomes) -> Recording:
     recording, switches = Recording(orbit.system), 0
     try:
         while orbit.outcome is None:
@@ -117,6 +129,7 @@ def _integrate(orbit: Integration) -> Recording:
             if not len(part):
                 continue
             recording.add(part)
+            outcomes.add(part)
             switches += (count := len(part.junctions()))
             to_come = count * (orbit.until - orbit.at.t) / (part.end - part.start[0])
             if switches > SPIRAL_SWITCHES and to_come > AFFORDABLE_SWITCHES:
@@ -147,6 +160,7 @@ def _report(
         messages.note(
             f"{recording.left_out:,} segments and jumps in the middle of the orbit are not listed."
         )
+    resting = stopping_weights(system, orbit.at) if orbit.at_rest else None
     if orbit.at_rest:
         gap = np.abs(path.x[-1] - state).max()
         messages.note(
@@ -166,6 +180,7 @@ def _report(
         messages.problem(f"Stopped at t = {time:.12g}: {CAUSES[status]}.")
     note_method(system, messages)
     levels, said = fixed_levels(system), messages.sentences()
+    series, quantities = quantities_of(system, path, resting)
     return Orbit(
         model=describe(system),
         tolerances={"integration": RTOL},
@@ -179,5 +194,6 @@ def _report(
         levels=lone_level(system, levels),
         fixed_levels=levels,
         jumps=tuple(jumps),
-        series=series_of(system, path),
+        series=series,
+        quantities=quantities,
     )

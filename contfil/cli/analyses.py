@@ -14,6 +14,7 @@ from contfil.cli.options import (
     Case,
     Folder,
     Format,
+    Horizon,
     Measures,
     Settings,
     Start,
@@ -21,8 +22,9 @@ from contfil.cli.options import (
     Vary,
     check_not_varied,
     load_model,
-    parse_number,
+    optional_number,
     parse_ranges,
+    parse_times,
     parse_values,
 )
 from contfil.cli.output import Output, check_folder
@@ -53,7 +55,7 @@ def _cores(jobs: int | None) -> int:
 
 
 def _seconds(time_limit: str | None) -> float | None:
-    return None if time_limit is None else parse_number(time_limit, f"--time-limit {time_limit}")
+    return optional_number(time_limit, "--time-limit")
 
 
 def _ranges(
@@ -65,6 +67,13 @@ def _ranges(
     ranges = parse_ranges(vary, "--vary") or None
     check_not_varied(model, settings, "--set", choose_ranges(model, ranges, count))
     return ranges
+
+
+def _check_over_horizon(model: "Model") -> None:
+    """Python's `simulate` only leaves such a measure out, since its models serve every analysis."""
+    from contfil.analysis.structure.measures import over_horizon
+
+    over_horizon(model, model.measures.keys() - model._offered)
 
 
 def diagram(
@@ -112,8 +121,14 @@ def diagram(
 
 def simulate(
     case: Case,
-    until: Annotated[str, typer.Option(metavar="T", help="The time to stop at.")],
+    until: Annotated[
+        str | None, typer.Option(metavar="T", help="The time to stop at; or the last of --at.")
+    ] = None,
     start: Start = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="LO:HI:N|1,2,5", help="Give the states at these times.")
+    ] = None,
+    measures: Measures = None,
     escape: Annotated[
         str | None,
         typer.Option(
@@ -134,16 +149,18 @@ def simulate(
     Without --from, it starts at the case's first starting state.
     """
     with Output(folder, pictures, as_json) as output:
-        model = load_model(case, settings, bounds, "simulate")
+        model = load_model(case, settings, bounds, "simulate", measures)
+        _check_over_horizon(model)
         if not start and not model.starts:
             example = ",".join(f"{name}=VALUE" for name in model.states)
             raise InputError(f"{case} has no starting state. Add --from {example}.")
         state = parse_values(start, "--from") or model.starts[0]
-        time = parse_number(until, f"--until {until}")
+        time = optional_number(until, "--until")
+        times = None if at is None else parse_times(at)
         check_folder(folder)
         with progress("Integrating"):
-            result = contfil.simulate(model, state, time, escape=escape, stepper=stepper)
-        output.finish(model, result, asked=(state, time, escape, stepper))
+            result = contfil.simulate(model, state, time, at=times, escape=escape, stepper=stepper)
+        output.finish(model, result, asked=(state, time, escape, stepper, *(times or ())))
 
 
 def portrait(
@@ -207,6 +224,8 @@ def optimize(
     subject_to: Annotated[
         list[str] | None, typer.Option(metavar="'EXPR <= NUMBER'", help="A constraint. Repeatable.")
     ] = None,
+    horizon: Horizon = None,
+    start: Start = None,
     measures: Measures = None,
     time_limit: TimeLimit = None,
     stepper: Stepper = "auto",
@@ -216,10 +235,15 @@ def optimize(
     pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the best value of a parameter, judged by the worst attractor at each value."""
+    """Find the best value of a parameter, judged by the worst attractor at each value.
+
+    With --horizon, find the best of up to four parameters, judged by one orbit.
+    """
     with Output(folder, pictures, as_json) as output:
         model = load_model(case, settings, bounds, "optimize", measures)
-        ranges = _ranges(model, vary, settings, 1)
+        time, state = optional_number(horizon, "--horizon"), parse_values(start, "--from") or None
+        count = 1 if time is None else max(len(parse_ranges(vary, "--vary")), 1)
+        ranges = _ranges(model, vary, settings, count)
         check_folder(folder)
         with progress("Compiling") as show:
             result = contfil.optimize(
@@ -228,10 +252,11 @@ def optimize(
                 minimize=minimize,
                 maximize=maximize,
                 subject_to=subject_to or (),
+                horizon=time,
+                start=state,
                 time_limit=_seconds(time_limit),
                 stepper=stepper,
                 progress=show,
             )
-        output.finish(
-            model, result, asked=(ranges or model.vary, minimize, maximize, subject_to, stepper)
-        )
+        asked = ranges or model.vary, minimize, maximize, subject_to, stepper
+        output.finish(model, result, asked=asked if time is None else (*asked, time, state))

@@ -54,11 +54,19 @@ Measures = Annotated[
     list[str] | None,
     typer.Option("--measure", metavar="NAME=EXPR", help="Such as effort=mean(on). Repeatable."),
 ]
+Horizon = Annotated[
+    str | None,
+    typer.Option(metavar="T", help="Measure each orbit from its start to T, and no attractor."),
+]
 Stepper = Annotated[
     str,
     typer.Option(
         metavar="NAME", help="explicit, implicit, or auto: implicit if the model is stiff."
     ),
+]
+Hide = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PART", help="Leave out arrows, nullclines, virtual, ... Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Format = Annotated[
@@ -95,11 +103,39 @@ def parse_number(text: str, place: str) -> float:
     return evaluate_constant(text, place)
 
 
+def optional_number(text: str | None, option: str) -> float | None:
+    return None if text is None else parse_number(text, f"{option} {text}")
+
+
 def parse_values(texts: Iterable[str] | None, option: str) -> dict[str, float]:
     return {
         name: parse_number(value, f"{option} {name}={value}")
         for name, value in assignments(texts, option, "NAME=VALUE").items()
     }
+
+
+def parse_numbers(text: str, place: str) -> list[float]:
+    """Those of '1,2,5'."""
+    from contfil.model.text import split_outside_brackets
+
+    return [parse_number(part, place) for part in split_outside_brackets(text, ",")[::2]]
+
+
+def parse_times(text: str) -> list[float]:
+    import numpy as np
+
+    from contfil.analysis.outcomes import MOST_TIMES
+
+    place = f"--at {text}"
+    if ":" not in text:
+        return parse_numbers(text, place)
+    low, *rest = (parse_number(part, place) for part in text.split(":"))
+    if len(rest) != 2 or rest[1] % 1 or not 1 <= rest[1] <= MOST_TIMES:
+        raise InputError(
+            f"{place}: write it as 1,2,5 or as LO:HI:N, where N is the number of times, "
+            f"from 1 to {MOST_TIMES:,}."
+        )
+    return np.linspace(low, rest[0], int(rest[1])).tolist()
 
 
 def parse_ranges(texts: Iterable[str] | None, option: str) -> dict[str, tuple[float, float]]:

@@ -9,6 +9,7 @@ import typer
 import contfil
 from contfil.cli.options import (
     AsJson,
+    Hide,
     assignments,
     parse_number,
     parse_ranges,
@@ -45,8 +46,9 @@ def plot(
             metavar="NAME",
             help="Of a diagram or an optimum: branches, sliding, period, portraits, measures, "
             "tradeoff, sensitivity, or a measure's name. "
-            "Of an orbit: series, phase, section. Of a portrait: phase, section. "
-            "Of a sweep: regimes, extents, a measure's name, or a column such as period or peak.",
+            "Of an orbit: series, phase, section, return-map. Of a portrait: phase, section, "
+            "return-map. Of a sweep: regimes, extents, orbit-diagram, return-map, a measure's "
+            "name, or a column such as period or peak.",
         ),
     ] = None,
     states: Annotated[
@@ -76,7 +78,8 @@ def plot(
         list[str] | None, typer.Option(metavar="TEXT", help="Each compared run's name, in order.")
     ] = None,
     over: Annotated[
-        Path | None, typer.Option(metavar="SWEEP.h5", help="Lay curves over this sweep.")
+        Path | None,
+        typer.Option(metavar="SWEEP.h5", help="Lay curves or branches over this sweep."),
     ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="Another title.")] = None,
     label: Annotated[
@@ -94,6 +97,7 @@ def plot(
     marks: Annotated[
         str | None, typer.Option(metavar="names|letters|none", help="How to label bifurcations.")
     ] = None,
+    hide: Hide = None,
     no_legend: Annotated[bool, typer.Option("--no-legend", help="Leave out the legend.")] = False,
     size: Annotated[
         str | None,
@@ -126,6 +130,7 @@ def plot(
         "math": math,
         "log": _names(log),
         "marks": marks,
+        "hide": _names(hide),
         "size": size and _parse_size(size),
     }
     ending = re.sub(r"[^-\w]+", "_", view or "").strip("_")  # a formula may hold a slash

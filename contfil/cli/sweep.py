@@ -16,6 +16,7 @@ from contfil.cli.options import (
     Case,
     Folder,
     Format,
+    Horizon,
     Measures,
     Settings,
     Start,
@@ -23,6 +24,7 @@ from contfil.cli.options import (
     assignments,
     check_not_varied,
     load_model,
+    optional_number,
     parse_number,
     parse_values,
 )
@@ -50,6 +52,22 @@ def sweep(
     lyapunov: Annotated[
         bool, typer.Option("--lyapunov", help="Also measure the largest Lyapunov exponent.")
     ] = False,
+    returns: Annotated[
+        int | None, typer.Option(metavar="N", help="Keep N returns, for an orbit diagram.")
+    ] = None,
+    section: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="Of the returns: a state rises through VALUE, or t=PERIOD."
+        ),
+    ] = None,
+    carry: Annotated[
+        str | None,
+        typer.Option(
+            metavar="up|down|both", help="Start where the orbit before on the first axis ended."
+        ),
+    ] = None,
+    horizon: Horizon = None,
     measures: Measures = None,
     stepper: Stepper = "auto",
     device: Annotated[
@@ -67,7 +85,7 @@ def sweep(
     pictures: Format = None,
     as_json: AsJson = False,
 ) -> None:
-    """Map the attractors on a grid.
+    """Map the attractors on a grid, or the outcomes up to a horizon.
 
     The same command resumes an unfinished sweep. With more --steps or a later --until, it
     computes only the undecided points again.
@@ -77,7 +95,7 @@ def sweep(
     check_not_varied(model, settings, "--set", axes)
     check_not_varied(model, start, "--from", axes)
     state = parse_values(start, "--from") or None
-    time = None if until is None else parse_number(until, f"--until {until}")
+    time = optional_number(until, "--until")
     check_folder(folder)
     path = folder / "sweep.h5"
     with _progress_bar() as show:
@@ -89,6 +107,10 @@ def sweep(
             path=path,
             overwrite=overwrite,
             lyapunov=lyapunov,
+            returns=returns,
+            section=parse_values(section, "--section"),
+            carry=carry,
+            horizon=optional_number(horizon, "--horizon"),
             steps=steps,
             tolerance=tolerance,
             stepper=stepper,

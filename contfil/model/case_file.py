@@ -77,6 +77,7 @@ def read_case(
         name: vocabulary.measure(entry.value, entry.place)
         for name, entry in _items(case, "measures").items()
     }
+    model._offered = tuple(model._measures)
     named_axes = dict.fromkeys([*model.states, *model.parameters, *model.measures, "t", "period"])
     model._labels = tuple(
         _label(check_known(name, named_axes, "state, parameter or measure", entry.place), entry)
@@ -103,8 +104,9 @@ def _declare(case: Sections, conditions: Sequence[Condition], file: str) -> Scop
     for name, entry in _items(case, "parameters").items():
         scope.add_parameter(name, entry.place)
     for name, entry in _items(case, "definitions").items():
-        scope.define(name, _formula(entry))
+        scope.define(name, _formula(entry, rates=True))
     for place, (name, on, off) in enumerate(conditions):
+        scope.switches[name] = [on] if off is None else [on, off]
         if off is None:
             scope.define(name, on)
         else:
@@ -114,14 +116,14 @@ def _declare(case: Sections, conditions: Sequence[Condition], file: str) -> Scop
 
 def _condition(name: str, entry: Entry) -> Condition:
     if not isinstance(entry.value, dict):
-        return Condition(name, _formula(entry))
+        return Condition(name, _formula(entry, rates=True))
     parts = entry.sections("on", "off")
     if len(parts) < 2:
         raise InputError(
             f"{entry.place}: hysteresis needs both conditions, as in "
             f'{name} = {{ on = "T < 19", off = "T > 21" }}.'
         )
-    return Condition(name, _formula(parts["on"]), _formula(parts["off"]))
+    return Condition(name, *(_formula(parts[key], rates=True) for key in ("on", "off")))
 
 
 def _resets(case: Sections, conditions: Sequence[Condition]) -> list[ResetRule]:
@@ -142,7 +144,8 @@ def _resets(case: Sections, conditions: Sequence[Condition]) -> list[ResetRule]:
             raise InputError(f'{entry.place}: this reset sets nothing. Add set = {{ x = "x/2" }}.')
         formulas = {state: _formula(change) for state, change in changes.items()}
         when, every, at = (
-            _formula(parts[k]) if k in parts else None for k in ("when", "every", "at")
+            _formula(parts[k], rates=k == "when") if k in parts else None
+            for k in ("when", "every", "at")
         )
         rules.append(ResetRule(name, formulas, when, every, at))
     return rules
@@ -205,9 +208,9 @@ def _title(sections: Sections, default: str) -> str:
     return entry.value
 
 
-def _formula(entry: Entry) -> Formula:
+def _formula(entry: Entry, rates: bool = False) -> Formula:
     text = entry.value if isinstance(entry.value, str) else repr(_number(entry))
-    return parse(text, entry.place)
+    return parse(text, entry.place, rates=rates)
 
 
 def _number(entry: Entry) -> float:

@@ -46,7 +46,7 @@ def read_constraint(text: object, names: Collection[str]) -> list[Bound]:
 
 def check_quantity(formula: str, what: str) -> None:
     """Refuse a formula that is only true or false, which would be read as 1 or 0."""
-    last = parse(formula, what).steps[-1]
+    last = parse(formula, what, rates=True).steps[-1]
     if last.kind == "operator" and last.text in _TRUTHS:
         raise InputError(
             f"{what} is '{formula}', which is true or false and no quantity. "

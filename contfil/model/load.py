@@ -1,17 +1,20 @@
-"""From a path or a bundled case's name to a model."""
+"""From a path, a bundled case's name, a text or a result to a model."""
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from contfil.errors import InputError, suggest
+from contfil.model.arguments import by_name
 from contfil.model.bundled import bundled_paths
 from contfil.model.case_file import read_case
 from contfil.model.model import Model
 from contfil.model.ode_file import read_ode
 from contfil.model.ode_lines import has_rates
 from contfil.model.text import read_text
+from contfil.results.base import Description
 
 # Windows editors save model.ode as model.ode.txt.
 _ODE_ENDINGS = (".ode", ".ode.txt")
@@ -21,13 +24,18 @@ _RENAME = "Lines such as dx/dt = ... alone are XPPAUT's format: end the file's n
 
 
 def load(
-    case: str | os.PathLike[str], *, bounds: Mapping[str, Sequence[float]] | None = None
+    case: str | os.PathLike[str] | Description,
+    *,
+    bounds: Mapping[str, Sequence[float]] | None = None,
 ) -> Model:
     """Read a model from a case file, an XPPAUT `.ode` file or a bundled case.
 
     `case` is a path or a bundled case's name. `CASE:NAME` chooses one of its parameter sets.
+    It may also be the `model` of a result, which gives that model again, with its values.
     `bounds`, as {state: (low, high)}, overrides the file's.
     """
+    if isinstance(case, Description):
+        return _restored(case, bounds)
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case is a path or a bundled case's name, not {case!r}.")
     path, chosen = _locate(os.fspath(case))
@@ -43,6 +51,36 @@ def load(
     except InputError as error:
         raise InputError(" ".join([str(error), *caveats])) from None
     model._notes += tuple(caveats)
+    return model
+
+
+def loads(text: str, *, bounds: Mapping[str, Sequence[float]] | None = None) -> Model:
+    """Read a model from the text of a case file, or of an XPPAUT `.ode` file.
+
+    `bounds`, as {state: (low, high)}, overrides the text's.
+    """
+    if not isinstance(text, str):
+        raise InputError(
+            f"loads takes the text of a case file, not {text!r}. For a path, use load."
+        )
+    read = read_ode if has_rates(text) and not _CASE_MARK.search(text) else read_case
+    return read(text.removeprefix("\ufeff"), Path("text"), None, {} if bounds is None else bounds)
+
+
+def _restored(saved: Description, bounds: Mapping[str, Sequence[float]] | None) -> Model:
+    if not saved.source:
+        raise InputError("this model was given as Python functions, which a result does not hold.")
+    model = loads(saved.source, bounds=saved.bounds | by_name(bounds, "`bounds` must be a dict"))
+    model = model.with_parameters(saved.parameters)
+    model.title = saved.title
+    for name, formula in saved.measures.items():
+        if model.measures.get(name) != formula:
+            try:
+                model = model.with_measures({name: formula})
+            except InputError:
+                warnings.warn(
+                    f"the measure '{name}' was a function, and is left out.", stacklevel=3
+                )
     return model
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from contfil.model.equations import Equations, Function, Scalar, Scalars
+from contfil.model.statistics import Event
 from contfil.model.tracing import blend
 
 
@@ -31,6 +32,16 @@ def unmerged_weights(duplicates: Sequence[Duplicate], on: Scalars) -> Scalars:
     for duplicate in reversed(duplicates):
         on = _with_both(on, duplicate, on[duplicate.kept])
     return on
+
+
+def merged_event(duplicates: Sequence[Duplicate], event: Event | None) -> Event | None:
+    """An event of the switches as they were, in terms of those that these mergers leave."""
+    for kept, dropped, opposite in duplicates:
+        if event and event.side and event.place == dropped:
+            event = Event(kept, -event.side if opposite else event.side)
+        elif event and event.side and event.place > dropped:
+            event = Event(event.place - 1, event.side)
+    return event
 
 
 def _with_both(on: Scalars, duplicate: Duplicate, weight: float) -> Scalars:

@@ -20,7 +20,7 @@ from contfil.model.measures import Measure, Vocabulary, measure_of_function
 from contfil.model.reduction import LevelSet, restricted
 from contfil.model.start_rule import StartRule
 from contfil.model.text import plain
-from contfil.results.base import Label
+from contfil.results.base import Description, Label
 
 if TYPE_CHECKING:
     from contfil.model.merging import Duplicate
@@ -74,6 +74,7 @@ class Model:
     _impassable: frozenset[int] = frozenset()  # the surfaces of resets that no orbit passes
     _merged: tuple["Duplicate", ...] = ()  # the switches that have been merged, in that order
     _series: tuple[str, ...] = ()  # the measures whose quantities an orbit shows
+    _offered: tuple[str, ...] = ()  # the file's measures, left out where they have no meaning
     _labels: tuple[Label, ...] = ()
     _level_set: LevelSet | None = None  # of the whole model, where this one has fewer states
     _start_rule: StartRule | None = None  # of an XPPAUT file
@@ -202,13 +203,13 @@ class Model:
         return {name: measure.text for name, measure in self._measures.items()}
 
     def with_measures(self, measures: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A copy with further measures, which every analysis then gives for its attractors.
+        """A copy with further measures, of every attractor or of an orbit over a horizon.
 
         Parameters
         ----------
         measures, **named
-            Each is a formula such as 'mean(on*x) + max(x)/period'. It may also be a pair of
-            'mean', 'min' or 'max' and a JAX function with the arguments of a field.
+            Each is a formula such as 'mean(on*x) + max(x)/period' or 'count(spray)'. It may also
+            be a pair of a statistic, such as 'mean', and a JAX function like the field.
 
         Returns
         -------
@@ -222,12 +223,26 @@ class Model:
             else self._vocabulary.measure(entry, f"the measure '{name}'")
             for name, entry in given.items()
         }
+        model._offered = tuple(name for name in self._offered if name not in given)
         return model
+
+    def to_sympy(self) -> dict[str, Any]:
+        """Each mode's field, and each switch's normal speeds, weight and sliding field.
+
+        Returns
+        -------
+        dict
+            Of SymPy's expressions, with the keys of `contfil equations --json`.
+        """
+        from contfil.model.formulas import formulas_of
+
+        return formulas_of(self)
 
     def _asking_for(self, measures: Sequence[str]) -> Self:
         """An auxiliary quantity may be left out with a note, but not once it is asked for."""
         model = copy(self)
         model._series = tuple(name for name in self._series if name not in measures)
+        model._offered = tuple(name for name in self._offered if name not in measures)
         return model
 
     def _without_measure(self, name: str) -> Self:
@@ -274,6 +289,8 @@ class Model:
 
 
 def check_model(model: Any) -> None:
+    if isinstance(model, Description):
+        raise InputError("this only describes a model. To run it: contfil.load(result.model).")
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is no model. Make one with contfil.load or contfil.Model.")
     # The two dicts can be edited in place, and their order is what the equations go by.

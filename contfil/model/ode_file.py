@@ -63,7 +63,7 @@ def read_ode(
             model._measures = model._measures | {name: vocabulary.add_auxiliary(name, formula)}
         except InputError as error:
             model._notes += (f"{error} This 'aux' quantity is left out.",)
-    model._series = tuple(model._measures)
+    model._series = model._offered = tuple(model._measures)
     return model
 
 

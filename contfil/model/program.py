@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ ELEMENTARY = (
     *("sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
+# The two real branches of Lambert's W, with their numbers.
+LAMBERT = {"lambertw": 0, "lower_lambertw": -1}
 
 Operations = Mapping[str, Callable[..., Scalar]]
 
@@ -39,6 +41,13 @@ def _fraction(turns: Scalar) -> Scalar:
     return turns - np.floor(turns + NEGLIGIBLE)
 
 
+def _lambert(branch: int, z: Scalar) -> Scalar:
+    from scipy.special import lambertw
+
+    w = lambertw(z, branch)
+    return np.where(z == -1 / math.e, -1.0, np.where(w.imag == 0, w.real, np.nan))
+
+
 def _lookup(place: Scalar, *values: Scalar) -> Scalar:
     """Linear between the values at the places 0, 1, 2 and so on, and beyond both ends."""
     cell = np.clip(np.floor(np.nan_to_num(place)), 0, len(values) - 2).astype(int)
@@ -56,6 +65,7 @@ def _lookup_in_arrays(place: Scalar, *values: Scalar) -> Scalar:
 ON_FLOATS: Operations = {
     **{name: _guarded(getattr(math, name)) for name in (*ELEMENTARY, "atan2", "pow")},
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
+    **{name: _guarded(partial(_lambert, branch)) for name, branch in LAMBERT.items()},
     "div": _guarded(operator.truediv),
     "root": _guarded(lambda base, exponent: math.pow(abs(base), exponent)),
     "fraction": _guarded(_fraction),
@@ -79,6 +89,7 @@ ON_ARRAYS: Operations = {
     **ON_FLOATS,
     **{name: getattr(np, name, np.vectorize(ON_FLOATS[name])) for name in (*ELEMENTARY, "sign")},
     **{name: getattr(np, own) for name, own in _SAME_IN_NUMPY.items()},
+    **{name: partial(_lambert, branch) for name, branch in LAMBERT.items()},
     "root": lambda base, exponent: np.abs(base) ** exponent,
     "fraction": _fraction,
     "lookup": _lookup_in_arrays,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import NamedTuple, NoReturn
 
 from contfil.errors import InputError, suggest
@@ -9,12 +10,14 @@ from contfil.model.graph import Graph, Origin
 from contfil.model.latex import spellings
 from contfil.model.limits import MAX_CHAIN, MAX_NAMES, MAX_OPERATIONS, MAX_STATES
 from contfil.model.program import Node
+from contfil.model.statistics import STATISTICS
 from contfil.model.syntax import DECIMAL_COMMA, INDEX, NAME, Formula, Step, parse
 from contfil.model.text import shorten
 from contfil.model.vocabulary import (
     FUNCTIONS,
     NAMES,
     OPERATORS,
+    SECOND_FORMS,
     UNSUPPORTED,
     XPPAUT_FUNCTIONS,
     Function,
@@ -28,7 +31,12 @@ _ANYTHING = Node("time", value=-1)
 _EXPONENT = re.compile(r"\s*+(\^|\*\*)(?!\s*+([0-9]++(?!\.)|\([0-9]++\)))")
 
 
-STATISTICS = ("mean", "min", "max")
+class Taken(NamedTuple):
+    """A statistic in a measure, of a quantity's node or of an event's name."""
+
+    kind: str
+    node: int
+    event: str = ""
 
 
 class _Definition(NamedTuple):
@@ -66,7 +74,9 @@ class Scope:
         self._tabulated: dict[str, list[int]] = {}
         self._chain: list[str] = []
         self._steps = 0
-        self._statistics: list[tuple[str, int]] | None = None  # while a measure is expanded
+        self._statistics: list[Taken] | None = None  # while a measure is expanded
+        self.switches: dict[str, list[Formula]] = {}  # those of a case file, with their conditions
+        self._in_rate = False  # whether the rate of some x' is being expanded
 
     @property
     def _functions(self) -> Mapping[str, Function]:
@@ -118,14 +128,22 @@ class Scope:
     def knows(self, name: str) -> bool:
         return self.key(name) in self._declared
 
-    def start_statistics(self) -> list[tuple[str, int]]:
-        """From now on `period` is a further state, and so is each mean, min or max of one argument.
+    def start_statistics(self) -> list[Taken]:
+        """From now on `period` is a further state, and so is each statistic, such as mean(x).
 
-        The list that is returned gains the name and the argument of each.
+        The list that is returned gains each.
         """
         self._meanings.setdefault("period", Node("state", value=len(self.rates)))
         self._statistics = []
         return self._statistics
+
+    def quantities(self) -> list[str]:
+        """The names of the definitions that take no argument."""
+        meanings = self._meanings.items()
+        own = (
+            key for key, each in meanings if isinstance(each, _Definition) and not each.arguments
+        )
+        return list(map(self.spelling, own))
 
     def name_of(self, node: int) -> str | None:
         """The first definition that has been expanded to this node, if there is one."""
@@ -160,10 +178,14 @@ class Scope:
                 "others many times."
             )
         stack: list[int] = []
-        for step in steps:
+        for step, following in zip_longest(steps, steps[1:]):
             operands = tuple(reversed([stack.pop() for _ in range(step.operands)]))
             origin = self.graph.origin = Origin(formula, step)
-            if step.kind == "number":
+            if step.kind == "name" and following and self._takes_event(following):
+                stack.append(self.graph.number(0))  # a reset's name has no value
+            elif step.kind == "rate":
+                stack.append(self._rate(origin))
+            elif step.kind == "number":
                 stack.append(self.graph.number(float(step.text)))
             elif step.kind == "operator":
                 stack.append(OPERATORS[step.text].build(self.graph, *operands))
@@ -176,6 +198,52 @@ class Scope:
             else:
                 stack.append(self._resolve(self._meant(step.text), origin, operands))
         return stack.pop()
+
+    def _is_statistic(self, step: Step) -> bool:
+        """But for mean, min and max, a function of the model's own goes first."""
+        key = self.key(step.text)
+        if self._statistics is None or key not in STATISTICS or step.operands != 1:
+            return False
+        meaning = self._meanings.get(key)
+        is_own = isinstance(meaning, Table) or bool(getattr(meaning, "arguments", ()))
+        return key in ("mean", "min", "max") or not is_own
+
+    def _takes_event(self, step: Step) -> bool:
+        return self._is_statistic(step) and STATISTICS[self.key(step.text)].of_event
+
+    def _take(self, key: str, origin: Origin, node: int) -> int:
+        assert self._statistics is not None
+        call = origin.formula.text[origin.step.start : origin.step.end]
+        event = call.partition("(")[2][:-1].strip() if STATISTICS[key].of_event else ""
+        self._statistics.append(Taken(key, node, event))
+        return self.graph.add(Node("state", value=len(self.rates) + len(self._statistics)))
+
+    def _rate(self, origin: Origin) -> int:
+        """A switch that reads a rate is off in it, or its threshold would jump as it is passed."""
+        name = self._meant(origin.step.text)
+        if name not in self.rates:
+            raise InputError(f"{origin}: '{name}' is no state. {suggest(name, self.rates)}")
+        if self._in_rate:
+            raise InputError(f"{origin} is used in a rate that is itself read with a prime.")
+        reading = [key for key, own in self.switches.items() if self._reads_rate(own)]
+        saved = self._meanings, self._expanded, self._chain
+        self._meanings = self._meanings | dict.fromkeys(reading, Node("number", value=0.0))
+        self._expanded, self._chain, self._in_rate = {}, [], True
+        node = self.expand(self.rates[name])
+        (self._meanings, self._expanded, self._chain), self._in_rate = saved, False
+        return node
+
+    def _reads_rate(self, formulas: Sequence[Formula]) -> bool:
+        pending, seen = list(formulas), set()
+        while pending:
+            for step in pending.pop().steps:
+                if step.kind == "rate":
+                    return True
+                meaning = self._meanings.get(key := self._meant(step.text))
+                if isinstance(meaning, _Definition) and key not in seen:
+                    seen.add(key)
+                    pending.append(meaning.formula)
+        return False
 
     def _sum(self, origin: Origin, limits: Sequence[int], arguments: Mapping[str, int]) -> int:
         if self._sums:
@@ -247,11 +315,10 @@ class Scope:
     def _resolve(self, name: str, origin: Origin, operands: tuple[int, ...]) -> int:
         key = self.key(name)
         meaning = self._meanings.get(key)
-        if self._statistics is not None and key in STATISTICS and len(operands) == 1:
-            self._statistics.append((key, operands[0]))
-            return self.graph.add(Node("state", value=len(self.rates) + len(self._statistics)))
         if self._changes(key) and key not in self._functions and self._argument(origin) == "t":
             operands = ()  # S(t), as papers write it
+        if operands and self._is_statistic(origin.step):
+            return self._take(key, origin, *operands)
         if key == "e" and meaning and _EXPONENT.match(origin.formula.text, origin.step.end):
             self._note(
                 f"{origin.formula.place}: {name}^... is a power of the model's own '{name}' "
@@ -267,6 +334,8 @@ class Scope:
         if isinstance(meaning, Table):
             _check_arity(origin, len(operands), 1)
             return self._look_up(key, meaning, origin, *operands)
+        if key in SECOND_FORMS and len(operands) == SECOND_FORMS[key].arity:
+            return SECOND_FORMS[key].build(self.graph, *operands)
         if operands and key in self._functions:
             _check_arity(origin, len(operands), self._functions[key].arity)
             return self._functions[key].build(self.graph, *operands)
@@ -367,6 +436,9 @@ class Scope:
         key = self.key(name)
         if key in FUNCTIONS:
             return f"It is a function: write {name}(...)."
+        if name[0] == "d" and name[1:] in self.rates and not self.any_case:
+            product = f" For a product, write d*{name[1:]}." * ("d" in self._declared)
+            return f"For the rate of {name[1:]} in a condition, write {name[1:]}'.{product}"
         for cut in range(1, len(name)):
             if key[:cut] in self._declared and key[cut:] in self._declared:
                 return f"For a product, write {name[:cut]}*{name[cut:]}."

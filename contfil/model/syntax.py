@@ -76,7 +76,7 @@ class Step(NamedTuple):
     """A number, a name, or a call or operator that takes the last `operands` values.
 
     A "sum" takes its two limits and repeats its `body`. A "shift" takes its distance from the
-    name `text`.
+    name `text`. A "rate" is that of the state `text`.
     """
 
     kind: str
@@ -98,14 +98,15 @@ class Formula:
         return f"'{shorten(self.text[step.start : step.end])}'"
 
 
-def parse(text: str, place: str, *, xppaut: bool = False) -> Formula:
+def parse(text: str, place: str, *, xppaut: bool = False, rates: bool = False) -> Formula:
     """Parse an expression as in mathematics, or with `xppaut` as XPPAUT does.
 
     XPPAUT's x>a+b is (x>a)+b, which nobody means. Such a formula is read as in mathematics,
-    with a note.
+    with a note. With `rates`, x' stands for the rate of the state x.
     """
     text = typed_signs(plain(text)).strip()
     parser = _Parser(text, place, _PRECEDENCE, xppaut)
+    parser.reads_rates = rates
     formula = parser.whole()
     if not xppaut:
         return formula
@@ -132,7 +133,7 @@ class _Parser:
         self.advice = _ADVICE | _XPPAUT_ADVICE if xppaut else _ADVICE
         self.steps: list[Step] = []
         self.notes: list[str] = []
-        self.compares_sums = False
+        self.compares_sums = self.reads_rates = False
         self.depth = 0
         self.matches = _TOKEN.finditer(text)
         self.last = self.next = _Token("end", "", 0, 0)
@@ -190,6 +191,8 @@ class _Parser:
         elif token.text.startswith("\\") and self.next.text == "{":
             advice = "Write a fraction as (a)/(b), and a function as sqrt(x)."
             self.refuse(f"LaTeX's {shorten(token.text)}{{...}} is not read", advice)
+        elif self.reads_rates and token.kind == "name" and self.has_prime(token):
+            self.emit("rate", token.text.removesuffix("'"), 0, token.start)
         elif token.text.lower() == INDEX and not self.xppaut:
             self.refuse(f"unexpected {token.text}", _DERIVATIVE)
         elif token.kind == "name" and self.next.text == "(":
@@ -199,6 +202,13 @@ class _Parser:
                 self.refuse(f"the number {shorten(token.text)} is too large", "Rescale it.")
             self.emit(token.kind, token.text, 0, token.start)
         return _POWER + 1
+
+    def has_prime(self, name: _Token) -> bool:
+        """Reads the prime. That of i' is part of its token."""
+        if self.next.text == "'":
+            self.advance()
+            return True
+        return name.text.endswith("'")
 
     def negation(self, before: _Token, token: _Token, lowest: int) -> int:
         """XPPAUT's `not` is a sign like minus, and no function: not(a)>5 is not(a>5)."""

@@ -75,7 +75,7 @@ class Programs:
         for name, every in zip(self.equations().pulses, intervals, strict=True):
             check_pulse(name, every, place)
         if self.drift:
-            return [f"{self.drift} As it stands, the model can only be simulated."]
+            return [f"{self.drift} As it stands, it can only be simulated, or given a horizon."]
         if not 0 < period < math.inf:
             raise InputError(
                 f"{place}: the period of the forcing is {period:g}, but must be positive and "
@@ -169,7 +169,7 @@ def assemble(
         fed=fed_states(graph, rates),
         tabulated=spacing is not None,
     )
-    return system, notes, Vocabulary(thresholds, scope)
+    return system, notes, Vocabulary(thresholds, scope, system.resets, programs)
 
 
 def _has_no_sawtooth(graph: Graph) -> bool:

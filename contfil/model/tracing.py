@@ -1,11 +1,14 @@
 """Programs run on JAX scalars. The readers import JAX only here, on first use."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from contfil.model.equations import Scalar, Scalars
-from contfil.model.program import ELEMENTARY, Operations, Program
+from contfil.model.lambert import lambert
+from contfil.model.program import ELEMENTARY, LAMBERT, Operations, Program
 from contfil.tolerances import NEGLIGIBLE
 
 # Beyond this, repeated squaring gains nothing: the power overflows or vanishes for most bases.
@@ -82,6 +85,7 @@ def _lookup(place: Scalar, *values: Scalar) -> Scalar:
 _SAME_IN_LAX = (*ELEMENTARY, "add", "sub", "mul", "div", "neg", "abs", "min", "max", "atan2")
 _ON_TRACERS: Operations = {
     **{name: getattr(lax, name) for name in _SAME_IN_LAX},
+    **{name: partial(lambert, branch) for name, branch in LAMBERT.items()},
     "pow": _power,
     "root": _root,
     "blend": blend,

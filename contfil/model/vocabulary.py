@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from contfil.model.program import ELEMENTARY, Node
+from contfil.errors import InputError
+from contfil.model.program import ELEMENTARY, LAMBERT, Node
 
 if TYPE_CHECKING:  # the graph imports the parser, which needs the names of the functions
     from contfil.model.graph import Graph
@@ -60,6 +61,13 @@ def _xppaut_modulo(graph: Graph, a: int, b: int) -> int:
     )
 
 
+def _lambert_on_branch(graph: Graph, branch: int, a: int) -> int:
+    for name, number in LAMBERT.items():
+        if graph.value(branch) == number:
+            return graph.apply(name, a)
+    raise InputError(f"{graph.origin}: the branch comes first, and is the number 0 or -1.")
+
+
 OPERATORS = {
     "+": _direct("add", 2),
     "-": _direct("sub", 2),
@@ -79,7 +87,7 @@ OPERATORS = {
 }
 
 FUNCTIONS = {
-    **{name: _direct(name) for name in (*ELEMENTARY, "abs", "sign")},
+    **{name: _direct(name) for name in (*ELEMENTARY, "abs", "sign", "lambertw")},
     **{name: _direct(name, 2) for name in ("atan2", "min", "max", "pow")},
     **{f"arc{name}": _direct(f"a{name}") for name in ("sin", "cos", "tan")},
     **dict.fromkeys(("heav", "heaviside"), _direct("nonnegative")),
@@ -92,6 +100,9 @@ FUNCTIONS = {
     "not": _direct("zero"),
     "if": _direct("where", 3),
 }
+
+# The second form of a function, with another number of arguments.
+SECOND_FORMS = {"lambertw": Function(2, _lambert_on_branch)}
 
 XPPAUT_FUNCTIONS = FUNCTIONS | {"mod": Function(2, _xppaut_modulo)}
 

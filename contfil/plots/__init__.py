@@ -21,12 +21,17 @@ from contfil.plots.measures import draw_measure, draw_measures, draw_tradeoff
 from contfil.plots.optimum import draw_optimum
 from contfil.plots.options import Options, check_names
 from contfil.plots.orbit import draw_phase, draw_series
+from contfil.plots.policy import draw_policy
 from contfil.plots.portrait import draw_portrait, draw_portraits
+from contfil.plots.returns import draw_orbit_diagram, draw_return_map
 from contfil.plots.section import draw_section
 from contfil.plots.sensitivity import draw_sensitivity
 from contfil.plots.sweep import SWEEP_OPTIONS, SWEEP_VIEWS, draw_quantity
+from contfil.plots.sweep_plane import long_axes
 from contfil.results.base import Result
 from contfil.results.optimum import Optimum
+from contfil.results.policy import Policy
+from contfil.results.sweep import Sweep
 from contfil.storage.files import atomic
 
 __all__ = ["plot", "save_picture"]
@@ -36,13 +41,22 @@ View = tuple[Callable[..., None], tuple[str, ...]]  # with the options that it t
 _RUNS = ("states", "zoom", "levels", "compare", "names")
 _PANELS = ("zoom", "levels", "marks")
 _DIAGRAM_VIEWS: dict[str, View] = {
-    "branches": (draw_branches, ("states", *_PANELS)),
+    "branches": (draw_branches, ("states", "over", *_PANELS)),
     "sliding": (draw_sliding, ("states", *_PANELS)),
     "period": (draw_period, _PANELS),
     "portraits": (draw_portraits, ("states", "zoom")),
     "measures": (draw_measures, ("measures", *_PANELS)),
     "tradeoff": (draw_tradeoff, ("measures", *_PANELS)),
     "sensitivity": (draw_sensitivity, ("zoom",)),
+}
+_SECTIONS: dict[str, View] = {
+    "section": (draw_section, ("states", "zoom", "section")),
+    "return-map": (draw_return_map, ("states", "zoom", "section")),
+}
+_RETURN_VIEWS: dict[str, View] = {
+    "orbit-diagram": (draw_orbit_diagram, SWEEP_OPTIONS),
+    "return-map": _SECTIONS["return-map"],
+    "order": (partial(draw_quantity, "order"), SWEEP_OPTIONS),
 }
 # For each kind of result its views, the default first.
 _VIEWS: dict[str, dict[str, View]] = {
@@ -51,14 +65,13 @@ _VIEWS: dict[str, dict[str, View]] = {
     "orbit": {
         "series": (draw_series, _RUNS),
         "phase": (draw_phase, _RUNS),
-        "section": (draw_section, ("states", "zoom", "section")),
+        **_SECTIONS,
     },
     "portrait": {
         "phase": (draw_portrait, ("states", "zoom")),
-        "section": (draw_section, ("states", "zoom", "section")),
+        **_SECTIONS,
     },
     "curves": {"plane": (draw_curves, ("zoom", "over", "marks"))},
-    "sweep": SWEEP_VIEWS,
 }
 # Each measure is a view too.
 _MEASURE_VIEWS: dict[str, View] = {
@@ -153,8 +166,25 @@ def _draw(
     return canvas, canvas.finish(title, typeset)
 
 
+def _sweep_views(sweep: Sweep) -> dict[str, View]:
+    if sweep.horizon is not None:
+        names = [*sweep.model.measures, "final", "time"]
+        return {name: (partial(draw_quantity, name), SWEEP_OPTIONS) for name in names}
+    varied = [name for name in long_axes(sweep, {}) if name in sweep.model.parameters]
+    if sweep.returns and len(varied) < 2:
+        first = "orbit-diagram" if varied else "return-map"
+        return {first: _RETURN_VIEWS[first]} | SWEEP_VIEWS | _RETURN_VIEWS
+    # Without returns, their views only say how to get them, and a measure may have such a name.
+    further = {
+        name: view for name, view in _RETURN_VIEWS.items() if name not in sweep.model.measures
+    }
+    return SWEEP_VIEWS | further
+
+
 def _views(result: Result) -> dict[str, View]:
-    views = dict(_VIEWS[result._kind])
+    if isinstance(result, Policy):
+        return {"optimum": (draw_policy, ("zoom",))}
+    views = _sweep_views(result) if isinstance(result, Sweep) else dict(_VIEWS[result._kind])
     if result._kind in _MEASURE_VIEWS:
         draw, accepted = _MEASURE_VIEWS[result._kind]
         for name in result.model.measures:

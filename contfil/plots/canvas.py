@@ -108,6 +108,9 @@ class Canvas:
         self._named[name] = None
         return self.layout.axis_label(self.model, name, default)
 
+    def shows(self, part: str) -> bool:
+        return part not in self.layout.hidden
+
     def is_log(self, *names: str) -> bool:
         return any(name in self.layout.logarithmic for name in names)
 
@@ -150,7 +153,7 @@ class Canvas:
     def draw(self, ax: Any, traces: Iterable[Trace]) -> None:
         for trace in traces:
             style, points = trace.style, trace.points
-            if not len(points):
+            if not len(points) or not self.shows(style.part):
                 continue
             self.list_in_legend(style)
             if style.area:

@@ -24,7 +24,7 @@ from contfil.plots.plane import (
 )
 from contfil.plots.style import Trace
 from contfil.plots.sweep import paint_regimes
-from contfil.plots.sweep_plane import cut
+from contfil.plots.sweep_plane import check_same_plane, cut
 from contfil.results.base import Result
 from contfil.results.curves import Curves
 from contfil.results.sweep import Sweep
@@ -97,12 +97,7 @@ def _draw_sweep(ax: Any, canvas: Canvas, curves: Curves, sweep: Result) -> None:
     names, values = list(curves.ranges), curves.model.parameters
     if not isinstance(sweep, Sweep) or not set(names) <= set(sweep.axes):
         raise InputError(f"these curves can only lie over a sweep in {' and '.join(names)}.")
-    for name, value in sweep.model.parameters.items():
-        if name not in sweep.axes and values.get(name, value) != value:
-            raise InputError(
-                f"the sweep has {name} = {value:g} and the curves {name} = {values[name]:g}, so "
-                "they lie in different planes. Compute both with the same --set."
-            )
+    check_same_plane(sweep, values, "curves")
     plane = cut(sweep, names, values)
     paint_regimes(ax, canvas, sweep, plane, SWEEP_OPACITY)
     if list(plane.axes) != names:

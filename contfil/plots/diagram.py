@@ -23,11 +23,12 @@ from contfil.plots.families import EQUILIBRIA, band_traces
 from contfil.plots.flags import bifurcation_labels, chosen_marks, draw_flags, draw_guides
 from contfil.plots.levels import draw_levels, marked_levels
 from contfil.plots.options import Options, Range
+from contfil.plots.returns import traces_under
 from contfil.plots.sliding import branches_on, shade_segments
 from contfil.plots.style import APERIODIC_POINTS, GREY, Style, Trace
 from contfil.plots.tags import untagged
 from contfil.plots.thresholds import sheets, with_hysteresis
-from contfil.results.base import Array
+from contfil.results.base import Array, Result
 from contfil.results.diagram import Branch, Diagram, FamilyBand
 from contfil.results.kinds import CYCLES
 
@@ -64,7 +65,9 @@ def draw_branches(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     bands = [(BAND, band.interval) for band in diagram.aperiodic]
     count = np.clip(len({sheet.state for sheet in sheets(diagram)}), 2, MOST_PANELS)
     panels = [
-        Panel(state, partial(_marked_traces, state), diagram.model.bounds[state], bands)
+        Panel(
+            state, partial(_marked_traces, state, options.over), diagram.model.bounds[state], bands
+        )
         for state in options.chosen_states(diagram.model, ranked_states(diagram)[:count])
     ]
     draw_panels(diagram, canvas, options, panels)
@@ -128,8 +131,9 @@ def draw_period(diagram: Diagram, canvas: Canvas, options: Options) -> None:
         _scale_multipliers(ax, "multiplier" in options.zoom or canvas.is_log("multiplier"))
 
 
-def _marked_traces(state: str, diagram: Diagram) -> list[Trace]:
-    return [*state_traces(diagram, state), *bifurcation_marks(diagram, state)]
+def _marked_traces(state: str, sweep: Result | None, diagram: Diagram) -> list[Trace]:
+    under = [] if sweep is None else traces_under(diagram, sweep, state)
+    return [*under, *state_traces(diagram, state), *bifurcation_marks(diagram, state)]
 
 
 def _sliding_traces(state: str, switch: int, diagram: Diagram) -> list[Trace]:

@@ -7,12 +7,16 @@ from typing import Any
 
 from matplotlib.mathtext import MathTextParser
 
-from contfil.errors import InputError, check_flag
+from contfil.errors import InputError, check_flag, suggest
 from contfil.results.base import Description, Label
 
 # In inches. Nothing smaller has room for its labels, and nothing larger is printed.
 LEAST_SIDE, GREATEST_SIDE = 1.5, 50.0
 LEAST_DPI, GREATEST_DPI = 30, 2400
+PARTS = (
+    *("arrows", "nullclines", "trajectories", "separatrices", "tangent-points", "names"),
+    *("virtual", "unstable", "insets", "lyapunov"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,7 @@ class Layout:
     size: float | Sequence[float] | None = None  # a width, or a width and a height, in inches
     dpi: float | None = None
     legend: bool = True
+    hide: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in ("math", "legend"):
@@ -38,6 +43,9 @@ class Layout:
                 f"a size is a width, or a width and a height, each from {LEAST_SIDE:g} to "
                 f"{GREATEST_SIDE:g} inches."
             )
+        for part in self.hidden:
+            if part not in PARTS:
+                raise InputError(f"there is no part '{part}' to hide. {suggest(str(part), PARTS)}")
         if self.dpi is not None and not _is_in(self.dpi, LEAST_DPI, GREATEST_DPI):
             raise InputError(f"the dpi must be from {LEAST_DPI} to {GREATEST_DPI}.")
 
@@ -50,6 +58,10 @@ class Layout:
     @property
     def logarithmic(self) -> list[str]:
         return [self.log] if isinstance(self.log, str) else list(self.log)
+
+    @property
+    def hidden(self) -> list[str]:
+        return [self.hide] if isinstance(self.hide, str) else list(self.hide)
 
     def text(self, words: str) -> str:
         """Words from an option, for Matplotlib."""

@@ -27,15 +27,13 @@ SAME_TIME = 1e-9  # of an orbit's length
 def draw_section(result: Orbit | Portrait, canvas: Canvas, options: Options) -> None:
     """Two or three states on the section; for one state, its value against the one before."""
     model = result.model
-    check_names(options.section, ("t", *model.states), "section in")
-    if len(options.section) > 1:
-        raise InputError("a section is one state at one value, or t with a period.")
+    sections = sections_of(result, options.section)
     free = [state for state in model.states if state not in options.section] or model.states
     states = options.chosen_states(model, free[:2], most=3)
     columns = [model.states.index(state) for state in states]
     names, forms = (states, ()) if len(states) > 1 else (2 * states, ("{}", "next {}"))
     (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(states) == 3)
-    for trace, is_closed in _sections(result, options.section):
+    for trace, is_closed in sections:
         points = trace.points[:, columns]
         if len(states) == 1:
             pairs = np.column_stack([points, np.roll(points, -1, axis=0)])
@@ -43,7 +41,9 @@ def draw_section(result: Orbit | Portrait, canvas: Canvas, options: Options) -> 
         canvas.draw(ax, [Trace(trace.style, points)])
     limits = options.limits(dict.fromkeys(states))
     canvas.name_axes(ax, names, [limits[name] for name in names], forms)
-    ax.set_title(literal(_heading(result, options.section)), fontsize=SMALL_TEXT_SIZE)
+    ax.set_title(
+        literal(heading(model, options.section, has_jumps(result))), fontsize=SMALL_TEXT_SIZE
+    )
 
 
 def section_points(
@@ -75,9 +75,12 @@ def section_points(
     return path.x[steps] + share[:, None] * (path.x[steps + 1] - path.x[steps])
 
 
-def _sections(result: Orbit | Portrait, section: Mapping[str, float]) -> list[tuple[Trace, bool]]:
+def sections_of(result: Orbit | Portrait, section: Mapping[str, float]) -> list[tuple[Trace, bool]]:
     """Each orbit's points, and whether its last point leads back to its first."""
     model, sharp = result.model, has_several(result)
+    check_names(section, ("t", *model.states), "section in")
+    if len(section) > 1:
+        raise InputError("a section is one state at one value, or t with a period.")
     if isinstance(result, Orbit):
         return [(Trace(ORBIT_POINTS, section_points(result.path, model, section, sharp)), False)]
     sections = []
@@ -101,14 +104,17 @@ def _past_its_start(path: Path) -> Path:
     return Path(t, x, np.concatenate([path.mode, path.mode[1:2]]))
 
 
-def _heading(result: Orbit | Portrait, section: Mapping[str, float]) -> str:
-    model = result.model
+def has_jumps(result: Orbit | Portrait) -> bool:
+    paths = [result.path] if isinstance(result, Orbit) else [c.path for c in result.cycles]
+    return any(jump_steps(path.t, path.x, result.model).any() for path in paths)
+
+
+def heading(model: Description, section: Mapping[str, float], jumps: bool) -> str:
     for name, value in section.items():
         if name in model.states:
             return f"where {name} rises through {value:g}"
         return f"at multiples of t = {value:g}"
-    paths = [result.path] if isinstance(result, Orbit) else [c.path for c in result.cycles]
-    if not model.forced and any(jump_steps(path.t, path.x, model).any() for path in paths):
+    if jumps and not model.forced:
         return "just before each jump"
     return "once a forcing period" if model.forced else f"at the peaks of {model.states[0]}"
 

@@ -1,6 +1,6 @@
 """How each thing looks, in the pictures and in the report alike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -45,6 +45,7 @@ class Style:
     layer: float = 3.0
     outline: bool = False  # of an area, in a line of `size`
     hatch: str = ""  # in place of an outlined area's fill
+    part: str = field(default="", kw_only=True)  # the name by which `hide` leaves it out
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +72,14 @@ def set_style(kind: str, stable: bool | None, admissible: bool = True) -> Style:
     colour = KIND_COLOURS.get(kind, GREY)
     dash = "dotted" if stable is None else "solid" if stable else "dashed"
     if not admissible:
-        return Style(f"virtual {name}", colour, 0.8, dash, opacity=0.25, layer=1.5)
+        return Style(f"virtual {name}", colour, 0.8, dash, opacity=0.25, layer=1.5, part="virtual")
     if stable is None:
         return Style(f"{name} of unknown stability", colour, 1.5, dash, layer=3)
     # Points lie above cycles, since a sliding cycle runs along the threshold as they do.
     layer = 3 + stable / 2 + (kind not in CYCLES)
     if stable:
         return Style(f"stable {name}", colour, 1.8, layer=layer)
-    return Style(f"unstable {name}", colour, 1.2, dash, layer=layer)
+    return Style(f"unstable {name}", colour, 1.2, dash, layer=layer, part="unstable")
 
 
 def centre_style(kind: str) -> Style:

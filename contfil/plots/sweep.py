@@ -25,11 +25,12 @@ from contfil.plots.sweep_plane import (
     measures_in,
     quantity_maps,
     regimes,
+    start_axes,
 )
 from contfil.plots.thresholds import styled_levels
 from contfil.results.base import Array
 from contfil.results.kinds import RESTS
-from contfil.results.sweep import QUANTITIES, Sweep
+from contfil.results.sweep import CARRY_AXIS, QUANTITIES, Sweep
 
 MAP_SIZE = (PAGE_WIDTH, 5.4)  # inches
 PANEL_HEIGHT = 2.3
@@ -40,7 +41,7 @@ DOT_SIZE = 2.2
 OUTLINE = Style("threshold", BLACK, 1.0, "dashed")
 RESTING = Style("point of rest", BLACK, 6, marker="circle", layer=6)
 # The views that map one column.
-MAPPED = [name for name, q in QUANTITIES.items() if q.dtype == "f8" and name != "final"]
+MAPPED = [name for name, q in QUANTITIES.items() if q.dtype == "f8"]
 
 
 def draw_regimes(sweep: Sweep, canvas: Canvas, options: Options) -> None:
@@ -72,8 +73,8 @@ def paint_regimes(
 def draw_extents(sweep: Sweep, canvas: Canvas, options: Options) -> None:
     """Each attractor's least and greatest values against the first axis, from every start."""
     states = options.chosen_states(sweep.model, sweep.model.states[:DEFAULT_PANELS])
-    first, *others = long_axes(sweep, options.section) or list(sweep.axes)[:1]
-    starts = [name for name in others if name in sweep.model.states]
+    first, *_ = long_axes(sweep, options.section) or list(sweep.axes)[:1]
+    starts = [name for name in start_axes(sweep, options.section) if name != first]
     plane = cut(sweep, [first, *starts], options.section)
     styles, cells = regimes(sweep, plane)
     canvas.key = letter_key(sweep.model.switches)
@@ -90,22 +91,26 @@ def draw_extents(sweep: Sweep, canvas: Canvas, options: Options) -> None:
             ends = np.concatenate([low[own, column], high[own, column]])
             _draw_dots(ax, canvas, style, np.tile(along[own], 2), ends)
         draw_levels(ax.axhline, canvas, marked_levels(options, sweep.model, state))
-        forms = (_form(sweep, first) if ax is panels[-1] else "", "{}")
+        forms = (start_form(sweep, first) if ax is panels[-1] else "", "{}")
         canvas.name_axes(ax, [first, state], [limits[first], limits[state]], forms)
-    _caption(panels[0], canvas, sweep, plane)
+    frame_caption(panels[0], canvas, sweep, plane)
 
 
 def draw_quantity(name: str, sweep: Sweep, canvas: Canvas, options: Options) -> None:
     is_measure = name in measures_in(sweep)
-    if not is_measure and name not in MAPPED:
+    if not is_measure and name not in (*MAPPED, "order"):
         raise InputError(f"this sweep has no values of the measure '{name}'. Compute it again.")
     if not is_measure and name not in sweep.columns:
-        raise InputError(f"this sweep has no '{name}'. Compute it with --{name}.")
+        option = "returns N" if name == "order" else name
+        raise InputError(f"this sweep has no '{name}'. Compute it with --{option}.")
     names = long_axes(sweep, options.section)[:2] or list(sweep.axes)[:1]
-    plane = cut(sweep, names, options.section)
+    ways = [CARRY_AXIS] * (
+        len(names) == 1 and sweep.carry == "both" and CARRY_AXIS not in options.section
+    )
+    plane = cut(sweep, [*names, *ways], options.section)
     maps = quantity_maps(sweep, plane, name)
     levels = marked_levels(options, sweep.model, name, [name])
-    if not is_measure and QUANTITIES[name].by_state:
+    if not is_measure and sweep._quantity(name).by_state:
         state = options.chosen_states(sweep.model, sweep.model.states, most=1)[0]
         column = sweep.model.states.index(state)
         maps = {f"{state}: {label}": values[..., column] for label, values in maps.items()}
@@ -119,10 +124,10 @@ def draw_quantity(name: str, sweep: Sweep, canvas: Canvas, options: Options) -> 
             _draw_graph(ax, canvas, sweep, plane, values)
             draw_levels(ax.axhline, canvas, levels)
             limits = options.limits(dict.fromkeys([*names, name]))
-            forms = (_form(sweep, names[0]), "")
+            forms = (start_form(sweep, names[0]), "")
             canvas.name_axes(ax, [*names, name], [limits[names[0]], limits[name]], forms)
             ax.set_ylabel(canvas.label(name, label))
-            _caption(ax, canvas, sweep, plane)
+            frame_caption(ax, canvas, sweep, plane)
             continue
         signed = {"cmap": "RdBu_r", "norm": CenteredNorm()} if name == "lyapunov" else {}
         if canvas.is_log(name) and not (values > 0).any():
@@ -150,8 +155,8 @@ def _draw_contours(
 
 
 def _draw_graph(ax: Any, canvas: Canvas, sweep: Sweep, plane: Plane, values: Array) -> None:
-    """The `values` against the plane's only axis, in the colours of the regimes."""
-    (axis,) = plane.axes.values()
+    """The `values` against the plane's first axis, in the colours of the regimes."""
+    axis = np.meshgrid(*plane.axes.values(), indexing="ij")[0]
     styles, cells = regimes(sweep, plane)
     canvas.key = letter_key(sweep.model.switches)
     for index, style in enumerate(styles):
@@ -196,14 +201,16 @@ def _frame(ax: Any, canvas: Canvas, sweep: Sweep, plane: Plane, options: Options
         if canvas.is_log(name) and limits[name][0] <= 0 < axis[-1]:
             limits[name] = (axis[axis > 0][0] / 2, limits[name][1])
     canvas.name_axes(ax, list(plane.axes), [limits[name] for name in plane.axes])
-    _caption(ax, canvas, sweep, plane)
+    frame_caption(ax, canvas, sweep, plane)
 
 
-def _caption(ax: Any, canvas: Canvas, sweep: Sweep, plane: Plane) -> None:
-    canvas.caption(ax, caption_parts(plane, {} if canvas.is_bare else sweep.start))
+def frame_caption(ax: Any, canvas: Canvas, sweep: Sweep, plane: Plane, about: str = "") -> None:
+    about = about or (f"up to t = {sweep.horizon:g}" if sweep.horizon else "")
+    settings = caption_parts(plane, {} if canvas.is_bare else sweep.start)
+    canvas.caption(ax, [*[about] * bool(about and not canvas.is_bare), *settings])
 
 
-def _form(sweep: Sweep, name: str) -> str:
+def start_form(sweep: Sweep, name: str) -> str:
     return "{} at the start" if name in sweep.model.states else "{}"
 
 

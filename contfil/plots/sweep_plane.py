@@ -11,10 +11,10 @@ from matplotlib.colors import to_hex, to_rgb
 from contfil.errors import InputError
 from contfil.plots.options import check_names
 from contfil.plots.plane import REGION_COLOURS, attractors_text
-from contfil.plots.style import APERIODIC_POINTS, GREY, KIND_COLOURS, SKY, Style
+from contfil.plots.style import APERIODIC_POINTS, BLUE, GREY, KIND_COLOURS, SKY, Style
 from contfil.results.base import Array
 from contfil.results.kinds import RESTS
-from contfil.results.sweep import BLANK, KINDS, QUANTITIES, Attractor, Sweep
+from contfil.results.sweep import BLANK, CARRY_AXIS, DONE, KINDS, Attractor, Sweep
 
 ROUNDED = 1e-5  # of a value that is typed as the tables print it
 MOST_CELLS = 1600  # along one side; a finer grid is thinned, as no picture could show it
@@ -29,7 +29,12 @@ MAP_COLOURS = KIND_COLOURS | {
 TINTS = (0.0, 0.55, -0.4, 0.28, -0.65, 0.78, -0.2)
 BASIN_COLOURS = REGION_COLOURS[:-1]  # the last is a grey, which stands for undecided here
 SHARES = {"above": "on", "sliding": "sliding"}  # what a switch does in each column by switch
-UNANSWERED = {"undecided": GREY, "failed": "#000000", "not computed": "#F2F2F2"}
+UNANSWERED = {
+    "undecided": GREY,
+    "failed": "#000000",
+    "not computed": "#F2F2F2",
+    "": BLUE,
+}  # or done
 
 
 @dataclass(frozen=True)
@@ -52,16 +57,25 @@ def long_axes(sweep: Sweep, section: Mapping[str, float]) -> list[str]:
                 f"the cut {name} = {value:g} lies outside the sweep, which runs from "
                 f"{axis[0]:g} to {axis[-1]:g}."
             )
-    return [name for name, axis in sweep.axes.items() if len(axis) > 1 and name not in section]
+    long = [name for name, axis in sweep.axes.items() if len(axis) > 1 and name not in section]
+    return [name for name in long if name != CARRY_AXIS or sweep.carry != "both"]
 
 
-def cut(sweep: Sweep, names: Sequence[str], section: Mapping[str, float]) -> Plane:
+def start_axes(sweep: Sweep, section: Mapping[str, float]) -> list[str]:
+    """Those along which only the start changes: the states, and the ways of a carry."""
+    own = [name for name in sweep.axes if name not in (*sweep.model.parameters, *section)]
+    return [name for name in own if len(sweep.axes[name]) > 1]
+
+
+def cut(
+    sweep: Sweep, names: Sequence[str], section: Mapping[str, float], thinned: bool = True
+) -> Plane:
     """Keep the axes `names`, and cut each other at its value in `section`, or in the middle."""
     axes, fixed = {}, {}
     index: list[Any] = []
     for name, axis in sweep.axes.items():
         if name in names:
-            index.append(slice(None, None, -(-len(axis) // MOST_CELLS)))
+            index.append(slice(None, None, -(-len(axis) // MOST_CELLS) if thinned else 1))
             axes[name] = axis[index[-1]]
         else:
             index.append(int(np.abs(axis - section.get(name, axis[len(axis) // 2])).argmin()))
@@ -69,11 +83,20 @@ def cut(sweep: Sweep, names: Sequence[str], section: Mapping[str, float]) -> Pla
     return Plane(axes, fixed, tuple(index))
 
 
+def check_same_plane(sweep: Sweep, values: Mapping[str, float], other: str) -> None:
+    for name, value in sweep.model.parameters.items():
+        if name not in sweep.axes and values.get(name, value) != value:
+            raise InputError(
+                f"the sweep has {name} = {value:g} and the {other} {name} = {values[name]:g}, so "
+                "they lie in different planes. Compute both with the same --set."
+            )
+
+
 def regimes(sweep: Sweep, plane: Plane) -> tuple[list[Style], Array]:
     """The styles that occur in the plane, and the index of each cell's style."""
     kind, number = (sweep.columns[name][plane.index] for name in ("kind", "attractor"))
     unanswered = np.select(
-        [kind == KINDS.index("undecided"), kind == KINDS.index("failed")], [0, 1], 2
+        [kind == KINDS.index(name) for name in ("undecided", "failed", DONE)], [0, 1, 3], 2
     )
     styles = _attractor_styles(sweep)
     codes = np.where(number == BLANK, len(styles) + unanswered, number)
@@ -86,9 +109,9 @@ def quantity_maps(sweep: Sweep, plane: Plane, name: str) -> dict[str, Array]:
     """A column in the plane, by its meaning; or one for each switch, where it has several."""
     if name in sweep.model.measures and _holds(sweep, name):
         return {name: sweep[name][plane.index]}
-    values, meaning = sweep.columns[name][plane.index], QUANTITIES[name].meaning
+    values, meaning = sweep.columns[name][plane.index], sweep._quantity(name).meaning
     switches = sweep.model.switches
-    if not QUANTITIES[name].by_switch or (len(switches) < 2 and not sweep.model.hysteresis):
+    if not sweep._quantity(name).by_switch or (len(switches) < 2 and not sweep.model.hysteresis):
         return {meaning: values}
     values = values if len(switches) > 1 else values[..., None]
     return {
@@ -116,7 +139,7 @@ def caption_parts(plane: Plane, start: Mapping[str, float]) -> list[str]:
 
 
 def is_basins(sweep: Sweep) -> bool:
-    return set(long_axes(sweep, {})) <= set(sweep.model.states)
+    return set(long_axes(sweep, {})) <= set(sweep.model.states) and not sweep.carry
 
 
 def _attractor_styles(sweep: Sweep) -> list[Style]:

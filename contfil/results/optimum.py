@@ -1,6 +1,7 @@
 """The result of `optimize`."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,18 @@ class Constraint:
     bound: float
     value: float
     excess: float
+
+
+def verdict(result: Any, varied: Iterable[str], judged: str) -> str:
+    """The headline of an `Optimum` or a `Policy`."""
+    place = ", ".join(f"{name} = {number_text(result.parameters[name])}" for name in varied)
+    if result.value is not None:
+        best = "Greatest" if result.maximized else "Least"
+        return f"{best} {result.objective}: {number_text(result.value)}, at {place}"
+    failing = [f"{c.text} fails by {c.excess:.6g}" for c in result.constraints if c.excess > 0]
+    if not failing:
+        return f"Nothing is feasible: {result.objective} has no value on {judged}"
+    return f"Nothing is feasible. At best, at {place}, {' and '.join(failing)}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,14 +63,7 @@ class Optimum(Result):
         return None if self.change is None else abs(self.change - self.parameters[self.parameter])
 
     def _headline(self) -> str:
-        place = f"{self.parameter} = {number_text(self.parameters[self.parameter])}"
-        if self.value is not None:
-            best = "Greatest" if self.maximized else "Least"
-            return f"{best} {self.objective}: {number_text(self.value)}, at {place}"
-        failing = [f"{c.text} fails by {c.excess:.6g}" for c in self.constraints if c.excess > 0]
-        if not failing:
-            return f"Nothing is feasible: {self.objective} has no value on any attractor found"
-        return f"Nothing is feasible. At best, at {place}, {' and '.join(failing)}"
+        return verdict(self, [self.parameter], "any attractor found")
 
     def _summary(self) -> dict[str, Any]:
         change = {"value": self.change, "kind": self.change_kind, "distance": self.margin}

@@ -12,9 +12,11 @@ import numpy as np
 
 from contfil.results.base import Array, Level, Result, counted, state_columns, state_dict
 from contfil.results.grid import Box, boxes
-from contfil.results.table import Table, field_columns, key_columns
+from contfil.results.strict import picked
+from contfil.results.table import Column, Table, field_columns, key_columns
 
 IMPULSIVE = "impulsive-cycle"
+DONE = "done"  # the kind of an orbit that has reached its horizon
 KINDS = (
     "equilibrium",
     "pseudo-equilibrium",
@@ -26,6 +28,7 @@ KINDS = (
     "undecided",
     "failed",
     IMPULSIVE,
+    DONE,
 )
 # Why a point is undecided or failed, with the words for `problems`.
 REASONS = {
@@ -41,6 +44,7 @@ TOLERANCE = 1e-8
 BLANK = -1  # the kind of a point that is not computed yet, and the attractor of one that has none
 WORD_SEGMENTS = 32  # a word with more is stored as LONG_WORD
 LONG_WORD = "long"
+CARRY_AXIS = "carry"  # the last of a sweep that is carried both ways: -1 down, and 1 up
 SCANNED_POINTS = 1 << 16  # read at a time
 # A block is under a second of work, so a kill loses little, and even a small grid has enough of
 # them to share among the cores.
@@ -53,6 +57,7 @@ class Quantity(NamedTuple):
     meaning: str
     by_state: bool = False
     by_switch: bool = False  # it has an axis over the switches, where there are several
+    by_return: bool = False  # that axis comes before the states'
 
 
 QUANTITIES = {
@@ -72,6 +77,13 @@ QUANTITIES = {
     "time": Quantity("f8", math.nan, "time at which the orbit stopped"),
     "lyapunov": Quantity("f8", math.nan, "largest Lyapunov exponent"),
 }
+OVER_HORIZON = ("kind", "reason", "attractor", "final", "time")  # all that such a sweep has
+# Only a sweep that asks for these has them. In any other, a measure or an axis may take the name.
+OF_RETURNS = {
+    "returns": Quantity("f8", math.nan, "state on the section", by_state=True, by_return=True),
+    "order": Quantity("i4", 0, "least number of returns that repeats"),
+}
+OF_CARRY = {"memory": Quantity("i8", 0, "a bit for each switch with hysteresis that ends on")}
 MEASURE = Quantity("f8", math.nan, "measure of the attractor")  # any other column
 # Columns that hold positions in a list of names.
 CODES = {"kind": KINDS, "reason": tuple(REASONS)}
@@ -103,6 +115,9 @@ class Sweep(Result):
     measures. Those that describe each state, such as `sweep["mean"]`, have the states on one more
     axis. With several switches, so have "above" and "sliding" the switches. The columns of a large
     sweep stay in its file until they are asked for.
+
+    With a `horizon` there are no attractors, and the measures are those of each orbit up to that
+    time. `sweep["returns"]` is over the grid, the `returns` and the states.
     """
 
     axes: dict[str, Array]
@@ -111,6 +126,10 @@ class Sweep(Result):
     job: str  # a digest of all that decides the result
     levels: dict[str, float]  # as for an `Orbit`, where they are the same throughout
     fixed_levels: tuple[Level, ...] = ()
+    horizon: float | None = None
+    returns: int | None = None  # how many each point keeps
+    section: dict[str, float] = field(default_factory=dict)  # of those; empty for the default one
+    carry: str | None = None  # 'up', 'down' or 'both'
     columns: Mapping[str, Any] = field(default_factory=dict)  # as stored: see CODES
 
     @property
@@ -121,13 +140,16 @@ class Sweep(Result):
         values = np.asarray(self.columns[name][...])
         if name in CODES:
             return np.array([*CODES[name], "pending"])[values]
-        return values.astype(str) if name == "word" else values
+        return values.astype(str) if values.dtype.kind == "S" else values
 
     @property
     def counts(self) -> dict[str, int]:
         """How many points there are of each kind."""
         counts = zip(KINDS, self._counts.kinds.tolist(), strict=True)
-        return {kind: count for kind, count in counts if kind != IMPULSIVE or self.model.resets}
+        absent = [DONE, *[IMPULSIVE] * (not self.model.resets)]
+        if self.horizon is not None:
+            absent = [kind for kind in KINDS if kind not in (DONE, "undecided", "failed")]
+        return {kind: count for kind, count in counts if kind not in absent}
 
     @property
     def attractors(self) -> tuple[Attractor, ...]:
@@ -161,7 +183,15 @@ class Sweep(Result):
 
     @property
     def _measures(self) -> list[str]:
-        return [name for name in self.columns if name not in QUANTITIES]
+        return [name for name in self.columns if name not in self._quantities]
+
+    @property
+    def _quantities(self) -> dict[str, Quantity]:
+        remembers = bool(self.carry and self.model.hysteresis)
+        return own_quantities(self.horizon is not None, bool(self.returns), remembers)
+
+    def _quantity(self, name: str) -> Quantity:
+        return self._quantities.get(name, MEASURE)
 
     def _audited(self) -> Self:
         """A copy whose `problems` say which points have no answer, and why."""
@@ -173,7 +203,7 @@ class Sweep(Result):
         ]
         if self.model.resets and reasons[-1]:
             problems[-1] += " So do orbits behind a wall, and resets that act without end."
-        numbered = sum(attractor.points for attractor in self.attractors)
+        numbered = sum(attractor.points for attractor in self.attractors) + kinds[KINDS.index(DONE)]
         if numbered + reasons[1:].sum() < total:
             problems.append(
                 f"the sweep stopped after {kinds.sum()} of {counted(total, 'point')}. "
@@ -200,24 +230,36 @@ class Sweep(Result):
         return file_store(self, path, names, overwrite, extends)
 
     def _column_shape(self, name: str) -> tuple[int, ...]:
-        return self.shape + point_shape(name, len(self.model.states), len(self.model.switches))
+        return self.shape + self._layout.shape(self._quantity(name))
 
     def _column_dtype(self, name: str) -> np.dtype[Any]:
-        return column_dtype(name, len(self.model.switches), self.model.resets)
+        return self._layout.dtype(self._quantity(name))
+
+    @property
+    def _layout(self) -> "PointLayout":
+        model = self.model
+        return PointLayout(len(model.states), len(model.switches), model.resets, self.returns or 0)
 
     def _headline(self) -> str:
         grid = " and ".join(
             f"{counted(len(values), 'value')} of {name} from {values[0]:g} to {values[-1]:g}"
             for name, values in self.axes.items()
+            if name != CARRY_AXIS or self.carry != "both"
         )
-        return f"Sweep over {grid}"
+        parts = [f"Sweep over {grid}"]
+        parts += [f"up to t = {self.horizon:g}"] if self.horizon else []
+        parts += [f"carried {self.carry.replace('both', 'both ways')}"] if self.carry else []
+        parts += [f"with {counted(self.returns, 'return')} each"] if self.returns else []
+        return ", ".join(parts)
 
     def _summary(self) -> dict[str, Any]:
+        asked = picked(self, "horizon", "returns", "section", "carry")
         return {
             "vary": {name: [axis[0], axis[-1], len(axis)] for name, axis in self.axes.items()},
             "start": self.start,
             "counts": self.counts,
             "attractors": [vars(attractor) for attractor in self.attractors],
+            **{key: value for key, value in asked.items() if value},
         }
 
     def _overview(self) -> list[Table]:
@@ -234,18 +276,42 @@ class Sweep(Result):
         return [
             Table("counts", [("kind", list(counts)), ("points", list(counts.values()))], "Kinds"),
             Table("attractors", attractors, "Attractors"),
-        ]
+        ][: 2 if self.horizon is None else 1] + self._outcome_tables()
+
+    def _outcome_tables(self) -> list[Table]:
+        """The range of each measure over a horizon."""
+        if self.horizon is None or not (names := self._measures):
+            return []
+        ends = np.full((2, len(names)), np.nan)
+        for box in boxes(self.shape, SCANNED_POINTS):
+            values = np.array([self.columns[name][box].ravel() for name in names])
+            both = np.column_stack([values, ends.T])
+            ends = np.array([np.fmin.reduce(both, axis=1), np.fmax.reduce(both, axis=1)])
+        columns = [("measure", names), ("least", ends[0]), ("greatest", ends[1])]
+        return [Table("measures", columns, "Measures")]
 
     def _samples(self) -> list[Table]:
         grid = np.meshgrid(*self.axes.values(), indexing="ij")
         columns = [(name, values.ravel()) for name, values in zip(self.axes, grid, strict=True)]
+        tables = self._return_tables(columns)
         for name in self.columns:
-            parts = self.model.states if quantity_of(name).by_state else self.model.switches
+            parts = self.model.states if self._quantity(name).by_state else self.model.switches
+            if self._quantity(name).by_return:
+                continue
             if self._column_shape(name) != self.shape:
                 columns += state_columns(parts, self[name].reshape(-1, len(parts)), f"_{name}")
             else:
                 columns.append((name, self[name].ravel()))
-        return [Table("points", columns)]
+        return [Table("points", columns), *tables]
+
+    def _return_tables(self, grid: list[Column]) -> list[Table]:
+        if not self.returns:
+            return []
+        x = self["returns"].reshape(-1, len(self.model.states))
+        (rows,) = np.nonzero(~np.isnan(x[:, 0]))
+        point, number = np.divmod(rows, self.returns)
+        columns = [*((name, values[point]) for name, values in grid), ("return", number)]
+        return [Table("returns", columns + state_columns(self.model.states, x[rows]))]
 
 
 class Store(Protocol):
@@ -257,32 +323,40 @@ class Store(Protocol):
     def result(self) -> Sweep: ...
 
 
-def quantity_of(name: str) -> Quantity:
-    return QUANTITIES.get(name, MEASURE)
+class PointLayout(NamedTuple):
+    """What decides the shape and the type of one point's value in a column."""
+
+    states: int
+    switches: int
+    resets: Collection[str]
+    returns: int
+
+    def shape(self, quantity: Quantity) -> tuple[int, ...]:
+        if quantity.by_state:
+            return (*[self.returns] * quantity.by_return, self.states)
+        return (self.switches,) if quantity.by_switch and self.switches > 1 else ()
+
+    def dtype(self, quantity: Quantity) -> np.dtype[Any]:
+        if quantity is QUANTITIES["word"]:
+            return word_dtype(self.switches, self.resets)
+        return np.dtype(quantity.dtype)
+
+    def bytes(self, quantities: Iterable[Quantity]) -> int:
+        return sum(self.dtype(each).itemsize * math.prod(self.shape(each)) for each in quantities)
 
 
-def point_shape(name: str, states: int, switches: int) -> tuple[int, ...]:
-    """The shape of one point's value in a column."""
-    if quantity_of(name).by_state:
-        return (states,)
-    return (switches,) if quantity_of(name).by_switch and switches > 1 else ()
+def own_quantities(horizon: bool, returns: bool, remembers: bool) -> dict[str, Quantity]:
+    """The columns that a sweep may have, beside its measures."""
+    if horizon:
+        return {name: QUANTITIES[name] for name in OVER_HORIZON}
+    return QUANTITIES | (OF_RETURNS if returns else {}) | (OF_CARRY if remembers else {})
 
 
-def column_dtype(name: str, switches: int, resets: Collection[str] = ()) -> np.dtype[Any]:
-    if name == "word" and resets:
+def word_dtype(switches: int, resets: Collection[str]) -> np.dtype[Any]:
+    if resets:
         longest = max(len(reset.encode()) for reset in resets)
         return np.dtype(f"S{WORD_SEGMENTS * (switches + longest + 3)}")
-    if name == "word" and switches > 1:
-        return np.dtype(f"S{WORD_SEGMENTS * (switches + 1)}")
-    return np.dtype(quantity_of(name).dtype)
-
-
-def point_bytes(names: Iterable[str], states: int, switches: int, resets: Collection[str]) -> int:
-    return sum(
-        column_dtype(name, switches, resets).itemsize
-        * math.prod(point_shape(name, states, switches))
-        for name in names
-    )
+    return np.dtype(f"S{WORD_SEGMENTS * (switches + 1 if switches > 1 else 1)}")
 
 
 def block_points(shape: tuple[int, ...]) -> int:

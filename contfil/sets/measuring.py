@@ -1,36 +1,38 @@
-"""The value of a measure on a set, and the share of time for which each switch is on."""
+"""The value of a measure on a set or along an orbit, and each switch's share of the time."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from contfil.flow.steppers.base import TERMS
+from contfil.flow import quadrature
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Trajectory
 from contfil.model.measures import Measure
-from contfil.model.merging import unmerged_weights
+from contfil.model.merging import merged_event, unmerged_weights
+from contfil.model.statistics import STATISTICS, Event, Totals, on_attractor
 from contfil.results.base import Array
+from contfil.results.modes import Mode, resets_in
 from contfil.sets.base import Solution
-from contfil.tolerances import RESOLUTION, TINY
+from contfil.tolerances import RESOLUTION
 
-# A quantity is interpolated in each step, at these fractions of it.
-PLACES = (chebyshev.chebpts1(TERMS) + 1) / 2
-AT_PLACES = PLACES[:, None] ** POWERS
-TO_POWERS = np.linalg.inv(AT_PLACES)
-TO_HIGHEST = np.linalg.inv(chebyshev.chebvander(2 * PLACES - 1, TERMS - 1))[-2:]
-MEAN = 1 / (POWERS + 1) @ TO_POWERS
-ROUGH = RESOLUTION / 3  # of a quantity's size, in its highest terms: the step is cut into thirds
-MOST_CUTS, MOST_STEPS = 18, 100_000
+AT_PLACES = quadrature.PLACES[:, None] ** POWERS
+TOLERANCE = RESOLUTION / (3 * quadrature.ROUGH)  # so that the error stays below the resolution
+MOST_CUTS, MOST_STEPS = 18, 100_000  # a rough step is cut into thirds
+NOTHING = Totals(
+    span=0.0, area=0.0, highest=-np.inf, when=np.nan, last=np.nan, count=0, first=np.nan
+)
 
 
 def weights_along(system: System, orbit: Trajectory) -> Array:
-    """(steps, places, switches). In sliding, the lower guard's share of both is the weight."""
+    """(places, steps, switches). In sliding, the lower guard's share of both is the weight."""
     count = system.spelling.switches
-    guards = AT_PLACES @ orbit.dense[:, :, orbit.size : orbit.size + 2 * count]
-    lower, upper, letters = guards[..., ::2], guards[..., 1::2], orbit.modes[:, None, :count]
-    return np.where(letters == 0, lower / (lower + upper), letters > 0)
+    guards = _at_places(orbit.dense[:, :, orbit.size : orbit.size + 2 * count])
+    lower, upper, letters = guards[..., ::2], guards[..., 1::2], orbit.modes[:, :count]
+    with np.errstate(all="ignore"):  # both vanish where sliding ends in a two-fold
+        return np.where(
+            letters == 0, np.clip(np.nan_to_num(lower / (lower + upper)), 0, 1), letters > 0
+        )
 
 
 def control_shares(system: System, solution: Solution) -> Array:
@@ -39,7 +41,7 @@ def control_shares(system: System, solution: Solution) -> Array:
         return solution.weights[:count] if solution.weights.size else np.full(count, np.nan)
     if orbit.modes[:, :count].all():
         return orbit.length @ (orbit.modes[:, :count] > 0) / orbit.length.sum()
-    return orbit.length @ (MEAN @ weights_along(system, orbit)) / orbit.length.sum()
+    return orbit.length @ quadrature.mean(weights_along(system, orbit)) / orbit.length.sum()
 
 
 def measures_of(
@@ -49,31 +51,144 @@ def measures_of(
     measures = system.model._measures if measures is None else measures
     if solution.orbit is not None:
         return measures_along(system, solution.orbit, solution.q, solution.period, measures)
-    p, found = list(system.parameters(solution.q).values()), {}
+    found = {}
     for name, measure in measures.items():
-        values = _values(system, measure, solution.low, p, control_shares(system, solution))
-        found[name] = float(measure.value(solution.period, list(values), p))
+        meter = Meter(system, measure, solution.q)
+        values = _values(system, measure, solution.low, meter.p, control_shares(system, solution))
+        meter.totals = [
+            NOTHING._replace(span=1.0, area=value, highest=STATISTICS[kind].sign * value)
+            for kind, value in zip(measure.statistics, values, strict=True)
+        ]
+        found[name] = meter.value(solution.period)
     return found
 
 
 def measures_along(
     system: System, orbit: Trajectory, q: Array, period: float, measures: Mapping[str, Measure]
 ) -> dict[str, float]:
-    p, found = list(system.parameters(q).values()), {}
+    """On an attractor. With a `period`, the orbit is a loop."""
+    found = {}
     for name, measure in measures.items():
-        parts = list(_interpolated(system, measure, orbit, p)) if measure.statistics else []
-        statistics = [_statistic(kind, parts, k) for k, kind in enumerate(measure.statistics)]
-        found[name] = float(measure.value(period, statistics, p))
+        meter = Meter(system, measure, q, mode=None if np.isnan(period) else orbit.mode(-1))
+        meter.add(orbit)
+        found[name] = meter.value(period)
     return found
 
 
-def series_along(system: System, measure: Measure, x: Array, weights: Array, t: Array) -> Array:
-    """A measure's first quantity at samples in the model's own units."""
-    on = unmerged_weights(system.model._merged, list(weights.T))
-    p = list(system.model.parameters.values())
-    return np.broadcast_to(measure.quantities.on_arrays(list(x.T), p, on, t)[0], t.shape).astype(
-        float
-    )
+@dataclass
+class Meter:
+    """Gathers the totals of one measure along the parts of an orbit."""
+
+    system: System
+    measure: Measure
+    q: Array
+    mode: Mode | None = None  # before the next part
+    totals: list[Totals] = field(init=False)
+    _size: Array | float = 0.0  # of each quantity
+
+    def __post_init__(self) -> None:
+        self.p = list(self.system.parameters(self.q).values())
+        self.totals = [NOTHING] * len(self.measure.statistics)
+
+    def add(self, part: Trajectory) -> None:
+        self._add_events(part.start, part.modes, part.jumps)
+        if all(self.measure.events):
+            return
+        steps = Trajectory.join(list(self._interpolated(part)))
+        areas = steps.length @ (1 / (POWERS + 1) @ steps.dense)
+        for k, kind in enumerate(self.measure.statistics):
+            own = self.totals[k]
+            own = own._replace(span=own.span + steps.length.sum(), area=own.area + areas[k])
+            self.totals[k] = self._with_peak(own, k, steps) if STATISTICS[kind].sign else own
+
+    def end_at(self, t: float, z: Array, mode: Mode, jump: float, weights: Array) -> None:
+        """Take in the final state, which a jump may have moved."""
+        self._add_events(np.array([t]), np.array([mode]), np.array([jump]))
+        values = _values(self.system, self.measure, z, self.p, weights)
+        for k, kind in enumerate(self.measure.statistics):
+            own, high = self.totals[k]._replace(last=values[k]), STATISTICS[kind].sign * values[k]
+            is_peak = quadrature.is_new_peak(high, own.highest, False, self._allowed(k))
+            self.totals[k] = own._replace(highest=high, when=t) if is_peak else own
+
+    def value(self, period: float | None = None) -> float:
+        """On an attractor with this `period`, which may be NaN; or without one, over a horizon."""
+        statistics = []
+        for kind, totals in zip(self.measure.statistics, self.totals, strict=True):
+            value = np.nan if np.isnan(totals.area) else STATISTICS[kind].of(totals)
+            statistics.append(value if period is None else on_attractor(kind, value, period))
+        period = np.nan if period is None else period
+        return float(self.measure.value(period, list(map(np.float64, statistics)), self.p))
+
+    def _allowed(self, k: int) -> float:
+        size = np.broadcast_to(self._size, len(self.totals))[k]
+        return float(quadrature.allowed_error(size, TOLERANCE))
+
+    def _add_events(self, times: Array, modes: Array, jumps: Array) -> None:
+        before = np.vstack([modes[0] if self.mode is None else self.mode, modes[:-1]])
+        self.mode = tuple(modes[-1])
+        for k, own in enumerate(self.measure.events):
+            if event := merged_event(self.system.model._merged, own):
+                found = times[_happens(event, before, modes, jumps, len(self.system.surfaces))]
+                count, first = self.totals[k].count, self.totals[k].first
+                first = np.fmin.reduce(found, initial=first)
+                self.totals[k] = self.totals[k]._replace(count=count + len(found), first=first)
+
+    def _with_peak(self, totals: Totals, k: int, steps: Trajectory) -> Totals:
+        statistic = STATISTICS[self.measure.statistics[k]]
+        if not statistic.is_dated:
+            high = statistic.sign * steps.extent[statistic.sign > 0][k]
+            return totals._replace(highest=np.maximum(totals.highest, high))
+        own = replace(steps, dense=statistic.sign * steps.dense[:, :, [k]], size=1)
+        ends, found, allowed = own.dense[:, :, 0], own.extrema, self._allowed(k)
+        step = np.concatenate([np.arange(len(own)), found.step, np.arange(len(own))])
+        times = np.concatenate([own.start, found.time, own.start + own.length])
+        highs = np.concatenate([ends[:, 0], found.value, ends.sum(axis=1)])
+        is_flat = np.ptp(_at_places(ends[..., None])[..., 0], axis=0) < allowed
+        near = np.flatnonzero(highs >= highs.max() - 2 * allowed)
+        for j in near[np.argsort(times[near], kind="stable")]:
+            began = own.start[step[j]] - RESOLUTION * own.length[step[j]]
+            rises = totals.when >= began and not is_flat[step[j]]
+            if quadrature.is_new_peak(highs[j], totals.highest, rises, allowed):
+                totals = totals._replace(highest=highs[j], when=times[j])
+        return totals
+
+    def _interpolated(self, orbit: Trajectory) -> Iterator[Trajectory]:
+        """Steps that together cover the orbit, with the quantities in place of the states."""
+        system, measure = self.system, self.measure
+        for cuts in range(MOST_CUTS + 1):
+            z, weights = _at_places(orbit.states), weights_along(system, orbit)
+            values = _values(system, measure, z, self.p, weights)
+            if not cuts:
+                moved = z[0] * (
+                    1 + np.pad(quadrature.nudges(system.count), (0, int(system.forced)))
+                )
+                change = _values(system, measure, moved, self.p, weights[0]) - values[0]
+                sizes = np.nan_to_num(np.abs([*values, change]), posinf=0).max(axis=(0, 1))
+                self._size = np.maximum(self._size, sizes)
+            allowed = quadrature.allowed_error(self._size, TOLERANCE)
+            is_rough = (quadrature.roughness(values, allowed) > 1).any(axis=1)
+            if cuts == MOST_CUTS or is_rough.sum() > MOST_STEPS:
+                values[:, is_rough] = quadrature.mean(values[:, is_rough])  # it must not overshoot
+                is_rough[:] = False
+            # Each step stands alone, as after a jump.
+            dense = np.stack(quadrature.powers(values), axis=1)
+            steps = replace(orbit, dense=dense, jumps=np.ones(len(orbit)), size=len(self.totals))
+            if not is_rough.all():
+                yield steps[np.flatnonzero(~is_rough)]
+            if not is_rough.any():
+                return
+            orbit = orbit[np.flatnonzero(is_rough)].refined()
+
+
+def _happens(event: Event, before: Array, modes: Array, jumps: Array, resets: int) -> Array:
+    """At the start of each step."""
+    if event.side:
+        return (before[:, event.place] == event.side) & (modes[:, event.place] != event.side)
+    return np.isin(jumps, [c for c in np.unique(jumps) if event.place in resets_in(c, resets)])
+
+
+def _at_places(dense: Array) -> Array:
+    return np.moveaxis(AT_PLACES @ dense, 1, 0)
 
 
 def _values(system: System, measure: Measure, z: Array, p: list[float], weights: Array) -> Array:
@@ -81,35 +196,6 @@ def _values(system: System, measure: Measure, z: Array, p: list[float], weights:
     equations = system.model._equations
     t = z[..., -1] * float(equations.period(p)) if equations.period else 0.0
     x, on = (list(np.moveaxis(each, -1, 0)) for each in (system.unscaled(z), weights))
-    values = measure.quantities.on_arrays(x, p, unmerged_weights(system.model._merged, on), t)
+    with np.errstate(all="ignore"):
+        values = measure.quantities.on_arrays(x, p, unmerged_weights(system.model._merged, on), t)
     return np.moveaxis(np.array([np.broadcast_to(v, z.shape[:-1]) for v in values], float), 0, -1)
-
-
-def _interpolated(
-    system: System, measure: Measure, orbit: Trajectory, p: list[float]
-) -> Iterator[Trajectory]:
-    """Steps that together cover the orbit, with the quantities in place of the states."""
-    sizes = None
-    for cuts in range(MOST_CUTS + 1):
-        values = _values(system, measure, AT_PLACES @ orbit.states, p, weights_along(system, orbit))
-        sizes = np.abs(values).max(axis=(0, 1)) + TINY if sizes is None else sizes
-        is_rough = (np.abs(TO_HIGHEST @ values) > ROUGH * sizes).any(axis=(1, 2))
-        if (
-            cuts == MOST_CUTS or is_rough.sum() > MOST_STEPS
-        ):  # it jumps there, and must not overshoot
-            values[is_rough], is_rough = (MEAN @ values[is_rough])[:, None], is_rough & False
-        # Each step stands alone, as after a jump.
-        steps = replace(orbit, dense=TO_POWERS @ values, jumps=np.ones(len(orbit)), size=len(sizes))
-        if not is_rough.all():
-            yield steps[np.flatnonzero(~is_rough)]
-        if not is_rough.any():
-            return
-        orbit = orbit[np.flatnonzero(is_rough)].refined()
-
-
-def _statistic(kind: str, parts: list[Trajectory], column: int) -> float:
-    if kind == "mean":
-        areas = sum(part.length @ part.dense[:, :, column] @ (1 / (POWERS + 1)) for part in parts)
-        return float(areas / sum(part.length.sum() for part in parts))
-    extremes = [part.extent[kind == "max"][column] for part in parts]
-    return float(np.max(extremes) if kind == "max" else np.min(extremes))

@@ -8,11 +8,13 @@ from contfil.results.curves import Curves
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Optimum
 from contfil.results.orbit import Orbit
+from contfil.results.policy import Policy
 from contfil.results.portrait import Portrait
 from contfil.results.sweep import Sweep
 from contfil.storage import jumps
 from contfil.storage.files import (
     FIRST_FORMAT,
+    HORIZON_FORMAT,
     LIBRARY_VERSIONS,
     REQUEST,
     FilePath,
@@ -49,7 +51,8 @@ def write(
         return
     with atomic(path, make_way) as draft, built_in_memory(draft, LIBRARY_VERSIONS) as file:
         has_jumps = isinstance(result, Orbit) and result.jumps
-        write_header(file, result._kind, jumps.SINCE_FORMAT if has_jumps else FIRST_FORMAT)
+        version = jumps.SINCE_FORMAT if has_jumps else FIRST_FORMAT
+        write_header(file, result._kind, HORIZON_FORMAT if isinstance(result, Policy) else version)
         if request:
             file.attrs[REQUEST] = stored(request)
         if isinstance(result, Orbit):
@@ -66,6 +69,8 @@ def read(path: FilePath) -> Result:
             return read_sweep(file)
         if kind == "orbit":
             return jumps.read_orbit(file, read_version(file))
+        if kind == "optimum" and "horizon" in file.attrs:
+            return read_record(file, Policy)
         if kind not in _CLASSES:
             raise InputError(f"{path}: this contfil knows no result '{kind}'. Upgrade contfil.")
         return read_record(file, _CLASSES[kind])

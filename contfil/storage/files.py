@@ -17,7 +17,8 @@ from contfil.storage.records import plain, stored
 FORMAT = "contfil"
 # The last is raised only when an older reader would misread a file; new fields do not need it.
 # A file states the lowest format that holds it, so that as many readers as possible open it.
-FIRST_FORMAT, FORMAT_VERSION = 1, 2
+FIRST_FORMAT, FORMAT_VERSION = 1, 3
+HORIZON_FORMAT = 3  # of a result over a horizon, and of a sweep with returns or a carry
 # The layout of HDF5 1.10 has checksums on its metadata, and small groups and chunk indices.
 LIBRARY_VERSIONS = ("v110", "v110")
 # What h5py and the decoding raise on a file whose content is not what its header promises.

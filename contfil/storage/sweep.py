@@ -24,7 +24,6 @@ from contfil.results.sweep import (
     SCANNED_POINTS,
     Sweep,
     block_points,
-    quantity_of,
 )
 from contfil.storage.checksums import DATASET, NUMBERS, Checksums
 from contfil.storage.files import DAMAGE, FilePath, opened, read_kind, write_error
@@ -32,11 +31,11 @@ from contfil.storage.locks import InUseError, no_writer
 from contfil.storage.records import plain, read_record
 from contfil.storage.sweep_layout import (
     RECORD,
-    axis_labels,
     closed,
     created,
     datasets,
     disk_errors,
+    labels_in,
     open_to_write,
 )
 
@@ -132,7 +131,7 @@ def write_sweep(sweep: Sweep, path: FilePath) -> None:
     with created(sweep, path, sweep.columns) as file:
         stored = datasets(file)
         for name, column in sweep.columns.items():
-            for box in boxes(sweep.shape, SCANNED_POINTS):
+            for box in boxes(sweep.shape, SCANNED_POINTS // (sweep.returns or 1)):
                 stored[name][box] = column[box]
 
 
@@ -155,7 +154,7 @@ def read_sweep(file: h5py.File) -> Sweep:
 
 def _unread(file: h5py.File) -> Sweep:
     """The sweep, with the open file's datasets as its columns."""
-    labels = axis_labels(plain(file[RECORD].attrs["axes"]))
+    labels = labels_in(file, plain(file[RECORD].attrs["axes"]))
     axes = {name: file[label][()] for name, label in labels.items()}
     return read_record(file[RECORD], Sweep, axes=axes, columns=datasets(file))
 
@@ -210,8 +209,8 @@ def _difference(file: h5py.File, sweep: Sweep) -> str:
             f"differ. The file can still be read, and contfil {version} can resume it"
         )
     return (
-        "its equations, values, measures, bounds, grid, start, tolerance or stepper are not the "
-        "same, or it had more steps or time"
+        "its equations, values, measures, bounds, grid, start, tolerance, stepper, horizon, "
+        "returns or carry are not the same, or it had more steps or time"
     )
 
 
@@ -225,5 +224,5 @@ def _copy_points(
         left_out = np.isin(old["reason"][box], but_reasons)
         for name in new.keys() - {NUMBERS}:
             values = old[name][box]
-            values[left_out] = quantity_of(name).blank
+            values[left_out] = new[name].fillvalue
             new[name][box] = values

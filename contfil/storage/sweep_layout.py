@@ -12,9 +12,24 @@ import h5py
 import numpy as np
 
 from contfil.results.grid import box_shape
-from contfil.results.sweep import CODES, QUANTITIES, Sweep, block_points, point_bytes, quantity_of
+from contfil.results.sweep import (
+    CODES,
+    DONE,
+    QUANTITIES,
+    Quantity,
+    Sweep,
+    block_points,
+    own_quantities,
+)
 from contfil.storage.checksums import Checksums
-from contfil.storage.files import FilePath, atomic, built_in_memory, write_header
+from contfil.storage.files import (
+    FIRST_FORMAT,
+    HORIZON_FORMAT,
+    FilePath,
+    atomic,
+    built_in_memory,
+    write_header,
+)
 from contfil.storage.locks import open_hdf5
 from contfil.storage.records import plain, stored, write_record
 
@@ -22,7 +37,7 @@ from contfil.storage.records import plain, stored, write_record
 LAYOUT = ("v108", "v108")
 RECORD = "job"  # the group with all that is no array, out of xarray's way
 MEASURES = "measures"  # its attribute that names the further columns
-STATE_AXIS, SWITCH_AXIS = "state", "switch"
+STATE_AXIS, SWITCH_AXIS, RETURN_AXIS = "state", "switch", "return"
 # Bounds on HDF5's own bytes for each axis of a column: in its header and the first nodes of its
 # index, and for each chunk in an index that is half full.
 COLUMN_OVERHEAD, CHUNK_OVERHEAD = 8192, 64
@@ -39,8 +54,10 @@ def created(sweep: Sweep, path: FilePath, names: Collection[str]) -> Iterator[h5
         with disk_errors(), closed(open_to_write(draft)) as file:
             own_labels = _measure_labels(file)
             for name in names:
-                last = STATE_AXIS if quantity_of(name).by_state else _switch_axis(sweep)
-                _blank_column(file, sweep, name, own_labels.get(name, name), [*labels, last])
+                quantity = sweep._quantity(name)
+                last = STATE_AXIS if quantity.by_state else _switch_axis(sweep)
+                axes = [*labels, *[RETURN_AXIS] * quantity.by_return, last]
+                _blank_column(file, sweep, name, own_labels.get(name, name), axes)
             yield file
             Checksums.create(file[RECORD], datasets(file))
             file.flush()
@@ -72,24 +89,31 @@ def disk_errors() -> Iterator[None]:
 
 
 def datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
-    own = {name: file[name] for name in QUANTITIES if name != "lyapunov" or name in file}
+    own = {name: file[name] for name in _quantities(file) if name != "lyapunov" or name in file}
     return own | {name: file[label] for name, label in _measure_labels(file).items()}
+
+
+def _quantities(file: h5py.File) -> dict[str, Quantity]:
+    record = file[RECORD].attrs
+    remembers = "carry" in record and "hysteresis" in file[RECORD]["model"].attrs
+    return own_quantities("horizon" in record, "returns" in record, remembers)
 
 
 def _measure_labels(file: h5py.File) -> dict[str, str]:
     """A sweep without measures lists none."""
     record = file[RECORD].attrs
     measures = plain(record[MEASURES]) if MEASURES in record else ()
-    labels = axis_labels([*plain(record["axes"]), *measures])
+    labels = labels_in(file, [*plain(record["axes"]), *measures])
     return {name: labels[name] for name in measures}
 
 
-def axis_labels(names: Iterable[str]) -> dict[str, str]:
+def labels_in(file: h5py.File, names: Iterable[str]) -> dict[str, str]:
     """Each one's dataset. A parameter may be called 'period', so a taken name gains an '_'."""
     labels: dict[str, str] = {}
+    taken = {*QUANTITIES, *(own := _quantities(file)), *[RETURN_AXIS] * ("returns" in own)}
     for name in names:
         label = name.replace("/", "_")
-        while label in {*QUANTITIES, RECORD, STATE_AXIS, *labels.values(), "", "."}:
+        while label in {*taken, RECORD, STATE_AXIS, *labels.values(), "", "."}:
             label += "_"
         labels[name] = label
     return labels
@@ -104,15 +128,18 @@ def _switch_axis(sweep: Sweep) -> str:
 
 def _write_job(file: h5py.File, sweep: Sweep, columns: Iterable[str]) -> list[str]:
     """Write all but the columns, and return the labels of the axes."""
-    write_header(file, sweep._kind)
+    is_plain = not (sweep.horizon or sweep.returns or sweep.carry)
+    write_header(file, sweep._kind, FIRST_FORMAT if is_plain else HORIZON_FORMAT)
     write_record(file.create_group(RECORD), sweep, skip=("axes", "columns", "problems"))
     file[RECORD].attrs["axes"] = stored(list(sweep.axes))
-    if measures := [name for name in columns if name not in QUANTITIES]:
+    if measures := [name for name in columns if name not in sweep._quantities]:
         file[RECORD].attrs[MEASURES] = stored(measures)
-    labels = axis_labels(sweep.axes)
+    labels = labels_in(file, sweep.axes)
     for name, label in labels.items():
         axis = sweep.axes[name]
         file.create_dataset(label, data=axis, chunks=axis.shape, fletcher32=True).make_scale(label)
+    if sweep.returns:
+        file.create_dataset(RETURN_AXIS, data=np.arange(sweep.returns)).make_scale(RETURN_AXIS)
     named = {STATE_AXIS: sweep.model.states}
     if len(sweep.model.switches) > 1:
         named[_switch_axis(sweep)] = sweep.model.switches
@@ -124,11 +151,7 @@ def _write_job(file: h5py.File, sweep: Sweep, columns: Iterable[str]) -> list[st
 def _most_bytes(sweep: Sweep, names: Collection[str]) -> int:
     sides = box_shape(sweep.shape, block_points(sweep.shape))
     chunks = math.prod(-(-length // side) for length, side in zip(sweep.shape, sides, strict=True))
-    values = (
-        chunks
-        * math.prod(sides)
-        * point_bytes(names, len(sweep.model.states), len(sweep.model.switches), sweep.model.resets)
-    )
+    values = chunks * math.prod(sides) * sweep._layout.bytes(map(sweep._quantity, names))
     return values + len(names) * (len(sides) + 1) * (COLUMN_OVERHEAD + chunks * CHUNK_OVERHEAD)
 
 
@@ -146,7 +169,7 @@ def _reserve(draft: Path, more: int) -> None:
 
 
 def _blank_column(file: h5py.File, sweep: Sweep, name: str, label: str, axes: list[str]) -> None:
-    quantity, shape = quantity_of(name), sweep._column_shape(name)
+    quantity, shape = sweep._quantity(name), sweep._column_shape(name)
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     dataset = file.create_dataset(
@@ -160,7 +183,8 @@ def _blank_column(file: h5py.File, sweep: Sweep, name: str, label: str, axes: li
     )
     dataset.attrs["long_name"] = sweep.model.measures.get(name, quantity.meaning)
     if name in CODES:  # as the CF conventions name codes
-        dataset.attrs["flag_values"] = np.arange(len(CODES[name]), dtype=quantity.dtype)
-        dataset.attrs["flag_meanings"] = " ".join(code or "none" for code in CODES[name])
+        codes = [code or "none" for code in CODES[name] if code != DONE or sweep.horizon]
+        dataset.attrs["flag_values"] = np.arange(len(codes), dtype=quantity.dtype)
+        dataset.attrs["flag_meanings"] = " ".join(codes)
     for dimension, axis in zip(dataset.dims, axes, strict=False):
         dimension.attach_scale(file[axis])

@@ -1,4 +1,6 @@
-"""Measures that read the time. An attractor has no date, but only a phase of the forcing."""
+"""Which measures have a meaning: an attractor has no date, and one orbit has no period."""
+
+from collections.abc import Collection
 
 import numpy as np
 
@@ -7,31 +9,53 @@ from contfil.flow.scatter import scatter
 from contfil.flow.system import System
 from contfil.model.forcing import PERIOD_TOLERANCE
 from contfil.model.measures import Measure
+from contfil.model.model import Model
 
 POINTS = 64
 # In periods. A measure such as mean(x*heav(t - 500)) changes only once.
 SHIFTS = (1, 10**3, 10**6)
 
 
-def dated_measures(systems: list[System]) -> list[str]:
+def dated_measures(systems: list[System]) -> dict[str, str]:
     """Refuse a measure that would depend on when the attractor is looked at.
 
-    The auxiliary quantities of an .ode file were not asked for, so those are only returned.
+    Those that the model's file only offers are returned instead, each with a note.
     """
-    model = systems[0].model
-    dated = [
-        name
-        for name, measure in model._measures.items()
-        if measure.may_read_time and not all(_repeats(system, measure) for system in systems)
-    ]
+    model, notes = systems[0].model, {}
     why = "does not repeat with the forcing" if systems[0].forced else "has no meaning there"
-    for name in dated:
-        if name not in model._series:
+    for name, measure in model._measures.items():
+        if measure.dated:
+            cause = f"takes {measure.dated[0]}(...), which needs an orbit with a start and an end"
+            if name not in model._offered:
+                raise InputError(
+                    f"the measure '{name}' {cause}. Use it in simulate, or in sweep or optimize "
+                    "with --horizon (horizon= in Python)."
+                )
+            notes[name] = f"'{name}' {cause}, so it is no measure here."
+        elif measure.may_read_time and not all(_repeats(system, measure) for system in systems):
+            is_outcome = name in model._offered and "integral" in measure.statistics
+            if name not in model._series and not is_outcome:
+                raise InputError(
+                    f"the measure '{name}' runs over an attractor, and its use of the time t "
+                    f"{why}. For the length of a cycle, write period."
+                )
+            notes[name] = f"'{name}' changes with the time t, so it is no measure here."
+    return notes
+
+
+def over_horizon(model: Model, asked: Collection[str]) -> tuple[Model, list[str]]:
+    """The model without the measures that need an attractor, and notes. None may be `asked` for."""
+    unfit = [name for name, measure in model._measures.items() if measure.needs_attractor]
+    for name in unfit:
+        if name in asked:
             raise InputError(
-                f"the measure '{name}' runs over an attractor, and its use of the time t {why}. "
-                "For the length of a cycle, write period."
+                f"the measure '{name}' uses period, which needs an attractor, but here it runs "
+                "over one orbit up to a horizon. For the length of that orbit, write a number."
             )
-    return dated
+        model = model._without_measure(name)
+    return model, [
+        f"'{name}' uses the period of a cycle, so it is no measure here." for name in unfit
+    ]
 
 
 def _repeats(system: System, measure: Measure) -> bool:

@@ -119,4 +119,6 @@ def jump_changes(system: System) -> np.ndarray:
 
 def check_repeats(system: System) -> None:
     if drift := system.model._equations.drift:
-        raise InputError(f"{drift} As it stands, the model can only be simulated.")
+        raise InputError(
+            f"{drift} As it stands, the model can only be simulated, or given a horizon."
+        )

@@ -80,10 +80,23 @@ class Simplification:
             self._change(lambda model: model._with_equations(equations))
 
     def read_measures(self) -> None:
-        for name in measures.dated_measures(self.systems):
-            self.messages.note(f"'{name}' changes with the time t, so it is no measure here.")
+        for name, note in measures.dated_measures(self.systems).items():
+            self.messages.note(note)
             for system in self.systems:
                 system.model = system.model._without_measure(name)
+
+    def read_time(self, has_horizon: bool) -> None:
+        """An attractor needs a time that repeats. Up to a horizon, any use of it will do."""
+        if not has_horizon:
+            self.drop_idle_forcing()
+            resets.check_repeats(self.system)
+            self.read_measures()
+            return
+        for system in self.systems:
+            asked = system.model.measures.keys() - system.model._offered
+            system.model, notes = measures.over_horizon(system.model, asked)
+        for note in notes:
+            self.messages.note(note)
 
     def grow_guessed_bounds(self) -> None:
         if self.system.model._guessed and (bounds := grown_bounds(self.system)):

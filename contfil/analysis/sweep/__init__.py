@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from contfil.analysis.describe import describe, note_method
 from contfil.analysis.prepare import prepare_grid
 from contfil.analysis.sweep import job as jobs
-from contfil.analysis.sweep.blocks import Block, find_devices
+from contfil.analysis.sweep import request
+from contfil.analysis.sweep.blocks import Block, Work, find_devices
+from contfil.analysis.sweep.carrying import waves
 from contfil.analysis.sweep.cluster import connect, run_on_cluster
 from contfil.analysis.sweep.identity import number_attractors
 from contfil.analysis.sweep.local import run_locally
@@ -28,7 +31,18 @@ from contfil.model.arguments import by_name, labelled
 from contfil.model.model import Model, check_model, declared_name
 from contfil.results.base import Array
 from contfil.results.grid import Box, boxes
-from contfil.results.sweep import BLANK, STEPS, TOLERANCE, Store, Sweep, block_points, point_bytes
+from contfil.results.sweep import (
+    BLANK,
+    CARRY_AXIS,
+    MEASURE,
+    STEPS,
+    TOLERANCE,
+    PointLayout,
+    Store,
+    Sweep,
+    block_points,
+    own_quantities,
+)
 from contfil.search.messages import Messages
 
 __all__ = ["sweep"]
@@ -43,6 +57,10 @@ def sweep(
     path: str | PathLike[str] | None = None,
     overwrite: bool = False,
     lyapunov: bool = False,
+    returns: int | None = None,
+    section: Mapping[str, float] | None = None,
+    carry: str | None = None,
+    horizon: float | None = None,
     steps: int = STEPS,
     tolerance: float = TOLERANCE,
     stepper: str = "auto",
@@ -69,6 +87,16 @@ def sweep(
         Start afresh. Without it, a file of another job is refused.
     lyapunov
         Also compute the largest Lyapunov exponent.
+    returns
+        Keep so many returns to a section at each point, in the columns 'returns' and 'order'.
+    section
+        {state: value}, where that state rises through the value, or {'t': period}. By default
+        once a forcing period, or with resets before each jump, or else the first state's peaks.
+    carry
+        'up', 'down' or 'both': along the first axis, each orbit starts where the one before ended.
+        'both' adds a last axis 'carry', which is -1 for down and 1 for up.
+    horizon
+        Stop each orbit at this time, and take the measures over it in place of an attractor.
     tolerance
         Of one step.
     stepper
@@ -91,26 +119,32 @@ def sweep(
     lyapunov, overwrite = check_flag(lyapunov, "lyapunov"), check_flag(overwrite, "overwrite")
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of two numbers, not {progress!r}.")
-    model, left_out = with_free_names(model, vary)
-    names = jobs.column_names(model, lyapunov)
-    check_room(
-        shape,
-        point_bytes(names, len(model.states), len(model.switches), model._equations.resets),
-        path,
+    horizon = request.check_horizon(
+        horizon, until=until, lyapunov=lyapunov, returns=returns, carry=carry
     )
+    returns, section = request.check_returns(model, returns, section)
+    carry, ways = request.check_carry(model, carry, vary), {}
+    if carry == "both":
+        shape, ways = (*shape, 2), {CARRY_AXIS: np.array([-1.0, 1.0])}
+    remembers = bool(carry) and any(switch.hysteresis for switch in model._equations.switches)
+    columns = own_quantities(horizon is not None, bool(returns), remembers)
+    model, left_out = with_free_names(model, vary, columns)
+    columns = {name: each for name, each in columns.items() if lyapunov or name != "lyapunov"}
+    layout = PointLayout(len(model.states), len(model.switches), model._equations.resets, returns)
+    size = layout.bytes([*columns.values(), *[MEASURE] * len(model.measures)])
+    check_room(shape, size, path, returns)
     parameters = {name: value for name, value in model.parameters.items() if name not in vary}
     axes = jobs.make_axes(vary)
     jobs.warn_of_lists(vary)
     start = fixed_start(model, axes, start)
     with double_precision():
-        system, messages = prepare_grid(model, axes, stepper)
+        system, messages = prepare_grid(model, axes, stepper, horizon is not None)
         note_method(system, messages)
-    names = jobs.column_names(system.model, lyapunov)  # without those that read the time
     for note in (*left_out, *jobs.notes_on_counts(vary)):
         messages.note(note)
     job = jobs.Job(
         system.model._equations,
-        axes,
+        axes | ways,
         start | parameters,
         model.bounds,
         jobs.check_until(until),
@@ -119,10 +153,14 @@ def sweep(
         lyapunov,
         describe(system).populations,
         system.stepping.stepper,
-        Measures.of(system.model),
+        Measures.of(system.model, horizon is not None),
         model._start_rule,
+        horizon,
+        returns,
+        section,
+        carry,
     )
-    blank = _blank_sweep(system, messages, job, start)
+    blank, names = _blank_sweep(system, messages, job, start), [*columns, *system.model.measures]
     with connect(scheduler) as client:
         if client is None:
             run = partial(run_locally, job, devices=find_devices(device))
@@ -130,9 +168,15 @@ def sweep(
             run = partial(run_on_cluster, job, client=client, device=device)
         with open_store(blank, names, path, overwrite, partial(_extends, job)) as store:
             with suppress(KeyboardInterrupt):  # the result says how far it got
-                _fill(store, shape, run, progress or (lambda done, total: None))
-            number_attractors(blank, store, job.equations)
-            return store.result()
+                _fill(job, store, shape, run, progress or (lambda done, total: None))
+            if horizon is None:
+                number_attractors(blank, store, job.equations)
+            result = store.result()
+    if sum(result.counts.values()) == math.prod(shape) and (why := request.missed_section(result)):
+        if path is not None:  # it holds no returns, and would be in the way of a better section
+            Path(path).unlink()
+        raise InputError(why)
+    return result
 
 
 def _blank_sweep(
@@ -150,11 +194,17 @@ def _blank_sweep(
             job=job.digest(),
             levels=lone_level(system, levels),
             fixed_levels=levels,
+            horizon=job.horizon,
+            returns=job.returns or None,
+            section=job.section,
+            carry=job.carry or None,
         )
 
 
 def _extends(job: jobs.Job, earlier: Sweep) -> bool:
     """Whether `job` is that of an earlier sweep, with limits that are no lower."""
+    if job.carry:  # a point that is computed again would change those after it
+        return False
     steps, until = int(earlier.tolerances["steps"]), earlier.until
     if job.steps < steps or (job.until or math.inf) < (until or math.inf):
         return False
@@ -162,21 +212,22 @@ def _extends(job: jobs.Job, earlier: Sweep) -> bool:
 
 
 def _fill(
+    job: jobs.Job,
     store: Store,
     shape: tuple[int, ...],
-    run: Callable[[Iterator[Box]], Generator[Block, None, None]],
+    run: Callable[[Iterator[Work]], Generator[Block, None, None]],
     progress: Callable[[int, int], None],
 ) -> None:
     """Compute the points that the store lacks."""
     total = done = math.prod(shape)
-    lacking: list[Box] = []
+    lacking: list[Work] = []
     for block in boxes(shape, block_points(shape)):
         blank = store.columns["kind"][block] == BLANK
         done -= int(blank.sum())
         lacking += [block] if blank.all() else _runs(block, blank)
     progress(done, total)
-    if lacking:
-        with closing(run(iter(lacking))) as blocks:
+    for wave in filter(None, waves(job, store, shape) if job.carry else [lacking]):
+        with closing(run(iter(wave))) as blocks:
             for box, values in blocks:
                 store.write(box, values)
                 done += values["kind"].size

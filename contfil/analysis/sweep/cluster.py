@@ -9,10 +9,9 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from contfil.analysis.sweep.blocks import Block, compute, find_devices
+from contfil.analysis.sweep.blocks import Block, Work, compute, find_devices
 from contfil.analysis.sweep.job import Job
 from contfil.errors import InputError
-from contfil.results.grid import Box
 
 CONNECT_SECONDS = 10
 TASKS_PER_THREAD = 3  # in flight: enough that no worker waits, few enough to bound the memory
@@ -46,7 +45,7 @@ def connect(scheduler: Any) -> AbstractContextManager[Any]:
 
 
 def run_on_cluster(
-    job: Job, boxes: Iterator[Box], client: Any, device: str | None
+    job: Job, boxes: Iterator[Work], client: Any, device: str | None
 ) -> Generator[Block, None, None]:
     """Dask runs the tasks of a lost worker again, and a block is the same wherever it is made."""
     import cloudpickle
@@ -88,7 +87,7 @@ def _announce_wait(address: str) -> None:
     )
 
 
-def sweep_blocks(pickled: bytes, device: str | None, boxes: list[Box]) -> list[Block]:
+def sweep_blocks(pickled: bytes, device: str | None, boxes: list[Work]) -> list[Block]:
     """The task that a worker runs."""
     return list(compute(_unpickled(pickled), find_devices(device)[0], boxes))
 

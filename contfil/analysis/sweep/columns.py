@@ -8,7 +8,7 @@ import numpy as np
 from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.results.modes import Spelling
-from contfil.results.sweep import CODES, IMPULSIVE, KINDS, LONG_WORD, WORD_SEGMENTS, column_dtype
+from contfil.results.sweep import CODES, IMPULSIVE, KINDS, LONG_WORD, WORD_SEGMENTS, word_dtype
 
 # The kind and the reason of each end. A rest and a cycle are told apart further by their modes.
 VERDICTS = {
@@ -48,9 +48,7 @@ def to_columns(outcome: Any, spelling: Spelling) -> dict[str, Array]:
         shares = shares[: spelling.switches] if spelling.switches else 0 * shares[:1]
         return shares.T if len(shares) > 1 else shares[0]
 
-    kind, reason = np.zeros((2, len(end)), np.int8)
-    for verdict, (name, why) in VERDICTS.items():
-        kind[end == verdict], reason[end == verdict] = KINDS.index(name), CODES["reason"].index(why)
+    kind, reason = kinds_of(end)
     kind[rests & (mode == 0).any(axis=0)] = KINDS.index("pseudo-equilibrium")
     kind[cycle & (switches > 0)] = KINDS.index("crossing-cycle")
     kind[cycle & (sliding > 0).any(axis=0)] = KINDS.index("sliding-cycle")
@@ -75,12 +73,20 @@ def to_columns(outcome: Any, spelling: Spelling) -> dict[str, Array]:
     }
 
 
+def kinds_of(end: Array) -> tuple[Array, Array]:
+    """The codes of the kind and of the reason for each verdict."""
+    kind, reason = np.zeros((2, len(end)), np.int8)
+    for verdict, (name, why) in VERDICTS.items():
+        kind[end == verdict], reason[end == verdict] = KINDS.index(name), CODES["reason"].index(why)
+    return kind, reason
+
+
 def _words(letters: Array, endings: Array, switches: Array, spelling: Spelling) -> Array:
     """From the codes of a `Word`. Neighbours mostly agree, so each run is spelled once."""
     has_word = ~np.isnan(switches)
     codes = np.vstack([np.clip(switches, 1, WORD_SEGMENTS + 1), endings, letters]).T[has_word]
     begins = np.diff(codes, axis=0, prepend=-1).any(axis=1)
-    words = np.zeros(len(switches), column_dtype("word", spelling.switches, spelling.resets))
+    words = np.zeros(len(switches), word_dtype(spelling.switches, spelling.resets))
     spelled = [
         _spell(spelling, len(endings), *code) for code in codes[begins].astype(np.int64).tolist()
     ]
@@ -101,4 +107,4 @@ def _spell(spelling: Spelling, bits: int, segments: int, *codes: int) -> str:
     if bits and 2**bits - 1 in jumps:
         return LONG_WORD
     word = spelling.cycle(modes, [jumps[-1], *jumps[:-1]])  # each starts the next segment
-    return word if len(word.encode()) <= column_dtype("word", *spelling[:2]).itemsize else LONG_WORD
+    return word if len(word.encode()) <= word_dtype(*spelling[:2]).itemsize else LONG_WORD

@@ -32,7 +32,7 @@ class Points(NamedTuple):
 
 
 def number_attractors(sweep: Sweep, store: Store, equations: Equations) -> None:
-    is_state = [name in sweep.model.states for name in sweep.axes]
+    is_state = [name not in sweep.model.parameters for name in sweep.axes]  # or the way of a carry
     order = np.argsort(is_state, kind="stable")
     split = is_state.count(False)
     shape = [sweep.shape[axis] for axis in order]

@@ -12,15 +12,16 @@ import numpy as np
 from contfil.analysis.sweep.measures import Measures
 from contfil.analysis.sweep.program import program_text
 from contfil.errors import InputError, suggest
+from contfil.flow.batch.field import forcing_period
 from contfil.flow.batch.orbits import Settings, start_names, unpack_starts
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.model.equations import Equations
 from contfil.model.model import Model, check_number, check_range
+from contfil.model.runtime import processor, running_on
 from contfil.model.start_rule import StartRule
 from contfil.results.base import Array
 from contfil.results.grid import Box, extent
-from contfil.results.sweep import QUANTITIES
 from contfil.version import __version__
 
 # Below the first, rounding hides whether an orbit has settled. Above the second, a return counts
@@ -44,21 +45,38 @@ class Job:
     stepper: Stepper = EXPLICIT
     measures: Measures = field(default_factory=Measures)
     start_rule: StartRule | None = None
+    horizon: float | None = None
+    returns: int = 0
+    section: dict[str, float] = field(default_factory=dict)
+    carry: str = ""
 
     def rows(self, box: Box) -> Array:
         """The time and then the `start_names` of each orbit. Hysteresis starts off by default."""
         parts = [axis[part] for axis, part in zip(self.axes.values(), box, strict=True)]
         grid = dict(zip(self.axes, np.meshgrid(*parts, indexing="ij", sparse=True), strict=True))
+        return self.rows_at(grid, extent(box))
+
+    def rows_at(self, values: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
+        """The same for any `values` of the axes."""
         names = start_names(self.equations)
-        rows = np.zeros((*extent(box), 1 + len(names)))
+        rows = np.zeros((*shape, 1 + len(names)))
         for column, name in enumerate(names, start=1):
-            rows[..., column] = grid[name] if name in grid else self.fixed.get(name, 0.0)
+            rows[..., column] = values[name] if name in values else self.fixed.get(name, 0.0)
         rows = rows.reshape(-1, 1 + len(names))
         if self.start_rule is not None:
             starts = unpack_starts(self.equations, rows.T.copy())
-            for column, values in enumerate(self.start_rule.on_arrays([*starts.x], [*starts.p]), 1):
-                rows[:, column] = values
+            for column, own in enumerate(self.start_rule.on_arrays([*starts.x], [*starts.p]), 1):
+                rows[:, column] = own
         return rows
+
+    def periods(self, rows: Array) -> Array:
+        """Of the forcing, or zeros."""
+        if self.equations.period is None:
+            return np.zeros(len(rows))
+        with running_on(processor()):
+            return np.asarray(
+                forcing_period(self.equations, unpack_starts(self.equations, rows.T).p)
+            )
 
     def digest(self) -> str:
         """The same for two jobs only where they give the same result."""
@@ -71,6 +89,8 @@ class Job:
             digest.update(self.measures.definition().encode())
         if self.start_rule is not None:
             digest.update(repr(self.start_rule.programs).encode())
+        if any(asked := (self.horizon, self.returns, self.section, self.carry)):
+            digest.update(repr(asked).encode())
         for axis in self.axes.values():
             digest.update(axis.tobytes())
         return digest.hexdigest()
@@ -88,10 +108,6 @@ def settings(
     numbers: Any = np.array([tolerance, until or LONGEST_TIME, steps], float)
     keep_sign = np.array([[name in populations] for name in bounds])
     return Settings._make([high - low, (high + low) / 2, keep_sign, *numbers, np.bool_(settles)])
-
-
-def column_names(model: Model, lyapunov: bool) -> list[str]:
-    return [*(name for name in QUANTITIES if lyapunov or name != "lyapunov"), *model.measures]
 
 
 def grid_shape(model: Model, vary: Any) -> tuple[int, ...]:

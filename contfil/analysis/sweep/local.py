@@ -8,21 +8,22 @@ from queue import Empty, Full, Queue
 from threading import Event, Lock
 from typing import Any
 
-from contfil.analysis.sweep.blocks import Block, compute
+from contfil.analysis.sweep.blocks import Block, Work, compute
 from contfil.analysis.sweep.job import Job
-from contfil.results.grid import Box
 
 POLL_SECONDS = 0.1  # a wait without a limit cannot be interrupted on Windows
 
 
-def run_locally(job: Job, boxes: Iterator[Box], devices: list[Any]) -> Generator[Block, None, None]:
+def run_locally(
+    job: Job, boxes: Iterator[Work], devices: list[Any]
+) -> Generator[Block, None, None]:
     """Each thread drives one device, or one core, and takes a box whenever it has room."""
     if devices[0].platform == "cpu":
         devices = [devices[i % len(devices)] for i in range(max(_cores(), len(devices)))]
     ready: Queue[Block | Exception | None] = Queue(2 * len(devices))
     stopped, taking = Event(), Lock()
 
-    def next_box() -> Box | None:
+    def next_box() -> Work | None:
         with taking:
             return next(boxes, None)
 

@@ -5,7 +5,6 @@ from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from hashlib import sha256
-from itertools import islice
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from contfil.errors import InputError
 from contfil.flow.batch.measuring import Quantities
 from contfil.model.equations import Scalar, Scalars
 from contfil.model.measures import Measure
-from contfil.model.merging import Duplicate, unmerged_weights
+from contfil.model.merging import Duplicate, merged_event, unmerged_weights
 from contfil.model.model import Model
+from contfil.model.statistics import on_attractor
 from contfil.results.base import Array
-from contfil.results.sweep import QUANTITIES
+from contfil.results.sweep import QUANTITIES, Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,39 +26,44 @@ class Measures:
     quantities: Quantities | None = None  # of them all, in that order
 
     @classmethod
-    def of(cls, model: Model) -> "Measures":
+    def of(cls, model: Model, over_horizon: bool = False) -> "Measures":
         measures, equations = tuple(model._measures.values()), model._equations
         statistics = tuple(kind for measure in measures for kind in measure.statistics)
-        if not statistics:
-            return cls(model._measures)
+        if not statistics:  # the orbits of a horizon are followed even so
+            idle = Quantities("", ("final",), _nothing, (None,))
+            return cls(model._measures, idle if over_horizon else None)
         function = partial(_quantities, measures, model._merged)
+        events = tuple(merged_event(model._merged, e) for each in measures for e in each.events)
         text = program_text(function, equations, len(equations.own_switches))
-        quantities = Quantities(sha256(text.encode()).hexdigest(), statistics, function)
-        return cls(model._measures, quantities)
+        key = sha256((text + repr(events) * any(events)).encode()).hexdigest()
+        return cls(model._measures, Quantities(key, statistics, function, events))
 
     def definition(self) -> str:
         """The same only for measures that have the same names and values."""
         return repr(([(name, each.outer) for name, each in self.by_name.items()], self.quantities))
 
-    def values(self, period: Array, statistics: Array, p: Array) -> dict[str, Array]:
-        """The arguments have the points on their last axis."""
-        rows = iter(statistics)
-        return {
-            name: np.broadcast_to(
-                measure.value(period, list(islice(rows, len(measure.statistics))), list(p)),
-                period.shape,
-            )
-            for name, measure in self.by_name.items()
-        }
+    def values(self, period: Array | None, statistics: Array, p: Array) -> dict[str, Array]:
+        """The arguments have the points on their last axis. Over a horizon there is no period."""
+        rows, found = iter(statistics), {}
+        for name, measure in self.by_name.items():
+            own = [
+                next(rows) if period is None else on_attractor(kind, next(rows), period)
+                for kind in measure.statistics
+            ]
+            value = measure.value(np.nan if period is None else period, own, list(p))
+            found[name] = np.broadcast_to(value, p.shape[1:])
+        return found
 
 
-def with_free_names(model: Model, axes: Collection[str]) -> tuple[Model, list[str]]:
+def with_free_names(
+    model: Model, axes: Collection[str], columns: Mapping[str, Quantity] = QUANTITIES
+) -> tuple[Model, list[str]]:
     """Refuse a measure that has the name of a column, in the result or in its table.
 
     An auxiliary quantity of an .ode file was not asked for. It is left out, with a note.
     """
-    taken = {*QUANTITIES, *axes}
-    for name, quantity in QUANTITIES.items():
+    taken = {*columns, *axes}
+    for name, quantity in columns.items():
         parts = model.states * quantity.by_state + model.switches * quantity.by_switch
         taken |= {f"{part}_{name}" for part in parts}
     clashes = [name for name in model.measures if name in taken]
@@ -71,6 +76,10 @@ def with_free_names(model: Model, axes: Collection[str]) -> tuple[Model, list[st
         model = copy(model)
         model._measures = {name: m for name, m in model._measures.items() if name not in taken}
     return model, [f"The mean of '{name}' is left out: a column has that name." for name in clashes]
+
+
+def _nothing(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
+    return [0.0]
 
 
 def _quantities(

@@ -41,12 +41,13 @@ def with_measures(
         numbers = settings(job.bounds, job.tolerance, None, steps, populations=job.populations)
         task = Measuring(job.equations, job.measures.quantities, job.stepper)
         batches = ((ends, _courses(job, ends)[ends.on_attractor]) for ends in blocks)
-        measured = stream(task, numbers, device, batches, checkpoint)
+        found = stream(task, numbers, device, batches, checkpoint)
+        measured = ((ends, outcome.statistics) for ends, outcome in found)
     for ends, statistics in measured:
         chosen = ends.on_attractor
         p = unpack_starts(job.equations, job.rows(ends.box)[chosen].T).p
-        found = job.measures.values(ends.columns["period"][chosen], statistics, np.asarray(p))
-        for name, values in found.items():
+        columns = job.measures.values(ends.columns["period"][chosen], statistics, np.asarray(p))
+        for name, values in columns.items():
             ends.columns[name] = np.full(len(chosen), np.nan)
             ends.columns[name][chosen] = values
         yield ends
@@ -60,7 +61,9 @@ def with_exponents(
         return ~np.isnan(ends.columns["period"]) & (job.equations.period is None)
 
     numbers = settings(job.bounds, job.tolerance, None, LYAPUNOV_STEPS, populations=job.populations)
-    batches = ((ends, _starts(job, ends)[ends.on_attractor & ~neutral(ends)]) for ends in blocks)
+    batches = (
+        (ends, onward_starts(job, ends)[ends.on_attractor & ~neutral(ends)]) for ends in blocks
+    )
     task = Lyapunov(job.equations, job.stepper)
     for ends, exponents in stream(task, numbers, device, batches, checkpoint):
         ends.columns["lyapunov"] = np.where(neutral(ends), 0.0, np.nan)
@@ -68,7 +71,7 @@ def with_exponents(
         yield ends
 
 
-def _starts(job: Job, ends: Ends) -> Array:
+def onward_starts(job: Job, ends: Ends) -> Array:
     """Rows of the queue that go on from the ends."""
     rows = job.rows(ends.box)
     switches = zip(job.equations.switches, ends.outcome.mode, strict=True)
@@ -85,4 +88,4 @@ def _courses(job: Job, ends: Ends) -> Array:
     outcome, two_fold = ends.outcome, ends.outcome.end == Verdict.TWO_FOLD
     rests = two_fold | (outcome.end == Verdict.REST)
     course = Course(outcome.time - outcome.tally.since, rests, two_fold)
-    return np.column_stack([_starts(job, ends), *course, *outcome.mode])
+    return np.column_stack([onward_starts(job, ends), *course, *outcome.mode])

@@ -14,9 +14,10 @@ import numpy as np
 from contfil.errors import InputError
 from contfil.results.base import Array
 from contfil.results.grid import Box
-from contfil.results.sweep import Store, Sweep, quantity_of
+from contfil.results.sweep import Store, Sweep, block_points
 
 MOST_BYTES_IN_MEMORY = 2e9
+MOST_BYTES_IN_BLOCK = 2e8  # each core holds a few, and copies of them
 UNITS = ("B", "kB", "MB", "GB", "TB", "PB")
 
 
@@ -25,7 +26,7 @@ class MemoryStore:
         self._sweep = sweep
         self.columns = {
             name: np.full(
-                sweep._column_shape(name), quantity_of(name).blank, sweep._column_dtype(name)
+                sweep._column_shape(name), sweep._quantity(name).blank, sweep._column_dtype(name)
             )
             for name in names
         }
@@ -50,17 +51,27 @@ def open_store(
     return sweep._kept_in(path, names, overwrite, extends)
 
 
-def check_room(shape: tuple[int, ...], point_bytes: int, path: str | PathLike[str] | None) -> None:
+def check_room(
+    shape: tuple[int, ...], point_bytes: int, path: str | PathLike[str] | None, returns: int
+) -> None:
     points = math.prod(shape)
+    each, fewer = (
+        (f" with {Decimal(returns):,.15g} returns each", " or returns") if returns else ("", "")
+    )
     if path is None:
         room, where, fix = MOST_BYTES_IN_MEMORY, "is kept in memory", ", or give a `path`"
     else:
         room, where, fix = _room_on_disk(Path(path)), "is free on the disk", ", or another disk"
     if points * point_bytes > room:
         raise InputError(
-            f"the grid has {Decimal(points):,.15g} points and needs "
+            f"the grid has {Decimal(points):,.15g} points{each} and needs "
             f"{_size(points * point_bytes)}, but only {_size(room)} {where}. "
-            f"Choose fewer points{fix}."
+            f"Choose fewer points{fewer}{fix}."
+        )
+    if (block := min(points, block_points(shape)) * point_bytes) > MOST_BYTES_IN_BLOCK:
+        raise InputError(
+            f"one block of points{each} needs {_size(block)} of memory, and may have "
+            f"{_size(MOST_BYTES_IN_BLOCK)}. Choose fewer points{fewer}."
         )
 
 

@@ -14,7 +14,7 @@ from contfil.plots.optimum import change_lines, optimum_panels
 from contfil.plots.orbit import series_of
 from contfil.plots.phase import Projection, field_traces, portrait_traces
 from contfil.plots.portrait import content_range
-from contfil.plots.report.maps import curves_figure, sweep_figures
+from contfil.plots.report.maps import curves_figure, policy_figures, sweep_figures
 from contfil.plots.report.traces import Json, figure, plotly_traces
 from contfil.plots.style import THRESHOLD, Style, Trace
 from contfil.plots.thresholds import is_reached, styled_levels
@@ -23,6 +23,7 @@ from contfil.results.curves import Curves
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Optimum
 from contfil.results.orbit import Orbit
+from contfil.results.policy import Policy
 from contfil.results.portrait import Portrait
 from contfil.results.sweep import Sweep
 
@@ -47,7 +48,7 @@ def figures(result: Result) -> list[Json]:
         return [curves_figure(result)]
     if isinstance(result, Sweep):
         return sweep_figures(result)
-    return []
+    return policy_figures(result) if isinstance(result, Policy) else []
 
 
 def _projections(model: Description) -> list[Projection]:

@@ -1,10 +1,13 @@
-"""The report's maps of a plane: a bifurcation set, or a sweep."""
+"""The report's maps of a plane: a bifurcation set, a sweep, or a policy's objective."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from contfil.plots import sweep_plane
+from contfil.plots.canvas import padded_range
+from contfil.plots.diagram import band_trace
+from contfil.plots.optimum import INFEASIBLE
 from contfil.plots.plane import (
     attractors_text,
     cell_centres,
@@ -13,16 +16,20 @@ from contfil.plots.plane import (
     point_traces,
     regimes,
 )
+from contfil.plots.policy import infeasible_bands, policy_traces
 from contfil.plots.report.traces import Json, figure, legend_entry, plotly_traces, text
+from contfil.plots.returns import along_axis, return_traces, returns_plane, telling_state
 from contfil.plots.style import Trace
 from contfil.results.base import Array
 from contfil.results.curves import Curves
+from contfil.results.policy import Policy
 from contfil.results.sweep import QUANTITIES, Sweep
 
 # A finer grid is thinned to this many cells a side, which keeps each map under 1 MB.
 MOST_CELLS = 400
 MAPPED_STATES = 2
 DOT_SIZE = 2.5
+VALUES = {"colorscale": "Viridis", "hoverinfo": "x+y+z", "zhoverformat": ".6~g"}
 
 
 def curves_figure(curves: Curves) -> Json:
@@ -42,13 +49,13 @@ def sweep_figures(sweep: Sweep) -> list[Json]:
     names = sweep_plane.long_axes(sweep, {})[:2] or list(sweep.axes)[:1]
     plane = sweep_plane.cut(sweep, names, {})
     if len(names) == 1:
-        ends = [sweep.columns[end][plane.index] for end in ("low", "high")]
+        ends = [sweep.columns[end][plane.index] for end in _shown(sweep, "low", "high")]
         columns = {
             state: [end[:, index] for end in ends]
             for index, state in enumerate(sweep.model.states[:MAPPED_STATES])
         }
         columns |= {name: [sweep[name][plane.index]] for name in sweep_plane.measures_in(sweep)}
-        return [_graph(sweep, plane, *each) for each in columns.items()]
+        return [*_orbit_diagrams(sweep), *(_graph(sweep, plane, *each) for each in columns.items())]
     thinned = tuple(slice(None, None, -(-len(a) // MOST_CELLS)) for a in plane.axes.values())
     x, y = (axis[part] for axis, part in zip(plane.axes.values(), thinned, strict=True))
     styles, cells = sweep_plane.regimes(sweep, plane)
@@ -58,22 +65,51 @@ def sweep_figures(sweep: Sweep) -> list[Json]:
     if len(x) * len(y) < np.prod([len(sweep.axes[name]) for name in names]):
         remarks.append(f"thinned to {len(x)} × {len(y)} points")
     figures = [figure(traces, names, title=", ".join(["attractors", *remarks])) | {"wide": True}]
+    figures = figures if sweep.horizon is None else []
     for title, values in _quantities(sweep, plane).items():
         if np.isfinite(values).any():
-            look = {"colorscale": "Viridis", "hoverinfo": "x+y+z", "zhoverformat": ".6~g"}
-            figures.append(figure([_map(x, y, values[thinned].T) | look], names, title=title))
+            figures.append(figure([_map(x, y, values[thinned].T) | VALUES], names, title=title))
     return figures
+
+
+def policy_figures(policy: Policy) -> list[Json]:
+    if policy.value_map is None or policy.feasible_map is None:
+        return []
+    axes, traces = policy._map_axes(), plotly_traces(policy_traces(policy))
+    if len(axes) == 1:
+        heights = padded_range([policy.value_map], (0.0, 1.0))
+        bands = infeasible_bands(*axes.values(), policy.feasible_map)
+        traces += plotly_traces([band_trace(INFEASIBLE, band, heights) for band in bands])
+        return [figure(traces, [*axes, policy.objective])]
+    (x, y), values = axes.values(), np.where(policy.feasible_map, policy.value_map, np.nan)
+    title = f"{policy.objective}, where it is feasible"
+    return [figure([_map(x, y, values.T) | VALUES, *traces], list(axes), title=title)]
+
+
+def _shown(sweep: Sweep, *names: str) -> tuple[str, ...]:
+    """The columns that show the states. Over a horizon there is only one."""
+    return names if sweep.horizon is None else ("final",)
+
+
+def _orbit_diagrams(sweep: Sweep) -> list[Json]:
+    if not sweep.returns:
+        return []
+    plane = returns_plane(sweep, {})
+    state = telling_state(sweep.model, sweep.columns["returns"][plane.index])
+    traces = plotly_traces(return_traces(sweep, plane, state))
+    return [figure(traces, [along_axis(sweep, plane), state], title="returns") | {"wide": True}]
 
 
 def _quantities(sweep: Sweep, plane: sweep_plane.Plane) -> dict[str, Array]:
     """What users read the cost of control and the risk of injury from."""
-    plain = [name for name in ("period", "above", "lyapunov") if name in sweep.columns]
+    plain = [name for name in ("period", "above", "lyapunov", "order") if name in sweep.columns]
     found: dict[str, Array] = {}
     for name in (*plain, *sweep_plane.measures_in(sweep)):
         found |= sweep_plane.quantity_maps(sweep, plane, name)
-    peaks = sweep.columns["peak"][plane.index]
+    (name,) = _shown(sweep, "peak")
+    peaks = sweep.columns[name][plane.index]
     for index, state in enumerate(sweep.model.states[:MAPPED_STATES]):
-        found[f"{state}: {QUANTITIES['peak'].meaning}"] = peaks[..., index]
+        found[f"{state}: {QUANTITIES[name].meaning}"] = peaks[..., index]
     return found
 
 
