@@ -51,7 +51,9 @@ def prepare_orbit(model: Model, stepper: str) -> tuple[System, Messages]:
     return simpler.system, simpler.messages
 
 
-def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple[System, Messages]:
+def prepare_grid(
+    model: Model, axes: Mapping[str, Array], stepper: str, has_horizon: bool = False
+) -> tuple[System, Messages]:
     """For a sweep, at its last point: a parameter's own value need not be a valid one."""
     ends = {name: (axis[-1], axis[0]) for name, axis in axes.items() if name in model.parameters}
     corners = islice(product(*ends.values()), MOST_CORNERS)
@@ -62,9 +64,7 @@ def prepare_grid(model: Model, axes: Mapping[str, Array], stepper: str) -> tuple
             simpler.systems.append(simpler.system.of(other))
     simpler.read_switches()
     simpler.read_resets()
-    simpler.drop_idle_forcing()
-    check_repeats(simpler.system)
-    simpler.read_measures()
+    simpler.read_time(has_horizon)
     simpler.read_counts()
     simpler.read_contacts()
     for system in simpler.systems:
