@@ -5,28 +5,21 @@ All parameter values are ours. Each figure shows the same kind of dynamics as th
 
 import sys
 
-from sheets import basins, diagram, main, portrait, portraits, subsystem
+from sheets import basins, diagram, main
 
+PASSAGES = ("fig4", "fig5", "fig6", "fig6d")
 
-def passage(name, parameter, values, zoom=None):
-    """A boundary equilibrium: the diagram, and portraits before it, close to it and after it."""
-    case = f"antipredator:{name}"
-    return [diagram(case, states=["x"]), *portraits(case, parameter, values, zoom)]
-
-
+# A threshold of -1 leaves the treated field alone in the quadrant.
 FIGURES = {
-    "fig2": lambda: [
-        subsystem(case, True)
-        for case in ("antipredator:fig11b", "antipredator:fig2b", "antipredator")
-    ],
+    "fig2": "antipredator --panels set=fig11b,fig2b,fig4 --set ET=-1",
     "fig3": lambda: [diagram(f"antipredator:fig3{panel}", view="sliding") for panel in "abc"],
-    "fig4": lambda: passage("fig4", "ET", [6, 6.55, 7.1], {"x": (4, 9), "y": (0, 1)}),
-    "fig5": lambda: passage("fig5", "ET", [0.5, 0.71, 0.9], {"x": (0, 2), "y": (0.8, 2.2)}),
-    "fig6": lambda: passage("fig6", "ET", [1.3, 1.76, 2.2]),
-    "fig6d": lambda: passage("fig6d", "p", [0.15, 0.24, 0.3, 0.5]),
-    "fig11": lambda: [
-        show(f"antipredator:fig11{panel}") for panel in "ab" for show in (portrait, basins)
-    ],
+    "fig4": "antipredator:fig4 --panels ET=6,6.55,7.1 --zoom x=4:9,y=0:1",
+    "fig5": "antipredator:fig5 --panels ET=0.5,0.71,0.9 --zoom x=0:2,y=0.8:2.2",
+    "fig6": "antipredator:fig6 --panels ET=1.3,1.76,2.2",
+    "fig6d": "antipredator:fig6d --panels p=0.15,0.24,0.3,0.5",
+    "diagrams": lambda: [diagram(f"antipredator:{name}", states=["x"]) for name in PASSAGES],
+    "fig11": "antipredator --panels set=fig11a,fig11b",
+    "basins": lambda: [basins(f"antipredator:fig11{panel}") for panel in "ab"],
 }
 
 if __name__ == "__main__":

@@ -5,22 +5,20 @@ Figures 1 and 2 plot functions, not dynamics. In figure 9, the threshold and the
 
 import sys
 
-from sheets import diagram, main, portraits, subsystem
+from sheets import diagram, main
 
 CYCLING, SETTLING = "group-defence:fig4", "group-defence:fig7"
-NEAR_FOCUS = {"x": (0, 20), "y": (0, 3.5)}
 
 # Where the paper gives no threshold for a panel, we take one inside the regime that it shows.
+# One of 1e6 leaves the untreated field alone in the quadrant, and one of -1 the treated.
 FIGURES = {
-    "fig4": lambda: [subsystem(CYCLING, False), subsystem(CYCLING, True, NEAR_FOCUS)],
-    "fig5": lambda: [
-        *portraits(CYCLING, "ET", [5, 7.1, 8, 8.7, 9.5, 14], NEAR_FOCUS),
-        *portraits(CYCLING, "ET", [50, 106, 120]),
-    ],
+    "fig4": f"{CYCLING} --panels ET=1e6,-1",
+    "fig5": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14,50,106,120",
+    "fig5-detail": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14 --zoom x=0:20,y=0:3.5",
     "fig5-diagram": lambda: [diagram(CYCLING, states=["x"])],
     "fig6": lambda: [diagram(f"group-defence:fig6{panel}", view="sliding") for panel in "ab"],
-    "fig7": lambda: portraits(SETTLING, "ET", [5, 6.1, 7.5, 8.7, 9.5], {"y": (0, 1)}),
-    "fig8": lambda: portraits("group-defence", "ET", [30, 28.8, 28, 25.7, 23, 22.2, 20]),
+    "fig7": f"{SETTLING} --panels ET=5,6.1,7.5,8.7,9.5 --zoom y=0:1",
+    "fig8": "group-defence --panels ET=30,28.8,28,25.7,23,22.2,20",
     "fig8-diagram": lambda: [diagram("group-defence", states=["x"])],
     "fig9": lambda: [diagram(SETTLING, {"beta": (0.001, 0.1)}, {"ET": 1}, states=["x"])],
 }

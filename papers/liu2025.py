@@ -2,22 +2,16 @@
 
 import sys
 
-from sheets import basins, curves, diagram, main, portraits
+from sheets import basins, curves, diagram, main
 
-
-def thresholds(name, *levels):
-    case = f"switching-response:{name}"
-    return [diagram(case, states=["x"]), *portraits(case, "ET", levels)]
-
+FIG2, FIG3 = "switching-response:fig2", "switching-response:fig3"
 
 FIGURES = {
     "fig1": lambda: [curves("switching-response:fig1", "D1", "ET")],
-    "fig2": lambda: [
-        *thresholds("fig2", 0.3, 0.5, 0.8),
-        basins("switching-response:fig2"),
-        diagram("switching-response:fig2", view="sliding"),
-    ],
-    "fig3": lambda: thresholds("fig3", 0.5, 0.75, 0.9),
+    "fig2": f"{FIG2} --panels ET=0.3,0.5,0.8",
+    "fig3": f"{FIG3} --panels ET=0.5,0.75,0.9",
+    "diagrams": lambda: [diagram(case, states=["x"]) for case in (FIG2, FIG3)],
+    "basins": lambda: [basins(FIG2), diagram(FIG2, view="sliding")],
 }
 
 if __name__ == "__main__":

@@ -1,13 +1,22 @@
-"""What the papers' scripts share: panels, a sheet of them in one file, and the command line."""
+"""What the papers' scripts share: the command line, and sheets of diagrams, basins and runs.
+
+A figure of portraits is one `contfil portrait` command, and needs nothing from here.
+"""
 
 import argparse
+import shlex
+import shutil
 import sys
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 import contfil
+from contfil import cli
 
 PANEL_SIZE = (4.4, 3.7)  # inches
 BASIN_POINTS = 160  # along each state
@@ -25,21 +34,6 @@ class Panel(NamedTuple):
 def heading(case, values):
     settings = (f"{name} = {value:g}" for name, value in values.items())
     return ", ".join([case, *settings])
-
-
-def portrait(case, zoom=None, **values):
-    result = contfil.portrait(contfil.load(case).with_parameters(values))
-    return Panel(heading(case, values), result, {"zoom": zoom or {}})
-
-
-def subsystem(case, treated, zoom=None, **values):
-    """The portrait of one field alone: the threshold is moved out of the quadrant."""
-    panel = portrait(case, zoom, **values, ET=-1 if treated else OUT_OF_REACH)
-    return panel._replace(heading=f"{heading(case, values)}, {'' if treated else 'un'}treated")
-
-
-def portraits(case, parameter, values, zoom=None):
-    return [portrait(case, zoom, **{parameter: value}) for value in values]
 
 
 def diagram(case, vary=None, values=None, **options):
@@ -117,8 +111,27 @@ def add_legend(figure, entries, columns):
         figure.legend(entries.values(), entries, fontsize=7, **layout)
 
 
+def run_portrait(arguments, path):
+    """Keep only the picture. Return the exit status."""
+    with TemporaryDirectory() as folder, redirect_stdout(StringIO()):
+        try:
+            cli.main(["portrait", *shlex.split(arguments), "--json", "-o", folder])
+        except SystemExit as stop:
+            if Path(folder, "portrait.png").exists():
+                shutil.copy(Path(folder, "portrait.png"), path)
+            return stop.code
+
+
+def run_sheet(panels, title, path):
+    draw(panels, title).savefig(path, dpi=130)
+    problems = [f"{each.heading}: {text}" for each in panels for text in each.result.problems]
+    for problem in problems:
+        print(f"{path.stem}, {problem}", file=sys.stderr)
+    return 3 if problems else 0
+
+
 def main(paper, figures, arguments=None):
-    """Draw `figures`, {name: a function that gives the panels}. Return the exit status."""
+    """Draw `figures`: by name, the arguments of `contfil portrait`, or a function giving panels."""
     parser = argparse.ArgumentParser(description=f"Redraw the numerical figures of {paper}.")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     parser.add_argument("names", nargs="*", metavar="FIGURE", help=f"any of {', '.join(figures)}")
@@ -128,11 +141,10 @@ def main(paper, figures, arguments=None):
     chosen.output.mkdir(parents=True, exist_ok=True)
     status = 0
     for name in chosen.names or figures:
-        panels, path = figures[name](), chosen.output / f"{name}.png"
-        draw(panels, f"{paper}: {name}").savefig(path, dpi=130)
+        figure, path = figures[name], chosen.output / f"{name}.png"
+        if isinstance(figure, str):
+            status = run_portrait(figure, path) or status
+        else:
+            status = run_sheet(figure(), f"{paper}: {name}", path) or status
         print(path, flush=True)
-        for panel in panels:
-            for problem in panel.result.problems:
-                print(f"{name}, {panel.heading}: {problem}", file=sys.stderr)
-                status = 3
     return status

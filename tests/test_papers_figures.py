@@ -43,4 +43,7 @@ def test_script_draws_a_figure(run, tmp_path, script, figure):
 
 def test_unknown_figure_is_refused(run, capsys):
     assert run("liu2025", "fig9") == 2
-    assert "no figure 'fig9'. Choose from fig1, fig2, fig3." in capsys.readouterr().err
+    assert (
+        "no figure 'fig9'. Choose from fig1, fig2, fig3, diagrams, basins."
+        in capsys.readouterr().err
+    )

@@ -24,9 +24,10 @@ from contfil.results.policy import Limit, Policy
 from contfil.results.sweep import REASONS, STEPS
 from contfil.search.messages import Messages
 from contfil.search.policy import PROBE, SIDES, BoxSearch, Judged, lattice
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
 
 TOLERANCE = 10 * INTEGRATION  # of a step. The optimiser would find and use any larger error.
+SLACK = 1000 * ROUNDING  # of a bound, which a threshold may hold an orbit at exactly
 MAPPED = 2  # parameters
 
 
@@ -56,10 +57,10 @@ class Orbits:
         return measures
 
     def values(self, q: Array) -> Array:
-        """As `Judged` has them. A bound that is met to within the error holds."""
+        """As `Judged` has them. A bound that is met to within rounding holds."""
         found, (goal, *bounds) = self.measures(q), self.wishes
         excesses = (
-            sign * (found[name] - number) / (abs(number) or 1.0) - NEGLIGIBLE
+            sign * (found[name] - number) / (abs(number) or 1.0) - SLACK
             for _, name, sign, number in bounds
         )
         return np.column_stack([goal.sign * found[goal.measure], *excesses])
@@ -136,7 +137,7 @@ def best_policy(
 
 def _constraint(bound: Bound, value: float) -> Constraint:
     excess = bound.sign * (value - bound.number)
-    is_met = abs(excess) <= 2 * NEGLIGIBLE * (abs(bound.number) or 1.0)
+    is_met = abs(excess) / (abs(bound.number) or 1.0) <= (SLACK if excess > 0 else NEGLIGIBLE)
     return Constraint(bound.text, bound.measure, bound.number, value, 0.0 if is_met else excess)
 
 

@@ -15,6 +15,7 @@ from contfil.errors import InputError
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
 from contfil.flow.process import double_precision
+from contfil.flow.system import System
 from contfil.model.model import Model, check_model, check_number, check_state
 from contfil.results.base import Path
 from contfil.results.modes import SIGNS, Mode
@@ -83,22 +84,9 @@ def simulate(
         raise InputError(f"the final time must be positive, not {until:g}.")
     with double_precision():
         system, messages = prepare_orbit(model, stepper)
-        if rule := model._start_rule:
-            given, state = (
-                state,
-                rule.applied(rule.before(state, model.parameters), model.parameters),
-            )
-            if changed := [
-                f"{name}={state[name]:.9g}" for name in state if state[name] != given[name]
-            ]:
-                messages.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
-        first = Position(system.scaled(state), system.memory(state))
         way_on = None if escape is None else _check_escape(escape, system.spelling.switches)
-        way_on = way_on and way_on + system.all_off[len(way_on) :]
-        orbit = Integration(
-            system, np.zeros(0), first, RTOL, OVERFLOW, until, way_on, is_start=True
-        )
-        orbit.from_time_zero = True
+        orbit = begin_orbit(system, state, until, messages)
+        orbit.escape = way_on and way_on + system.all_off[len(way_on) :]
         outcomes = Outcomes(system, times, messages)
         recording = _integrate(orbit, outcomes)
         path = recording.finish(orbit.at)
@@ -107,6 +95,21 @@ def simulate(
             raise InputError(f"the start lies behind the wall '{wall}'. Start on it or before it.")
         result = _report(orbit, recording, path, messages)
         return replace(result, **outcomes.finish(orbit, result.path))
+
+
+def begin_orbit(
+    system: System, state: Mapping[str, float], until: float, messages: Messages
+) -> Integration:
+    """At the time 0, and after what the model's file does to a start."""
+    model, given = system.model, dict(state)
+    if rule := model._start_rule:
+        state = rule.applied(rule.before(given, model.parameters), model.parameters)
+        if changed := [f"{name}={own:.9g}" for name, own in state.items() if own != given[name]]:
+            messages.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
+    at = Position(system.scaled(state), system.memory(state))
+    return Integration(
+        system, np.zeros(0), at, RTOL, OVERFLOW, until, is_start=True, from_time_zero=True
+    )
 
 
 def _check_escape(escape: object, switches: int) -> Mode:

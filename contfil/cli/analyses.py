@@ -163,26 +163,6 @@ def simulate(
         output.finish(model, result, asked=(state, time, escape, stepper, *(times or ())))
 
 
-def portrait(
-    case: Case,
-    measures: Measures = None,
-    time_limit: TimeLimit = None,
-    stepper: Stepper = "auto",
-    settings: Settings = None,
-    bounds: Bounds = None,
-    folder: Folder = Path(),
-    pictures: Format = None,
-    as_json: AsJson = False,
-) -> None:
-    """Find all equilibria and cycles at one parameter point."""
-    with Output(folder, pictures, as_json) as output:
-        model = load_model(case, settings, bounds, "portrait", measures)
-        check_folder(folder)
-        with progress("Searching"):
-            result = contfil.portrait(model, time_limit=_seconds(time_limit), stepper=stepper)
-        output.finish(model, result, asked=stepper)
-
-
 def curves(
     case: Case,
     vary: Vary = None,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from contfil.cli import analyses, cases, saved, sweep
+from contfil.cli import analyses, cases, portrait, saved, sweep
 from contfil.cli.console import say, tolerate_encodings
 from contfil.cli.interrupt import interrupts_delivered
 from contfil.cli.output import BAD_INPUT, UNFINISHED
@@ -27,7 +27,7 @@ app = typer.Typer(
 for command in (
     analyses.diagram,
     analyses.simulate,
-    analyses.portrait,
+    portrait.portrait,
     analyses.curves,
     analyses.optimize,
     sweep.sweep,

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 # A comma that starts another NAME=, unlike that in '0,5'.
 NEXT_ASSIGNMENT = r"[,;](?=[^,;=()]*=)"
+# In inches: one column and a whole page of most journals, 85 and 180 mm.
+NAMED_WIDTHS = {"column": 85 / 25.4, "page": 180 / 25.4}
+INCHES = {"in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4}
+SIZE = re.compile(r"(\d+\.?\d*)(?:\s*[x×]\s*(\d+\.?\d*))?\s*(in|cm|mm)")
 
 
 Case = Annotated[
@@ -63,6 +67,13 @@ Stepper = Annotated[
     typer.Option(
         metavar="NAME", help="explicit, implicit, or auto: implicit if the model is stiff."
     ),
+]
+Zoom = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=LO:HI", help="An axis's range. Repeatable.")
+]
+Size = Annotated[
+    str | None,
+    typer.Option(metavar="WIDTH[xHEIGHT]", help="column, page, or such as 12cm or 3.4x3in."),
 ]
 Hide = Annotated[
     list[str] | None,
@@ -148,6 +159,25 @@ def parse_ranges(texts: Iterable[str] | None, option: str) -> dict[str, tuple[fl
             raise InputError(f"{place}: write it as NAME=LO:HI.")
         ranges[name] = check_range([parse_number(end, place) for end in value.split(":")], place)
     return ranges
+
+
+def parse_names(texts: list[str] | None) -> list[str]:
+    """A measure may go by its formula, so a comma in brackets parts nothing."""
+    from contfil.model.text import split_outside_brackets
+
+    return [name.strip() for text in texts or () for name in split_outside_brackets(text, ",")[::2]]
+
+
+def parse_size(text: str) -> tuple[float, ...]:
+    if text in NAMED_WIDTHS:
+        return (NAMED_WIDTHS[text],)
+    if not (match := SIZE.fullmatch(text.strip())):
+        raise InputError(
+            f"--size {text}: write column, page, or a width and perhaps a height with the unit "
+            "cm, mm or in, such as 12cm or 3.4x3in."
+        )
+    *sides, unit = match.groups()
+    return tuple(float(side) * INCHES[unit] for side in sides if side)
 
 
 def check_not_varied(

@@ -73,22 +73,23 @@ class Output:
     def __exit__(self, *error: object) -> None:
         self._painter.stop()
 
-    def finish(self, model: "Model", result: Result, asked: Any) -> None:
+    def finish(self, model: "Model", result: Result, asked: Any, **look: Any) -> None:
         """Save, print and draw a result, and exit with 3 if it is unfinished or not saved.
 
         `asked` is plain data that, beside the model, tells this job from others of its kind.
+        `look` has options of the picture.
         """
         path, request = self._folder / f"{result._kind}.h5", _request(model, result, asked)
         try:
             with interrupts_ignored():
                 for first in self._formats[:1]:
-                    self._painter.start(result, f".{first}")
+                    self._painter.start(result, f".{first}", look)
                 _save(result, path, request)
         except InputError as error:
             present(result, self._as_json)
             say(f"Not saved: {error}")
             raise typer.Exit(UNFINISHED) from None
-        finish_saved(result, path, self._as_json, self._formats, self._painter, request)
+        finish_saved(result, path, self._as_json, self._formats, self._painter, request, **look)
 
 
 def finish_saved(
@@ -98,12 +99,13 @@ def finish_saved(
     formats: Iterable[Picture],
     painter: Painter | None = None,
     request: str = "",
+    **look: Any,
 ) -> None:
     """Print and draw a result that was saved at `path`, with the mark `request`."""
     present(result, as_json)
     endings, complete = [path.suffix], result.complete
     try:
-        for ending, content in _pictures(result, formats, painter):
+        for ending, content in _pictures(result, formats, painter, look):
             path = _put_beside(path, result, request, ending, content)
             endings.append(ending)
     except InputError as error:
@@ -116,7 +118,7 @@ def finish_saved(
 
 
 def _pictures(
-    result: Result, formats: Iterable[Picture], painter: Painter | None
+    result: Result, formats: Iterable[Picture], painter: Painter | None, look: dict[str, Any]
 ) -> Iterator[tuple[str, bytes]]:
     """What follows the stem in each picture's name, and its content. The painter has the first."""
     views: dict[str, str | None] = {"": None}
@@ -128,7 +130,7 @@ def _pictures(
             with ended_by_interrupt():
                 from contfil.plots import picture_of
 
-            drawn = picture_of(result, f".{picture}", view=views[part])
+            drawn = picture_of(result, f".{picture}", view=views[part], **look)
         for note in drawn[1]:
             say(f"Note: {note}")
         yield f"{part}.{picture}", drawn[0]
@@ -180,6 +182,10 @@ def _request(model: "Model", result: Result, asked: Any) -> str:
     numbers = own.parameters, own.bounds, model.starts
     job = (result._kind, own.source, model._equations.key, numbers, own.measures, asked)
     return sha256(repr(job).encode()).hexdigest()
+
+
+def save(model: "Model", result: Result, path: Path, asked: Any) -> None:
+    _save(result, path, _request(model, result, asked))
 
 
 def _save(result: Result, path: Path, request: str) -> None:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from typing import Any
 
 from contfil.results.base import Result
 
@@ -31,10 +32,10 @@ class Painter:
             with suppress(OSError), self._process:
                 self._process.kill()
 
-    def start(self, result: Result, suffix: str) -> None:
+    def start(self, result: Result, suffix: str, look: dict[str, Any]) -> None:
         if self._process is not None and self._process.stdin is not None:
             with suppress(OSError):
-                pickle.dump((result, suffix), self._process.stdin)
+                pickle.dump((result, suffix, look), self._process.stdin)
                 self._process.stdin.flush()
 
     def picture(self) -> tuple[bytes, list[str]] | None:
@@ -50,5 +51,6 @@ def serve() -> None:
     from contfil.plots import picture_of
 
     answer, sys.stdout = sys.stdout.buffer, sys.stderr
-    pickle.dump(picture_of(*pickle.load(sys.stdin.buffer)), answer)
+    result, suffix, look = pickle.load(sys.stdin.buffer)
+    pickle.dump(picture_of(result, suffix, **look), answer)
     answer.flush()

@@ -10,9 +10,13 @@ import contfil
 from contfil.cli.options import (
     AsJson,
     Hide,
+    Size,
+    Zoom,
     assignments,
+    parse_names,
     parse_number,
     parse_ranges,
+    parse_size,
     parse_values,
 )
 from contfil.cli.output import Picture, draw, present, print_written
@@ -27,10 +31,6 @@ Output = Annotated[
 ]
 # A path with another ending is taken for a folder, unless it is a picture format that we lack.
 FILE_ENDINGS = {".png", ".pdf", ".svg", ".html", ".htm", ".jpg", ".jpeg", ".eps", ".tif", ".tiff"}
-# In inches: one column and a whole page of most journals, 85 and 180 mm.
-NAMED_WIDTHS = {"column": 85 / 25.4, "page": 180 / 25.4}
-INCHES = {"in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4}
-SIZE = re.compile(r"(\d+\.?\d*)(?:\s*[x×]\s*(\d+\.?\d*))?\s*(in|cm|mm)")
 
 
 def show(file: File, as_json: AsJson = False) -> None:
@@ -57,9 +57,7 @@ def plot(
     measure: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A measure to draw. Repeatable.")
     ] = None,
-    zoom: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LO:HI", help="An axis's range. Repeatable.")
-    ] = None,
+    zoom: Zoom = None,
     section: Annotated[
         list[str] | None,
         typer.Option(
@@ -72,10 +70,11 @@ def plot(
         typer.Option(metavar="NAME=VALUE[:LABEL]", help="Mark a level of a state or a measure."),
     ] = None,
     compare: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE.h5", help="Another orbit. Repeatable.")
+        list[Path] | None,
+        typer.Option(metavar="FILE.h5", help="Another orbit or portrait. Repeatable."),
     ] = None,
     name: Annotated[
-        list[str] | None, typer.Option(metavar="TEXT", help="Each compared run's name, in order.")
+        list[str] | None, typer.Option(metavar="TEXT", help="Each run's or panel's name, in order.")
     ] = None,
     over: Annotated[
         Path | None,
@@ -99,10 +98,7 @@ def plot(
     ] = None,
     hide: Hide = None,
     no_legend: Annotated[bool, typer.Option("--no-legend", help="Leave out the legend.")] = False,
-    size: Annotated[
-        str | None,
-        typer.Option(metavar="WIDTH[xHEIGHT]", help="column, page, or such as 12cm or 3.4x3in."),
-    ] = None,
+    size: Size = None,
     dpi: Annotated[
         int | None, typer.Option(metavar="N", help="Dots an inch. Default: 200, and 600 for TIFF.")
     ] = None,
@@ -124,14 +120,14 @@ def plot(
         "compare": [contfil.read(path) for path in compare or ()],
         "names": name,
         "over": over and contfil.read(over),
-        "measures": _names(measure),
+        "measures": parse_names(measure),
         "labels": _texts(label, "--label"),
         "units": _texts(unit, "--unit"),
         "math": math,
-        "log": _names(log),
+        "log": parse_names(log),
         "marks": marks,
-        "hide": _names(hide),
-        "size": size and _parse_size(size),
+        "hide": parse_names(hide),
+        "size": size and parse_size(size),
     }
     ending = re.sub(r"[^-\w]+", "_", view or "").strip("_")  # a formula may hold a slash
     stem = f"{file.stem}-{ending}" if view else file.stem
@@ -178,13 +174,6 @@ def _target(file: Path, output: Path | None, name: str) -> Path:
     return (output or file.parent) / name
 
 
-def _names(texts: list[str] | None) -> list[str]:
-    """A measure may go by its formula, so a comma in brackets parts nothing."""
-    from contfil.model.text import split_outside_brackets
-
-    return [name.strip() for text in texts or () for name in split_outside_brackets(text, ",")[::2]]
-
-
 def _texts(settings: list[str] | None, option: str) -> dict[str, str]:
     """One an option, since the text may hold commas and equals signs."""
     texts: dict[str, str] = {}
@@ -194,18 +183,6 @@ def _texts(settings: list[str] | None, option: str) -> dict[str, str]:
         if texts.setdefault(name.strip(), text) != text:
             raise InputError(f"{option}: '{name.strip()}' is given twice. Keep one.")
     return texts
-
-
-def _parse_size(text: str) -> tuple[float, ...]:
-    if text in NAMED_WIDTHS:
-        return (NAMED_WIDTHS[text],)
-    if not (match := SIZE.fullmatch(text.strip())):
-        raise InputError(
-            f"--size {text}: write column, page, or a width and perhaps a height with the unit "
-            "cm, mm or in, such as 12cm or 3.4x3in."
-        )
-    *sides, unit = match.groups()
-    return tuple(float(side) * INCHES[unit] for side in sides if side)
 
 
 def _parse_level(text: str) -> tuple[Any, ...]:

@@ -157,7 +157,7 @@ class Model:
             name: check_range(bounds[name], f"the bounds of '{name}'") for name in self.states
         }
         self.vary = check_ranges(self, vary)
-        self.starts = tuple(check_state(self, start) for start in _listed(starts))
+        self.starts = tuple(check_state(self, start) for start in listed_states(starts))
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A program may hang its own data on a model, but not under a name of the equations."""
@@ -307,7 +307,7 @@ def check_model(model: Any) -> None:
             setattr(model, field, checked)
 
 
-def _listed(starts: Any) -> Iterable[Any]:
+def listed_states(starts: Any) -> Iterable[Any]:
     """One state by name, or the rows of a pandas table, are starts too."""
     if hasattr(starts, "iterrows"):
         return [row for _, row in starts.iterrows()]

@@ -68,7 +68,7 @@ _VIEWS: dict[str, dict[str, View]] = {
         **_SECTIONS,
     },
     "portrait": {
-        "phase": (draw_portrait, ("states", "zoom")),
+        "phase": (draw_portrait, ("states", "zoom", "compare", "names")),
         **_SECTIONS,
     },
     "curves": {"plane": (draw_curves, ("zoom", "over", "marks"))},

@@ -65,6 +65,7 @@ class Canvas:
         self.notes: list[str] = []  # for the user, beside the picture
         self.key = ""  # a line above the legend, on how to read it
         self._explained: dict[str, None] = {}  # what the letters in the picture stand for
+        self._names: set[str] = set()  # the same for the names of points, in mathtext
         self._named: dict[str, None] = {}  # the quantities on the axes
         self._legend: dict[str, Style] = {}
         self._tagged: dict[Any, list[tuple[str, Any]]] = {}  # by panel, texts with their lines
@@ -138,12 +139,15 @@ class Canvas:
     def caption(self, ax: Any, parts: Iterable[str]) -> None:
         """Small print above a panel. No line ends within one of the `parts`."""
         letters = int(0.8 * ax.bbox.width / ax.figure.dpi / LETTER_WIDTH)
-        text = _filled(parts, ", ", letters, max_lines=MOST_CAPTION_LINES)
+        text = fill_parts(parts, ", ", letters, max_lines=MOST_CAPTION_LINES)
         ax.set_title(literal(text), fontsize=SMALL_TEXT_SIZE)
 
     def explain(self, entry: str) -> None:
         if entry:
             self._explained[entry] = None
+
+    def explain_names(self, entries: Iterable[str]) -> None:
+        self._names.update(entries)
 
     def drop_panels(self, kept: int) -> None:
         """Remove what is left over of a new figure's grid."""
@@ -193,8 +197,14 @@ class Canvas:
 
     def _heading(self, width: float) -> dict[str, Any]:
         letters = int(0.95 * width / (TIGHT_LETTER_WIDTH if width < NARROW else LETTER_WIDTH))
-        lines = (_filled(self._explained, ",  ", letters), fill(self.key, letters))
-        key = literal("\n".join(filter(None, lines)))
+        lines = (fill_parts(self._explained, ",  ", letters), fill(self.key, letters))
+        # Mathtext takes more letters to type than to print.
+        names = fill_parts(
+            sorted(self._names, key=lambda entry: ("T$" in entry, "P" in entry, entry)),
+            ",  ",
+            letters + 8,
+        )
+        key = "\n".join(filter(None, [names, *map(literal, lines)]))
         return {"title": key, "title_fontsize": SMALL_TEXT_SIZE} if key else {}
 
     def _decorate_figure(
@@ -217,7 +227,7 @@ class Canvas:
         rows = -(-len(labels) // columns)
         heading = self._heading(width)
         if len(self.layout.sides) < 2:
-            key_rows = heading.get("title", "").count("\n") + bool(self._explained)
+            key_rows = heading.get("title", "").count("\n") + bool(self._explained or self._names)
             height += rows * (KEY_ROW_HEIGHT if is_narrow else LEGEND_ROW_HEIGHT)
             height += key_rows * KEY_ROW_HEIGHT
             self.figure.set_size_inches(width, height)
@@ -241,7 +251,7 @@ def _tidy_solid(ax: Any, is_alone: bool) -> None:
         axis.set_pane_color("none")
 
 
-def _filled(parts: Iterable[str], separator: str, letters: int, **limits: Any) -> str:
+def fill_parts(parts: Iterable[str], separator: str, letters: int, **limits: Any) -> str:
     unbroken = (part.replace(" ", "\0") for part in parts)
     text = fill(separator.join(unbroken), max(letters, 20), break_on_hyphens=False, **limits)
     return text.replace("\0", " ")

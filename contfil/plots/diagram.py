@@ -20,7 +20,13 @@ from contfil.plots.branches import (
 from contfil.plots.canvas import NARROW, PAGE_WIDTH, Canvas, padded_range
 from contfil.plots.doubts import draw_doubts
 from contfil.plots.families import EQUILIBRIA, band_traces
-from contfil.plots.flags import bifurcation_labels, chosen_marks, draw_flags, draw_guides
+from contfil.plots.flags import (
+    bifurcation_labels,
+    chosen_marks,
+    draw_flags,
+    draw_guides,
+    without_minor,
+)
 from contfil.plots.levels import draw_levels, marked_levels
 from contfil.plots.options import Options, Range
 from contfil.plots.returns import traces_under
@@ -197,6 +203,9 @@ def draw_panels(
     name, marks = diagram.parameter, chosen_marks(options, "names")
     limits = options.limits({name: diagram.range} | {panel.name: None for panel in panels})
     labels = bifurcation_labels(whole or diagram, marks, limits[name])
+    diagram, minor = without_minor(diagram, limits[name])
+    if minor:
+        canvas.key = f"{minor} bifurcations of longer cycles are not marked."
     flags = [flag for n, flag in labels.items() if diagram.bifurcations[n].admissible]
     values = [flag.value for flag in flags]
     has_room = not canvas.axes and canvas.width(PAGE_WIDTH) >= NARROW and not canvas.is_log(name)

@@ -1,13 +1,14 @@
 """Labels above a diagram, spread apart and each tied to its parameter value."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from contfil.plots.branches import bifurcation_name
-from contfil.plots.canvas import SMALL_TEXT_SIZE
+from contfil.plots.canvas import LETTER_WIDTH, SMALL_TEXT_SIZE
 from contfil.plots.layout import literal
 from contfil.plots.options import Options, Range, check_names
 from contfil.plots.spacing import spread
@@ -18,9 +19,12 @@ ANGLE = 55  # degrees
 # The distance between two slanted labels that keeps them apart, in inches.
 SPACING = 0.18
 LEADER_LENGTH = 12  # points
+CROWDED = 0.6  # the share of a panel's width that its labels fill
 LEAST_DIGITS = 4
 MOST_DIGITS = 10
 LETTER_SPACING = 0.11
+FEW_FLAGS = 10  # kept where there are more bifurcations than letters
+SAME_PERIOD = 1e-6
 MARKS = ("names", "letters", "none")
 
 
@@ -53,11 +57,40 @@ def bifurcation_labels(diagram: Diagram, marks: str, window: Range) -> dict[int,
     return flags
 
 
+def without_minor(diagram: Diagram, window: Range) -> tuple[Diagram, int]:
+    """Of very many bifurcations in `window`, only those of points and of the shortest cycles.
+
+    Also return how many have been left out.
+    """
+    periods = {
+        number: point.period if point.period and np.isfinite(point.period) else 0.0
+        for number, point in enumerate(diagram.bifurcations)
+        if point.admissible and window[0] <= point.parameters[diagram.parameter] <= window[1]
+    }
+    if len(periods) <= len(ascii_lowercase):
+        return diagram, 0
+    too_long = sorted(periods.values())[FEW_FLAGS] * (1 - SAME_PERIOD)
+    minor = {number for number, period in periods.items() if period > too_long}
+    if len(minor) == len(periods):
+        return diagram, 0
+    points = [
+        replace(point, admissible=False) if number in minor else point
+        for number, point in enumerate(diagram.bifurcations)
+    ]
+    return replace(diagram, bifurcations=tuple(points)), len(minor)
+
+
 def draw_flags(ax: Any, flags: Sequence[tuple[float, str]], upright: bool = False) -> None:
     """Label the parameter values, which are in rising order and inside the limits of `ax`."""
     longest = max((len(text) for _, text in flags), default=0)
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     spacing = LETTER_SPACING * (1 + longest) / 2 if upright else SPACING
-    gap = spacing / (ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi)
+    if spacing * len(flags) > CROWDED * width:
+        # A shared label is longer, and the last slanted one takes its room from the panel.
+        spacing += LETTER_SPACING * upright * (spacing * len(flags) > width)
+        overhang = (not upright) * longest * LETTER_WIDTH * np.cos(np.radians(ANGLE))
+        width = max(width - overhang / 2, width / 2)
+    gap = spacing / width
     flags = _merge_nearest(list(flags), int(1 / gap) + 1, upright)
     low, high, *scaled = ax.xaxis.get_transform().transform(
         [*ax.get_xlim(), *(v for v, _ in flags)]

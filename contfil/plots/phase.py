@@ -29,15 +29,18 @@ from contfil.results.base import Array, Description, Path
 from contfil.results.modes import spell_samples
 from contfil.results.portrait import Cycle, Equilibrium, Portrait
 
-ORBIT = Style("orbit", SKY, 0.6, layer=1.2)
+ORBIT = Style("orbit", SKY, 0.6, layer=1.2, part="trajectories")
+TRAJECTORY = Style("trajectory", "#332288", 0.75, layer=2.7, part="trajectories")  # Paul Tol's
 APERIODIC = Style("aperiodic attractor", ORANGE, 0.4, layer=2.5)
 OCHRE = "#997700"  # Paul Tol's. No threshold has it, and grey or black would pass for one.
+_SADDLES = "separatrices"
 SEPARATRICES = {
-    True: Style("stable separatrix", OCHRE, 0.9, "dashed", opacity=0.9, layer=2.6),
-    False: Style("unstable separatrix", OCHRE, 0.7, opacity=0.9, layer=2.6),
+    True: Style("stable separatrix", OCHRE, 0.9, "dashed", opacity=0.9, layer=2.6, part=_SADDLES),
+    False: Style("unstable separatrix", OCHRE, 0.7, opacity=0.9, layer=2.6, part=_SADDLES),
 }
 CYCLE_BARB_SIZE = 2.5
 LEAST_HEADED_JUMP = 0.1  # of the window
+FIRST_HEAD, HEAD_SPACING, MOST_HEADS = 0.15, 0.7, 3  # along a trajectory, in sides of the window
 # An orbit looks settled within this share of its extent.
 SETTLED = 0.005
 LAPS_SHOWN = 2
@@ -87,7 +90,10 @@ def portrait_traces(portrait: Portrait, projection: Projection) -> list[Trace]:
         for trace in family_traces(family, portrait.model)
         if not trace.style.area or len(projection.states) == 2  # 3-D axes fill no outline
     ]
-    if portrait.grid is None:
+    traces += [
+        each for path in portrait.trajectories for each in projection.traces(TRAJECTORY, path)
+    ]
+    if portrait.grid is None and not portrait.trajectories:
         traces += [trace for path in portrait.orbits for trace in projection.traces(ORBIT, path)]
     for point in sorted(portrait.equilibria, key=lambda point: not point.admissible):
         style = point_style(_kind(point), point.stable, point.admissible, "saddle" in point.type)
@@ -116,6 +122,7 @@ def field_traces(
     traces += _behind_curved_walls(portrait, projection, window)
     if across:
         traces += [_arrowhead(cycle, projection, window, has_corners) for cycle in portrait.cycles]
+        traces += [_heads_along(path, projection, window, across) for path in portrait.trajectories]
     if grid is None or set(projection.states) != set(model.states):
         return traces
     own_order = [window[projection.states.index(state)] for state in model.states]
@@ -128,10 +135,15 @@ def point_style(kind: str, stable: bool | None, admissible: bool, saddle: bool =
     """Filled if stable, hollow if not, a cross for a saddle, and faint if virtual."""
     colour, label = KIND_COLOURS[kind], set_style(kind, stable, admissible).label
     if not admissible:
-        return Style(label, colour, 4, opacity=0.35, marker="diamond", hollow=not stable)
+        return Style(
+            label, colour, 4, opacity=0.5, marker="diamond", hollow=not stable, part="virtual"
+        )
+    part = "unstable" if stable is False else ""
     if saddle and stable is not None:
-        return Style(kind.replace("equilibrium", "saddle"), colour, 7.5, marker="x", layer=7)
-    return stability_marker(Style(label, colour, layer=7), stable, 6.5)
+        return Style(
+            kind.replace("equilibrium", "saddle"), colour, 7.5, marker="x", layer=7, part=part
+        )
+    return stability_marker(Style(label, colour, layer=7, part=part), stable, 6.5)
 
 
 def centre_marker(kind: str) -> Style:
@@ -140,7 +152,9 @@ def centre_marker(kind: str) -> Style:
 
 def tangent_style(visible: bool) -> Style:
     label = f"{'visible' if visible else 'invisible'} tangent point"
-    return Style(label, BLACK, 4, marker="square", hollow=not visible, layer=5)
+    return Style(
+        label, BLACK, 4, marker="square", hollow=not visible, layer=5, part="tangent-points"
+    )
 
 
 def _flat_thresholds(
@@ -200,12 +214,15 @@ def _is_centre(point: Equilibrium) -> bool:
 
 def _against_time(portrait: Portrait, projection: Projection, sets: list[Trace]) -> list[Trace]:
     """The `sets`, the orbits until they have settled, and each equilibrium as a level line."""
-    orbits = [projection.path(path) for path in portrait.orbits]
+    style, paths = (
+        (TRAJECTORY, portrait.trajectories) if portrait.trajectories else (ORBIT, portrait.orbits)
+    )
+    orbits = [projection.path(path) for path in paths]
     ends = [*(np.nanmax(trace.points[:, 0]) for trace in sets), *map(_settling_time, orbits)]
     end = max(ends, default=0) or 1
     if portrait.cycles and len(portrait.model.states) == 1 and not portrait.model.forced:
         # Only hysteresis or a reset makes such a cycle, and an orbit is on it from its first event.
-        switchings = [_first_event(path, portrait.model) for path in portrait.orbits]
+        switchings = [_first_event(path, portrait.model) for path in paths]
         laps = LAPS_SHOWN * max(cycle.period for cycle in portrait.cycles)
         end = min(end, max(switchings, default=0) + laps)
     levels = [
@@ -220,8 +237,8 @@ def _against_time(portrait: Portrait, projection: Projection, sets: list[Trace])
     for family in portrait.families:
         levels += level_traces(family, projection.states[0], end)
     traces = [*levels, *sets]
-    for path, points in zip(portrait.orbits, orbits, strict=True):
-        traces += path_traces(ORBIT, path, _until(points, end), portrait.model)
+    for path, points in zip(paths, orbits, strict=True):
+        traces += path_traces(style, path, _until(points, end), portrait.model)
     return traces
 
 
@@ -263,4 +280,19 @@ def _arrowhead(
     is_tiny = (np.ptp(points, axis=0) < 0.1 * np.ptp(window, axis=1)).all()
     heads = barbs(points[headed] + steps[headed] / 2, steps[headed], window, CYCLE_BARB_SIZE)
     head = joined(list(heads))
-    return Trace(replace(unlisted(style), size=1.3), head[:0] if is_tiny else head)
+    part = set_style(cycle.kind, cycle.stable).part
+    return Trace(replace(unlisted(style), size=1.3, part=part), head[:0] if is_tiny else head)
+
+
+def _heads_along(path: Path, projection: Projection, window: list[Range], across: int) -> Trace:
+    """A few arrowheads on what the window shows of a trajectory. A small panel has larger ones."""
+    points, (low, high) = projection.path(path), np.transpose(window)
+    steps, middles = np.diff(points, axis=0), (points[1:] + points[:-1]) / 2
+    lengths = np.linalg.norm(steps / (high - low), axis=1)
+    lengths[((middles < low) | (middles > high)).any(axis=1)] = 0
+    covered = np.append(0.0, np.cumsum(lengths))
+    wanted = np.arange(min(FIRST_HEAD, covered[-1] / 2), covered[-1], HEAD_SPACING)[:MOST_HEADS]
+    own = np.searchsorted(covered, wanted) - 1
+    tips = points[own] + steps[own] * ((wanted - covered[own]) / lengths[own])[:, None]
+    heads = barbs(tips, steps[own], window, CYCLE_BARB_SIZE * (ARROWS_ACROSS / across) ** 0.3)
+    return Trace(replace(unlisted(TRAJECTORY), size=1.0), joined([points[:0], *heads]))

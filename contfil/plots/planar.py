@@ -13,7 +13,7 @@ from contfil.results.base import Array, Description
 from contfil.results.modes import ALPHABET
 from contfil.results.portrait import FieldGrid, ModeField
 
-FLOW = Style("", GREY, 0.5, opacity=0.6, layer=0.7)
+FLOW = Style("", GREY, 0.5, opacity=0.6, layer=0.7, part="arrows")
 # An arrow's length as a share of the distance between arrows, and the steps that bend it.
 ARROW_LENGTH = 0.8
 ARROW_STEPS = 4
@@ -105,7 +105,7 @@ def _nullcline_styles(
 ) -> list[tuple[Style, ModeField]]:
     """The fields in which to find one state's nullclines, each with their style."""
     label, colour = f"{model.states[index]}′ = 0", (BLUE, RED)[index]
-    style = Style(label, colour, 0.8, "dashdot", opacity=0.8, layer=1.5)
+    style = Style(label, colour, 0.8, "dashdot", opacity=0.8, layer=1.5, part="nullclines")
     fields = _fields(grid) if model.switched else _fields(grid)[:1]
     if not _overlap(grid):
         return [(style, field) for field in fields]

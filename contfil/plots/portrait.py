@@ -1,30 +1,46 @@
-"""The phase portrait, alone or one for each interval of a diagram."""
+"""The phase portrait, alone, in lettered panels, or one for each interval of a diagram."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from string import ascii_lowercase
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from contfil.errors import InputError
-from contfil.plots.canvas import SMALL_TEXT_SIZE, Canvas, padded_range
+from contfil.plots.canvas import (
+    LETTER_WIDTH,
+    NARROW,
+    PAGE_WIDTH,
+    SMALL_TEXT_SIZE,
+    Canvas,
+    fill_parts,
+    padded_range,
+)
 from contfil.plots.doubts import problems_within
 from contfil.plots.families import EQUILIBRIA
 from contfil.plots.flags import distinct_texts
 from contfil.plots.insets import add_inset
 from contfil.plots.layout import literal
+from contfil.plots.naming import Name, Placer, point_names
 from contfil.plots.options import Options, Range
 from contfil.plots.phase import ARROWS_ACROSS, Projection, field_traces, portrait_traces
 from contfil.plots.style import Trace
 from contfil.plots.tags import untagged
-from contfil.results.base import Array, Description
+from contfil.results.base import Array, Description, Result
 from contfil.results.diagram import Diagram
+from contfil.results.panels import MOST_PANELS, differing
 from contfil.results.portrait import Portrait
 
 PHASE_SIZE = (6.0, 5.2)  # inches
 SMALL_PANEL_SIDE = 2.0
+# In inches: the least side of a lettered panel, and the room for an axis and for a heading.
+LETTERED_SIDE, AXIS_ROOM, TITLE_ROOM = 2.1, 0.5, 0.25
+PANEL_SHAPE = 0.85  # its height over its width
+SMALL_SIDE, NAMED_INSET_SIDE, NAME_ROOM = 4.0, 2.7, 0.21  # inches
+NAME_SIZE = 8.5  # points
 HEADING_LETTERS = 24  # in a line above a small panel
 MOST_COLUMNS = 5
 SMALL_PANEL_ARROWS = 9
@@ -35,12 +51,59 @@ PHASE_MARGIN, EDGE_MARGIN = 0.25, 0.025
 
 
 def draw_portrait(portrait: Portrait, canvas: Canvas, options: Options) -> None:
+    if options.compare or options.names:
+        _draw_panels([portrait, *options.compare], canvas, options)
+        return
     projection = chosen_projection(portrait.model, options, _level_set_plane([portrait]))
     (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(projection.states) == 3)
-    _draw_plane(ax, canvas, portrait, projection, _window(portrait, projection, options))
+    side = canvas.width(PHASE_SIZE[0]) - AXIS_ROOM
+    window = _named_window([portrait], projection, canvas, options, side)
+    _draw_plane(ax, canvas, portrait, projection, window, side < SMALL_SIDE, side)
     if not canvas.is_bare:
-        values = portrait.model.parameters.items()
-        canvas.caption(ax, (f"{name} = {value:g}".replace("-", "−") for name, value in values))
+        canvas.caption(ax, _settings(portrait, portrait.model.parameters))
+
+
+def _settings(portrait: Portrait, names: Iterable[str]) -> list[str]:
+    return [f"{name} = {portrait.model.parameters[name]:g}".replace("-", "−") for name in names]
+
+
+def _draw_panels(results: Sequence[Result], canvas: Canvas, options: Options) -> None:
+    """One lettered panel each, on shared axes."""
+    portraits = [each for each in results if isinstance(each, Portrait)]
+    if len(portraits) < len(results) or len({each.model.states for each in portraits}) > 1:
+        raise InputError(
+            "a portrait can only be compared with portraits that have the same states."
+        )
+    if len(portraits) > MOST_PANELS:
+        raise InputError(f"a figure has at most {MOST_PANELS} panels, not {len(portraits)}.")
+    if options.names and len(options.names) != len(portraits):
+        raise InputError(f"there are {len(portraits)} panels and {len(options.names)} names.")
+    projection = chosen_projection(portraits[0].model, options, _level_set_plane(portraits))
+    width, is_solid = canvas.width(PAGE_WIDTH), len(projection.states) == 3
+    most = 2 if len(portraits) == 4 and width >= NARROW else max(int(width / LETTERED_SIDE), 1)
+    rows = -(-len(portraits) // most)
+    columns = -(-len(portraits) // rows)
+    side = min((width - AXIS_ROOM) / columns, PHASE_SIZE[1])
+    window = _named_window(portraits, projection, canvas, options, side)
+    shared = {} if is_solid else {"sharex": True, "sharey": True}
+    size = (width, (PANEL_SHAPE * side + TITLE_ROOM) * rows + AXIS_ROOM + TITLE_ROOM)
+    axes = canvas.panels(rows, columns, size, solid=is_solid, **shared)
+    for number, (ax, portrait) in enumerate(zip(axes, portraits, strict=False)):
+        own = replace(projection, model=portrait.model)
+        _draw_plane(ax, canvas, portrait, own, window, side < SMALL_SIDE, side)
+        parts = options.names[number : number + 1] or _settings(portrait, differing(portraits))
+        text = canvas.layout.text(
+            fill_parts(parts, ", ", int(side / LETTER_WIDTH) - 6, max_lines=3)
+        )
+        text = f"({ascii_lowercase[number]}) {text}{' (unfinished)' * (not portrait.complete)}"
+        ax.set_title(text, loc="left", fontsize=SMALL_TEXT_SIZE, pad=3)
+        if canvas.figure is not None and not is_solid:
+            is_lowest = number + columns >= len(portraits)
+            ax.tick_params(labelbottom=is_lowest)
+            ax.set(
+                xlabel=ax.get_xlabel() * is_lowest, ylabel=ax.get_ylabel() * (not number % columns)
+            )
+    canvas.drop_panels(len(portraits))
 
 
 def draw_portraits(diagram: Diagram, canvas: Canvas, options: Options) -> None:
@@ -55,7 +118,7 @@ def draw_portraits(diagram: Diagram, canvas: Canvas, options: Options) -> None:
     size = (SMALL_PANEL_SIDE * max(columns, 2), (SMALL_PANEL_SIDE + 0.3) * rows + 0.4)
     axes = canvas.panels(rows, columns, size, solid=len(projection.states) == 3)
     for ax, (heading, portrait) in zip(axes, chosen.items(), strict=False):
-        window = _window(portrait, projection, options)
+        window = _window([portrait], projection, options)
         small = _small_cycles(portrait, projection, window)
         if small and len(small) == len(portrait.cycles) + len(portrait.aperiodic):
             frame = _frame(small, projection)
@@ -72,20 +135,50 @@ def _draw_plane(
     projection: Projection,
     window: list[Range],
     is_small: bool = False,
+    side: float = 0.0,
 ) -> None:
-    """With an inset for the cycles that are too small to see."""
+    """With an inset for the cycles that are too small to see.
+
+    Given the panel's `side` in inches, its points are named.
+    """
     sets, is_log = portrait_traces(portrait, projection), canvas.is_log(*projection.names)
     across = 0 if is_log else SMALL_PANEL_ARROWS if is_small else ARROWS_ACROSS
     fields = field_traces(portrait, projection, window, across)
     canvas.draw(ax, [*map(_shrunk, sets), *map(untagged, fields)] if is_small else sets + fields)
     canvas.name_axes(ax, projection.names, window)
     small = _small_cycles(portrait, projection, window)
-    if small and len(projection.states) == 2 and not is_log:
+    is_flat = len(projection.states) == 2
+    names = point_names(portrait) if side and is_flat and canvas.shows("names") else []
+    names = [name for name in names if canvas.shows(name.part)]
+    if small and is_flat and not is_log and canvas.shows("insets"):
         frame = _frame(small, projection)
         if (np.ptp(frame, axis=1) < 3 * SMALL_CYCLE * np.ptp(window, axis=1)).all():
             points = np.vstack([trace.points for trace in sets if trace.style.layer >= 3])
             inset = add_inset(ax, frame, ax.transLimits.transform(points), not is_small)
             canvas.draw(inset, map(_shrunk, sets + field_traces(portrait, projection, frame, 0)))
+            if side > NAMED_INSET_SIDE:  # a smaller inset has no room for them
+                names = _write_names(inset, canvas, names, projection, frame, NAME_SIZE - 1.5)
+    _write_names(ax, canvas, names, projection, window, NAME_SIZE - 1.5 * is_small)
+
+
+def _write_names(
+    ax: Any,
+    canvas: Canvas,
+    names: list[Name],
+    projection: Projection,
+    window: list[Range],
+    size: float,
+) -> list[Name]:
+    """Those of the points in the window. Return the others."""
+    if not names:
+        return []
+    low, high = np.transpose(window)
+    places = [(name, projection.state(name.state)[0]) for name in names]
+    inside = [(name, xy) for name, xy in places if ((low <= xy) & (xy <= high)).all()]
+    if inside:
+        Placer(ax, inside, size)
+    canvas.explain_names(name.meaning for name, _ in inside)
+    return [name for name in names if name not in [own for own, _ in inside]]
 
 
 def _small_cycles(portrait: Portrait, projection: Projection, window: list[Range]) -> list[Array]:
@@ -167,13 +260,37 @@ def content_range(portrait: Portrait, state: str) -> Range:
     values.append(np.array([p.state[state] for p in portrait.tangent_points]))
     whole = padded_range([np.array(bounds), *values], bounds, margin=0)
     wanted = np.clip(padded_range(values, bounds, PHASE_MARGIN), *whole)
-    return padded_range([wanted], bounds, EDGE_MARGIN)
+    starts = np.array([path.x[0, index] for path in portrait.trajectories])
+    return padded_range([wanted, starts], bounds, EDGE_MARGIN)
 
 
-def _window(portrait: Portrait, projection: Projection, options: Options) -> list[Any]:
-    ranges = {state: content_range(portrait, state) for state in projection.states}
+def _window(portraits: Sequence[Portrait], projection: Projection, options: Options) -> list[Any]:
+    ranges = {}
+    for state in projection.states:
+        lows, highs = zip(*(content_range(portrait, state) for portrait in portraits), strict=True)
+        ranges[state] = min(lows), max(highs)
     limits = options.limits({name: ranges.get(name) for name in projection.names})
     return [limits[name] for name in projection.names]
+
+
+def _named_window(
+    portraits: Sequence[Portrait],
+    projection: Projection,
+    canvas: Canvas,
+    options: Options,
+    side: float,
+) -> list[Any]:
+    """With room for the names of points on the lower bounds, along which orbits crowd."""
+    window = _window(portraits, projection, options)
+    if len(projection.states) != 2 or not canvas.shows("names"):
+        return window
+    for axis, state in enumerate(projection.states):
+        (low, high), share = window[axis], min(NAME_ROOM / side, 0.2)
+        values = [point.state[state] for each in portraits for point in each.equilibria]
+        least = min((value for value in values if value >= low), default=high)
+        if state not in options.zoom and not canvas.is_log(state):
+            window[axis] = min(low, least - share * (high - low) / (1 - share)), high
+    return window
 
 
 def _shrunk(trace: Trace) -> Trace:

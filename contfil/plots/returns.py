@@ -68,7 +68,7 @@ def draw_orbit_diagram(sweep: Sweep, canvas: Canvas, options: Options) -> None:
 
 
 def returns_plane(sweep: Sweep, section: Any, first: str = "") -> Plane:
-    """The `first` axis, or else the first parameter's, with every start and both ways of a carry."""
+    """The `first` axis or the first parameter's, with every start and both ways of a carry."""
     if not sweep.returns:
         raise InputError("this sweep has no returns. Compute it with --returns N.")
     long = long_axes(sweep, section) or list(sweep.axes)

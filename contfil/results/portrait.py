@@ -146,6 +146,7 @@ class Portrait(Checked):
     levels: dict[str, float] = field(default_factory=dict)  # as for an `Orbit`
     fixed_levels: tuple[Level, ...] = ()
     families: tuple[Family, ...] = ()
+    trajectories: tuple[Path, ...] = ()  # those that the picture shows, with arrows
 
     def _headline(self) -> str:
         real = sum(point.admissible for point in self.equilibria)
@@ -209,10 +210,12 @@ class Portrait(Checked):
         states = self.model.states
         cycles = [path_columns(states, cycle.path) for cycle in self.cycles]
         separatrices = [path_columns(states, branch.path) for branch in self.separatrices]
+        trajectories = [path_columns(states, path) for path in self.trajectories]
         sections = [state_columns(states, attractor.section) for attractor in self.aperiodic]
         return [
             *stacked("cycle-paths", "cycle", cycles),
             *stacked("separatrices", "separatrix", separatrices),
+            *stacked("trajectories", "trajectory", trajectories),
             *stacked("sections", "attractor", sections),
             *stacked("family-edges", "family", [self._edge_columns(f) for f in self.families]),
         ]
