@@ -14,12 +14,12 @@ from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-EXTRAS = ("dask", "pandas")
+EXTRAS = ("dask", "pandas", "sympy")
 TOOLS = ("playwright", "pytest", "pytest-xdist")
 # Between them, these use every dependency.
 QUICK = (
-    *("as_typed", "cli", "failed_saves", "fixtures", "kernels", "laws", "plots", "process"),
-    *("report", "results", "storage", "sweep_files"),
+    *("as_typed", "cli", "failed_saves", "fixtures", "formulas", "kernels", "laws", "plots"),
+    *("process", "report", "results", "storage", "sweep_files"),
 )
 # Fails in a Python that cannot make an environment with pip, and in a preview.
 VERSION = (

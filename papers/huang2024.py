@@ -13,8 +13,8 @@ PASSAGES = ("fig4", "fig5", "fig6", "fig6d")
 FIGURES = {
     "fig2": "antipredator --panels set=fig11b,fig2b,fig4 --set ET=-1",
     "fig3": lambda: [diagram(f"antipredator:fig3{panel}", view="sliding") for panel in "abc"],
-    "fig4": "antipredator:fig4 --panels ET=6,6.55,7.1 --zoom x=4:9,y=0:1",
-    "fig5": "antipredator:fig5 --panels ET=0.5,0.71,0.9 --zoom x=0:2,y=0.8:2.2",
+    "fig4": "antipredator:fig4 --panels ET=6,6.55,7.1 --zoom x=4:9,y=-0.1:1",
+    "fig5": "antipredator:fig5 --panels ET=0.5,0.71,0.9 --zoom x=-0.2:2,y=0.8:2.2",
     "fig6": "antipredator:fig6 --panels ET=1.3,1.76,2.2",
     "fig6d": "antipredator:fig6d --panels p=0.15,0.24,0.3,0.5",
     "diagrams": lambda: [diagram(f"antipredator:{name}", states=["x"]) for name in PASSAGES],

@@ -14,10 +14,10 @@ CYCLING, SETTLING = "group-defence:fig4", "group-defence:fig7"
 FIGURES = {
     "fig4": f"{CYCLING} --panels ET=1e6,-1",
     "fig5": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14,50,106,120",
-    "fig5-detail": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14 --zoom x=0:20,y=0:3.5",
+    "fig5-detail": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14 --zoom x=-2:20,y=-0.4:3.5",
     "fig5-diagram": lambda: [diagram(CYCLING, states=["x"])],
     "fig6": lambda: [diagram(f"group-defence:fig6{panel}", view="sliding") for panel in "ab"],
-    "fig7": f"{SETTLING} --panels ET=5,6.1,7.5,8.7,9.5 --zoom y=0:1",
+    "fig7": f"{SETTLING} --panels ET=5,6.1,7.5,8.7,9.5 --zoom y=-0.12:1",
     "fig8": "group-defence --panels ET=30,28.8,28,25.7,23,22.2,20",
     "fig8-diagram": lambda: [diagram("group-defence", states=["x"])],
     "fig9": lambda: [diagram(SETTLING, {"beta": (0.001, 0.1)}, {"ET": 1}, states=["x"])],

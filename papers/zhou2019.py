@@ -31,7 +31,7 @@ FIGURES = {
     "diagrams": lambda: [diagram(case, states=["x"]) for case in TREATED],
     "bogdanov-takens": lambda: [curves("holling-treated", "tau", "delta1")],
     "fig6": "holling-ipm:fig6",
-    "fig7": "holling-ipm --panels set=fig7a,fig7b --zoom x=0:4,y=0:2.5",
+    "fig7": "holling-ipm --panels set=fig7a,fig7b --zoom x=-0.3:4,y=-0.2:2.5",
     "fig7-sliding": lambda: [
         diagram(f"holling-ipm:fig7{panel}", {"ET": (0.5, 2.5)}, view="sliding") for panel in "ab"
     ],

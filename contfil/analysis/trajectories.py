@@ -27,6 +27,7 @@ MARGIN = 0.2  # of the frame round the sets
 ARRIVED = 0.004  # this near an attractor, a trajectory would only thicken it
 LONGEST_CHOSEN, LONGEST_GIVEN = 3.5, 25.0
 APART = 0.08  # a trajectory shows something new where it is this far from all that is drawn
+BESIDE = 0.015
 LEAST_NEW = 0.25
 FAR = 3.0  # widths of the bounds
 
@@ -68,9 +69,8 @@ def chosen_trajectories(system: System, portrait: Portrait) -> tuple[Path, ...]:
             Integration(system, np.zeros(0), at, SEARCH, FAR, is_start=True), CHOSEN_STEPS
         )
         if len(steps):
-            paths.append(
-                _cut(path_of(system, steps, SAMPLES), portrait, high - low, LONGEST_CHOSEN)
-            )
+            path = _cut(path_of(system, steps, SAMPLES), portrait, high - low, LONGEST_CHOSEN)
+            paths.append(_uncrowded(path, high - low))
     shown = [each.path for each in (*portrait.cycles, *portrait.separatrices)]
     drawn = [np.full((1, 2), -1.0), *(_evenly((path.x - low) / (high - low)) for path in shown)]
     courses = [_evenly((path.x - low) / (high - low)) for path in paths]
@@ -116,6 +116,14 @@ def _cut(path: Path, portrait: Portrait, sides: Array, longest: float) -> Path:
     if goals:
         (away,) = np.nonzero(KDTree(np.vstack(goals)).query(places)[0] > ARRIVED)
         end = min(end, away[-1] + 2) if away.size else end
+    return Path(path.t[:end], path.x[:end], path.mode[:end])
+
+
+def _uncrowded(path: Path, sides: Array) -> Path:
+    """Up to where it runs close beside itself. A tight spiral would print as a blot."""
+    places = path.x / sides
+    lengths, pairs = _lengths(places), KDTree(places).query_pairs(BESIDE, output_type="ndarray")
+    end = pairs[np.diff(lengths[pairs])[:, 0] > 3 * BESIDE, 1].min(initial=len(places)) + 1
     return Path(path.t[:end], path.x[:end], path.mode[:end])
 
 

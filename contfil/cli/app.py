@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from contfil.cli import analyses, cases, portrait, saved, sweep
+from contfil.cli import analyses, cases, equations, portrait, saved, sweep
 from contfil.cli.console import say, tolerate_encodings
 from contfil.cli.interrupt import interrupts_delivered
 from contfil.cli.output import BAD_INPUT, UNFINISHED
@@ -31,6 +31,7 @@ for command in (
     analyses.curves,
     analyses.optimize,
     sweep.sweep,
+    equations.equations,
     saved.show,
     saved.plot,
     saved.export,

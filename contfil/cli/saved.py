@@ -54,6 +54,10 @@ def plot(
     states: Annotated[
         str | None, typer.Option(metavar="x,y", help="The states to draw; three give 3-D.")
     ] = None,
+    axis: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A definition, such as R0, as a diagram's axis."),
+    ] = None,
     measure: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A measure to draw. Repeatable.")
     ] = None,
@@ -113,6 +117,7 @@ def plot(
     """Draw a saved result as PNG, PDF, SVG, EPS or TIFF."""
     options: dict[str, Any] = {
         "view": view,
+        "axis": axis,
         "states": states.replace(",", " ").split() if states else None,
         "zoom": parse_ranges(zoom, "--zoom"),
         "section": parse_values(section, "--section"),

@@ -78,7 +78,9 @@ def read_case(
         for name, entry in _items(case, "measures").items()
     }
     model._offered = tuple(model._measures)
-    named_axes = dict.fromkeys([*model.states, *model.parameters, *model.measures, "t", "period"])
+    named_axes = dict.fromkeys(
+        [*model.states, *model.parameters, *scope.quantities(), *model.measures, "t", "period"]
+    )
     model._labels = tuple(
         _label(check_known(name, named_axes, "state, parameter or measure", entry.place), entry)
         for name, entry in _items(case, "labels").items()

@@ -29,6 +29,7 @@ from contfil.plots.sensitivity import draw_sensitivity
 from contfil.plots.sweep import SWEEP_OPTIONS, SWEEP_VIEWS, draw_quantity
 from contfil.plots.sweep_plane import long_axes
 from contfil.results.base import Result
+from contfil.results.diagram import Diagram
 from contfil.results.optimum import Optimum
 from contfil.results.policy import Policy
 from contfil.results.sweep import Sweep
@@ -133,9 +134,16 @@ def _draw(
     new_figure: Callable[..., Any],
     view: str | None = None,
     title: str | None = None,
+    axis: str | None = None,
     **options: Any,
 ) -> tuple[Canvas, Any]:
     layout = Layout(**{name: options.pop(name) for name in _LAYOUT if name in options})
+    if axis is not None:
+        if not isinstance(result, Diagram) or "over" in options:
+            raise InputError("only a diagram by itself can have a definition as its axis.")
+        from contfil.plots.axis import against  # it reads the model, which no other picture does
+
+        result = against(result, axis)
     views = _views(result)
     implied = [name for name in ("section", "measures") if name in options and name in views]
     view = view or next(iter(implied or views))

@@ -20,7 +20,7 @@ from contfil.plots.jumps import behind_level, path_traces
 from contfil.plots.layout import literal
 from contfil.plots.levels import draw_levels, marked_levels
 from contfil.plots.modes import MOST_NAMED, letter_key, mode_traces
-from contfil.plots.options import Options
+from contfil.plots.options import Options, check_names
 from contfil.plots.portrait import PHASE_SIZE, chosen_projection
 from contfil.plots.style import (
     BLACK,
@@ -62,7 +62,7 @@ def draw_series(orbit: Orbit, canvas: Canvas, options: Options) -> None:
     """A panel for each state. Shading, or bars for the runs and switches, show the control."""
     runs = _runs(orbit, options)
     default = [*orbit.model.states[:MOST_SERIES], *list(orbit.series)[:MOST_SERIES]]
-    states = options.chosen_states(orbit.model, default, orbit.series)
+    states = options.chosen_states(orbit.model, default, [*orbit.series, *orbit.quantities])
     times = np.concatenate([run.path.t for _, run in runs])
     whole = (times.min(), times.max()) if np.ptp(times) else None
     limits = options.limits({"t": whole} | dict.fromkeys(states))
@@ -71,9 +71,9 @@ def draw_series(orbit: Orbit, canvas: Canvas, options: Options) -> None:
     axes = canvas.panels(len(states), 1, size, sharex=True)
     for ax, state in zip(axes, states, strict=False):
         for style, run in runs:
-            if state not in (*run.model.states, *run.series):
+            if state not in run._named:
                 continue
-            points = np.column_stack([run.path.t, series_of(run, state)])
+            points = np.column_stack([run.path.t, run[state]])
             if rows and len(runs) == 1:
                 _draw_by_mode(ax, canvas, run, points)
             else:
@@ -94,14 +94,15 @@ def draw_series(orbit: Orbit, canvas: Canvas, options: Options) -> None:
 
 def draw_phase(orbit: Orbit, canvas: Canvas, options: Options) -> None:
     """One orbit coloured by its modes, or several each in its own colour."""
-    projection = chosen_projection(orbit.model, options)
+    projection = chosen_projection(orbit.model, options, further=[*orbit.series, *orbit.quantities])
     if projection.has_time:
         draw_series(orbit, canvas, options)
         return
     runs = _runs(orbit, options)
     (ax,) = canvas.panels(1, 1, PHASE_SIZE, solid=len(projection.states) == 3)
     for style, run in runs:
-        points = replace(projection, model=run.model).path(run.path)
+        check_names(projection.states, run._named, "state")
+        points = np.column_stack([run[name] for name in projection.states])
         if len(runs) == 1 and run.model.switched:
             _draw_by_mode(ax, canvas, run, points)
         else:
@@ -114,11 +115,6 @@ def draw_phase(orbit: Orbit, canvas: Canvas, options: Options) -> None:
     canvas.name_axes(ax, projection.names, [limits[name] for name in projection.names])
     if len(projection.states) == 2:
         _shade_walls(ax, canvas, orbit, projection.states)
-
-
-def series_of(orbit: Orbit, name: str) -> Array:
-    states = orbit.model.states
-    return orbit.path.x[:, states.index(name)] if name in states else orbit.series[name]
 
 
 def _draw_by_mode(ax: Any, canvas: Canvas, orbit: Orbit, points: Array) -> None:
@@ -170,7 +166,7 @@ def _draw_levels(
         for style, level in styled_levels(run)
         if level.state == state and _is_shown(level, run, len(runs))
     ]
-    marked = marked_levels(options, runs[0][1].model, state, runs[0][1].series)
+    marked = marked_levels(options, runs[0][1].model, state, runs[0][1]._named)
     draw_levels(line, canvas, [*dict.fromkeys(thresholds), *marked])
 
 
@@ -178,7 +174,7 @@ def _shade_walls(ax: Any, canvas: Canvas, orbit: Orbit, names: Sequence[str]) ->
     window = [ax.get_xlim(), ax.get_ylim()]
     for level in orbit.fixed_levels:
         if level.switch in orbit.model.walls and level.state in names:
-            free, axis = series_of(orbit, level.state), names.index(level.state)
+            free, axis = orbit[level.state], names.index(level.state)
             canvas.draw(ax, behind_level(level.value, free, axis, window))
             ax.set(xlim=window[0], ylim=window[1])
 

@@ -202,9 +202,9 @@ def _frame(cycles: list[Array], projection: Projection) -> list[Range]:
 
 
 def chosen_projection(
-    model: Description, options: Options, default: Sequence[str] = ()
+    model: Description, options: Options, default: Sequence[str] = (), further: Sequence[str] = ()
 ) -> Projection:
-    states = options.chosen_states(model, default or model.states[:3])
+    states = options.chosen_states(model, default or model.states[:3], further)
     if len(states) > 3:
         raise InputError(f"this picture takes one, two or three states, not {len(states)}.")
     return Projection(model, states)

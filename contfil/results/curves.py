@@ -36,6 +36,8 @@ class Region:
     parameters: dict[str, float]
     attractors: tuple[str, ...]  # such as 'equilibrium -' or 'sliding-cycle -0'
     share: float  # of the plane's area
+    real: tuple[str, ...] = ()  # the equilibria at that point, such as 'focus -' or 'pseudo-node 0'
+    virtual: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -84,7 +86,10 @@ class Curves(Checked):
             ("number", self._regimes()[1] + 1),
             *key_columns([region.parameters for region in self.regions], self.ranges),
             *field_columns(self.regions, "share"),
-            ("attractors", [", ".join(region.attractors) for region in self.regions]),
+            *(
+                (name, [", ".join(getattr(region, name)) for region in self.regions])
+                for name in ("attractors", "real", "virtual")
+            ),
         ]
         return [
             Table("curves", curves, "Curves"),

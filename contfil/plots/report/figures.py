@@ -11,7 +11,6 @@ from contfil.plots.jumps import behind_level
 from contfil.plots.measures import lines_or_points, measure_panel, measure_traces
 from contfil.plots.modes import mode_traces
 from contfil.plots.optimum import change_lines, optimum_panels
-from contfil.plots.orbit import series_of
 from contfil.plots.phase import Projection, field_traces, portrait_traces
 from contfil.plots.portrait import content_range
 from contfil.plots.report.maps import curves_figure, policy_figures, sweep_figures
@@ -79,7 +78,7 @@ def _panel_figure(
 
 def _orbit_figure(orbit: Orbit, names: list[str]) -> Json:
     times = orbit.path.t - orbit.path.t[:1]
-    points = np.column_stack([times if name == "t" else series_of(orbit, name) for name in names])
+    points = np.column_stack([times if name == "t" else orbit[name] for name in names])
     traces = mode_traces(orbit.path, points, orbit.model)
     window = [padded_range([values], (0.0, 1.0)) for values in points.T]
     for style, level in styled_levels(orbit, THRESHOLD):
