@@ -10,6 +10,7 @@ import numpy as np
 from contfil.continuation.march import March
 from contfil.results.base import Array
 from contfil.results.curves import Curve, Region
+from contfil.search.curves.equilibria import equilibria_at
 from contfil.search.curves.lines import Line, search_along
 from contfil.search.curves.loci import BifurcationCurves, FollowedCurve
 from contfil.search.curves.polylines import curves_of
@@ -185,9 +186,8 @@ class PlaneSearch:
         found = self._attractors_at([q for own in places for q in own])
         for index, (centre, *others) in enumerate(places):
             attractors = next(found)
-            regions.append(
-                Region(plane.free_parameters(centre), attractors, float(np.mean(labels == index)))
-            )
+            share, points = float(np.mean(labels == index)), equilibria_at(plane, centre)
+            regions.append(Region(plane.free_parameters(centre), attractors, share, **points))
             for q in others:
                 if next(found) != attractors:
                     lines += [Line(1, q[1]), Line(0, q[0]), Line(1, centre[1]), Line(0, centre[0])]
