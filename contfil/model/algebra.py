@@ -24,6 +24,16 @@ class _TimeUp(BaseException):
     """No `except Exception` inside SymPy may catch it."""
 
 
+class cbrt(sympy.Function):
+    """The real cube root. SymPy's own is complex below zero."""
+
+    def fdiff(self, argindex: int = 1) -> Expression:
+        return 1 / (3 * self**2)
+
+    def _eval_evalf(self, prec: int) -> Expression:
+        return sympy.real_root(self.args[0], 3)._eval_evalf(prec)
+
+
 def expressions(
     program: Program, x: Sequence[Any], p: Sequence[Any], t: Any, on: Sequence[Any]
 ) -> list[Expression]:
@@ -119,7 +129,7 @@ _OPERATIONS: dict[str, Callable[..., Expression]] = {
     "min": sympy.Min,
     "max": sympy.Max,
     "ceil": sympy.ceiling,
-    "cbrt": lambda a: sympy.sign(a) * sympy.cbrt(abs(a)),
+    "cbrt": cbrt,
     "expm1": lambda a: sympy.exp(a) - 1,
     "log1p": lambda a: sympy.log(1 + a),
     "root": operator.pow,  # only the side on which its base is positive uses it
