@@ -11,7 +11,7 @@ PASSAGES = ("fig4", "fig5", "fig6", "fig6d")
 
 # A threshold of -1 leaves the treated field alone in the quadrant.
 FIGURES = {
-    "fig2": "antipredator --panels set=fig11b,fig2b,fig4 --set ET=-1",
+    "fig2": "antipredator --panels set=fig11b,fig2b,fig4 --set ET=-1 --hide virtual",
     "fig3": lambda: [diagram(f"antipredator:fig3{panel}", view="sliding") for panel in "abc"],
     "fig4": "antipredator:fig4 --panels ET=6,6.55,7.1 --zoom x=4:9,y=-0.1:1",
     "fig5": "antipredator:fig5 --panels ET=0.5,0.71,0.9 --zoom x=-0.2:2,y=0.8:2.2",

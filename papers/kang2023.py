@@ -12,7 +12,7 @@ CYCLING, SETTLING = "group-defence:fig4", "group-defence:fig7"
 # Where the paper gives no threshold for a panel, we take one inside the regime that it shows.
 # One of 1e6 leaves the untreated field alone in the quadrant, and one of -1 the treated.
 FIGURES = {
-    "fig4": f"{CYCLING} --panels ET=1e6,-1",
+    "fig4": f"{CYCLING} --panels ET=1e6,-1 --hide virtual",
     "fig5": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14,50,106,120",
     "fig5-detail": f"{CYCLING} --panels ET=5,7.1,8,8.7,9.5,14 --zoom x=-2:20,y=-0.4:3.5",
     "fig5-diagram": lambda: [diagram(CYCLING, states=["x"])],

@@ -128,7 +128,42 @@ def check_orbit_series(orbit):
     assert orbit.series["twice"] == pytest.approx(2 * np.exp(-orbit.path.t))
 
 
+def check_orbit_outcomes(orbit):
+    assert orbit.measures["sprays"] == 1 and orbit["crowding"] == pytest.approx(orbit["x"] / 20)
+    assert orbit.samples["x"] == pytest.approx([20 / (1 + 19 / np.e)])
+
+
+def check_optimum_horizon(best):
+    assert best.measures["sprays"] == 11 and best.value == best.measures["damage"]
+    assert best.value == pytest.approx(best.value_map[best.feasible_map].min(), rel=2e-3)
+    assert [limit.kind for limit in best.limits] == ["constraint", "jump"]
+
+
+def check_sweep_horizon(sweep):
+    assert sweep["sprays"].tolist() == [13, 11] and sweep.counts["done"] == 2
+
+
+def check_sweep_returns(sweep):
+    assert sweep["returns"] == pytest.approx(np.full((2, 2, 2, 1), 20))
+    assert (sweep["order"] == 1).all() and "memory" in sweep.columns and sweep.carry == "both"
+
+
+def check_portrait_trajectories(portrait):
+    assert [path.x[0].tolist() for path in portrait.trajectories] == [[2, 1]]
+
+
+def check_curves_regions(curves):
+    assert {region.real for region in curves.regions} == {("focus -", "saddle -")}
+    assert all("focus +" in region.virtual for region in curves.regions)
+
+
 FURTHER_CHECKS = {
+    "orbit-outcomes": check_orbit_outcomes,
+    "optimum-horizon": check_optimum_horizon,
+    "sweep-horizon": check_sweep_horizon,
+    "sweep-returns": check_sweep_returns,
+    "portrait-trajectories": check_portrait_trajectories,
+    "curves-regions": check_curves_regions,
     "portrait-measures": check_portrait_measures,
     "sweep-measures": check_sweep_measures,
     "orbit-series": check_orbit_series,
@@ -153,7 +188,7 @@ def test_a_stored_file_opens_and_serves_every_command(kind, tmp_path):
 
 @pytest.mark.parametrize("name", FURTHER_CHECKS)
 def test_further_content_opens_whole_and_draws(name, tmp_path):
-    paths = sorted(FOLDER.glob(f"{name}-*.h5"))
+    paths = sorted(FOLDER.glob(f"{name}-[0-9].h5"))
     assert paths
     for path in paths:
         result = contfil.read(path)

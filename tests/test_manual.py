@@ -43,12 +43,13 @@ def follow(tmp_path, monkeypatch):
     monkeypatch.setattr("contfil.cli.options.enable_cache", lambda: None)
 
     def run_page(page):
-        variables = {}
+        variables, whole = {}, (ROOT / page).read_text(encoding="utf-8")
+        names = iter([*re.findall(r"as `(\w+\.toml)`", whole), "pest.toml"])
         for language, text in blocks(page):
             if language == "python":
                 exec(text, variables)
             elif language == "toml":
-                Path("pest.toml").write_text(text, encoding="utf-8")
+                Path(next(names)).write_text(text, encoding="utf-8")
             elif language == "sh":
                 for step in re.split(r" && |\n", text.strip()):
                     run_step(step)
@@ -75,11 +76,24 @@ def test_tutorial(follow):
     assert (best.change_kind, round(best.change, 2)) == ("buckling", 25.76)
     assert re.search(r"%%BoundingBox: 0 0 241 ", Path("threshold.eps").read_text("latin-1"))
     assert "(per plant)" in Path("optimum-regimes.tex").read_text()
+    season, sweep = contfil.read("season/optimum.h5"), contfil.read("sweep.h5")
+    assert (round(season.parameters["ET"], 3), round(season.value, 1)) == (7.733, 135.4)
+    assert "jump" in [limit.kind for limit in season.limits]
+    assert (sweep["order"] == 1).all() and "peaks.png" in os.listdir()
+    assert sweep["returns"][:, -1, 0] == pytest.approx(sweep["worst"], rel=1e-6)
     rows = dict(blocks("docs/tutorial.md"))["text"].splitlines()[1:]
     assert [row.split(maxsplit=2) for row in rows] == [
         [f"{point.parameters['ET']:.6f}", point.kind, point.summary]
         for point in contfil.read("diagram.h5").bifurcations
     ]
+
+
+@pytest.mark.trial
+def test_outcomes_page(follow):
+    follow("docs/outcomes.md")
+    best = contfil.read("optimum.h5")
+    assert (round(best.value, 6), round(best.parameters["Ic"], 1)) == (10.569091, 59782.2)
+    assert contfil.read("sweep.h5")["peak"].shape == (60, 60)
 
 
 @pytest.mark.long

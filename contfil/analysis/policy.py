@@ -52,7 +52,7 @@ class Orbits:
             self.job, find_devices("cpu")[0], [(0, rows)], check_time
         )
         self.tried += len(q)
-        self.failed += np.count_nonzero(own["reason"])
+        self.failed += int(np.count_nonzero(own["reason"]))
         self.reason = max(self.reason, int(own["reason"].max()))
         return measures
 

@@ -71,7 +71,7 @@ def chosen_trajectories(system: System, portrait: Portrait) -> tuple[Path, ...]:
         if len(steps):
             path = _cut(path_of(system, steps, SAMPLES), portrait, high - low, LONGEST_CHOSEN)
             paths.append(_uncrowded(path, high - low))
-    shown = [each.path for each in (*portrait.cycles, *portrait.separatrices)]
+    shown = [cycle.path for cycle in portrait.cycles] + [own.path for own in portrait.separatrices]
     drawn = [np.full((1, 2), -1.0), *(_evenly((path.x - low) / (high - low)) for path in shown)]
     courses = [_evenly((path.x - low) / (high - low)) for path in paths]
     chosen: list[Path] = []

@@ -16,8 +16,8 @@ class Totals(NamedTuple):
     highest: Scalar  # of the quantity times the statistic's `sign`
     when: Scalar  # the time of that
     last: Scalar  # the quantity at the end
-    count: Scalar  # of the event
-    first: Scalar  # its first time, or NaN
+    events: Scalar  # how many there were
+    first: Scalar  # the time of the first, or NaN
 
 
 class Statistic(NamedTuple):
@@ -36,7 +36,7 @@ STATISTICS = {
     "final": Statistic(lambda totals: totals.last, is_dated=True),
     "argmin": Statistic(lambda totals: totals.when, sign=-1.0, is_dated=True),
     "argmax": Statistic(lambda totals: totals.when, sign=1.0, is_dated=True),
-    "count": Statistic(lambda totals: totals.count, of_event=True, adds_up=True),
+    "count": Statistic(lambda totals: totals.events, of_event=True, adds_up=True),
     "first": Statistic(lambda totals: totals.first, of_event=True, is_dated=True),
 }
 

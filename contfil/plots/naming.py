@@ -18,11 +18,12 @@ VIRTUAL = "#666666"
 LEAST_LAYER = 0.9  # a name may cover what lies below, which is flow arrows and shading
 FAINT = 0.25  # the opacity up to which a line counts for little
 # In points: the gaps between a marker's centre and its name that are tried, and the room kept.
-GAPS = (4.0, 6.5, 10.0, 14.0, 19.0, 25.0, 32.0, 41.0, 52.0, 66.0)
+GAPS = (4.0, 6.5, 10.0, 14.0, 19.0, 25.0, 32.0, 41.0, 52.0, 66.0, 82.0)
 LEADER_FROM, PADDING = 9.0, 0.7
-DIRECTIONS = np.exp(2j * np.pi * (np.arange(24) + 3) / 24)  # the upper right first
+DIRECTIONS = np.exp(2j * np.pi * (np.arange(40) + 5) / 40)  # the upper right first
 # What each fault of a place costs, in points of distance.
-ON_A_LINE, ON_A_FAINT_LINE, ON_A_NAME, NEARER_ANOTHER = 100.0, 4.0, 1000.0, 12.0
+ON_A_LINE, ON_A_FAINT_LINE, ON_A_NAME, NEARER_ANOTHER = 100.0, 8.0, 1000.0, 12.0
+ON_EACH = 0.6  # covered place of a line. Faint lines that coincide print dark.
 BACKING = {"boxstyle": "square,pad=0", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
 LEADER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0.5, "shrinkB": 3}
 
@@ -160,7 +161,7 @@ def _best_place(
         places = anchor + ways * (to_edge + gap)
         near = obstacles[(np.abs(obstacles[:, :2] - anchor) < gap + 2 * half + 5).all(axis=1)]
         covers = (np.abs(places[:, None] - near[:, :2]) < half + near[:, 2:3]).all(axis=2)
-        costs = gap + (covers * near[:, 3]).max(axis=1, initial=0) + 0.02 * covers.sum(axis=1)
+        costs = gap + (covers * near[:, 3]).max(axis=1, initial=0) + ON_EACH * covers.sum(axis=1)
         costs += ON_A_NAME * ((places - half < frame[0]) | (places + half > frame[1])).any(axis=1)
         leaders = anchor + ways[:, None] * np.arange(3, gap)[:, None]
         for low, high in taken:

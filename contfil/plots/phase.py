@@ -176,7 +176,8 @@ def _flat_thresholds(
             free = _free_points(portrait)[:, portrait.model.states.index(level.state)]
             traces += behind_level(level.value, free, axis, ranges)
         has_parts = portrait.threshold and not projection.has_time
-        if ranges[axis][0] <= level.value <= ranges[axis][1] and not has_parts:
+        low, high = ranges[axis] if portrait.grid is None else portrait.model.bounds[level.state]
+        if max(low, ranges[axis][0]) <= level.value <= min(high, ranges[axis][1]) and not has_parts:
             corners = np.array(list(product(*ranges[:axis], [level.value], *ranges[axis + 1 :])))
             traces.append(Trace(style, corners if len(ranges) == 2 else corners[[0, 1, 3, 2, 0]]))
     return traces

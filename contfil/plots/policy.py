@@ -12,7 +12,7 @@ from contfil.plots.optimum import BEST, INFEASIBLE
 from contfil.plots.options import Options
 from contfil.plots.style import BLACK, BLUE, Style, Trace, runs
 from contfil.plots.sweep import MAP_SIZE
-from contfil.results.base import Array
+from contfil.plots.sweep_plane import cell_edges
 from contfil.results.policy import Policy
 
 OBJECTIVE = Style("", BLUE, 2.0, marker="circle")  # dots, since a line would bridge the jumps
@@ -29,7 +29,7 @@ def draw_policy(policy: Policy, canvas: Canvas, options: Options) -> None:
         canvas.draw(ax, policy_traces(policy))
         names = [*axes, name]
         canvas.name_axes(ax, names, [limits[own] for own in names])
-        bands = infeasible_bands(*axes.values(), policy.feasible_map)
+        bands = infeasible_bands(policy)
         heights = ax.get_ylim()
         canvas.draw(ax, [band_trace(INFEASIBLE, band, heights) for band in bands])
         ax.set_ylim(heights)
@@ -57,14 +57,17 @@ def policy_traces(policy: Policy) -> list[Trace]:
     return [graph, Trace(best, np.array([[*place, policy.measures[policy.objective]]]))]
 
 
-def infeasible_bands(axis: Array, feasible: Array) -> list[tuple[float, float]]:
-    edges = np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+def infeasible_bands(policy: Policy) -> list[tuple[float, float]]:
+    edges, feasible = cell_edges(*policy._map_axes().values()), np.asarray(policy.feasible_map)
     return [(edges[start], edges[end]) for start, end in runs(feasible) if not feasible[start]]
 
 
 def _draw_map(ax: Any, canvas: Canvas, policy: Policy, ends: tuple[float, float] | None) -> None:
     (across, up), name = policy._map_axes().values(), policy.objective
-    values, excluded = np.ma.masked_invalid(policy.value_map).T, ~np.asarray(policy.feasible_map).T
+    values, excluded = (
+        np.ma.masked_invalid(np.asarray(policy.value_map)).T,
+        ~np.asarray(policy.feasible_map).T,
+    )
     if canvas.is_log(name) and not (values > 0).any():
         raise InputError(f"'{name}' has no positive values, so its scale cannot be logarithmic.")
     look = {"norm": "log" if canvas.is_log(name) else None, "shading": "nearest", "zorder": 0}

@@ -39,7 +39,7 @@ SMALL_PANEL_SIDE = 2.0
 # In inches: the least side of a lettered panel, and the room for an axis and for a heading.
 LETTERED_SIDE, AXIS_ROOM, TITLE_ROOM = 2.1, 0.5, 0.25
 PANEL_SHAPE = 0.85  # its height over its width
-SMALL_SIDE, NAMED_INSET_SIDE, NAME_ROOM = 4.0, 2.7, 0.21  # inches
+SMALL_SIDE, NAME_ROOM = 4.0, 0.22  # inches
 NAME_SIZE = 8.5  # points
 HEADING_LETTERS = 24  # in a line above a small panel
 MOST_COLUMNS = 5
@@ -156,7 +156,7 @@ def _draw_plane(
             points = np.vstack([trace.points for trace in sets if trace.style.layer >= 3])
             inset = add_inset(ax, frame, ax.transLimits.transform(points), not is_small)
             canvas.draw(inset, map(_shrunk, sets + field_traces(portrait, projection, frame, 0)))
-            if side > NAMED_INSET_SIDE:  # a smaller inset has no room for them
+            if not is_small:  # a small inset has no room for them
                 names = _write_names(inset, canvas, names, projection, frame, NAME_SIZE - 1.5)
     _write_names(ax, canvas, names, projection, window, NAME_SIZE - 1.5 * is_small)
 
@@ -285,7 +285,7 @@ def _named_window(
     if len(projection.states) != 2 or not canvas.shows("names"):
         return window
     for axis, state in enumerate(projection.states):
-        (low, high), share = window[axis], min(NAME_ROOM / side, 0.2)
+        (low, high), share = window[axis], min(NAME_ROOM / (side * PANEL_SHAPE**axis), 0.2)
         values = [point.state[state] for each in portraits for point in each.equilibria]
         least = min((value for value in values if value >= low), default=high)
         if state not in options.zoom and not canvas.is_log(state):

@@ -14,7 +14,14 @@ from contfil.plots.portrait import PHASE_SIZE
 from contfil.plots.section import has_jumps, heading, sections_of
 from contfil.plots.style import BLACK, BLUE, GREY, RED, Style, Trace, stability_marker
 from contfil.plots.sweep import STRIP_SHARE, frame_caption, start_form
-from contfil.plots.sweep_plane import Plane, check_same_plane, cut, long_axes, start_axes
+from contfil.plots.sweep_plane import (
+    Plane,
+    cell_edges,
+    check_same_plane,
+    cut,
+    long_axes,
+    start_axes,
+)
 from contfil.results.base import Array, Description, Result
 from contfil.results.diagram import Diagram
 from contfil.results.orbit import Orbit
@@ -124,7 +131,7 @@ def _against_axis(sweep: Sweep, plane: Plane, values: Array) -> list[Trace]:
 def _mark_missing(ax: Any, canvas: Canvas, axis: Array, returns: Array) -> None:
     missing = np.isnan(returns.reshape(len(axis), -1)).all(axis=1)
     if missing.any():
-        edges = np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+        edges = cell_edges(axis)
         for start, end in np.flatnonzero(np.diff(missing, prepend=0, append=0)).reshape(-1, 2):
             ax.axvspan(edges[start], edges[end], 0, STRIP_SHARE / 2, color=GREY, alpha=0.5, lw=0)
         canvas.list_in_legend(NO_RETURN)

@@ -83,6 +83,10 @@ def cut(
     return Plane(axes, fixed, tuple(index))
 
 
+def cell_edges(axis: Array) -> Array:
+    return np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+
+
 def check_same_plane(sweep: Sweep, values: Mapping[str, float], other: str) -> None:
     for name, value in sweep.model.parameters.items():
         if name not in sweep.axes and values.get(name, value) != value:

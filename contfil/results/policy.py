@@ -80,5 +80,5 @@ class Policy(Result):
         return [Table("map", [(name, values.ravel()) for name, values in columns])]
 
     def _map_axes(self) -> dict[str, Array]:
-        sides = zip(self.ranges.items(), np.shape(self.value_map), strict=False)
+        sides = zip(self.ranges.items(), np.asarray(self.value_map).shape, strict=False)
         return {name: np.linspace(*ends, side) for (name, ends), side in sides}

@@ -20,7 +20,7 @@ AT_PLACES = quadrature.PLACES[:, None] ** POWERS
 TOLERANCE = RESOLUTION / (3 * quadrature.ROUGH)  # so that the error stays below the resolution
 MOST_CUTS, MOST_STEPS = 18, 100_000  # a rough step is cut into thirds
 NOTHING = Totals(
-    span=0.0, area=0.0, highest=-np.inf, when=np.nan, last=np.nan, count=0, first=np.nan
+    span=0.0, area=0.0, highest=-np.inf, when=np.nan, last=np.nan, events=0, first=np.nan
 )
 
 
@@ -129,9 +129,9 @@ class Meter:
         for k, own in enumerate(self.measure.events):
             if event := merged_event(self.system.model._merged, own):
                 found = times[_happens(event, before, modes, jumps, len(self.system.surfaces))]
-                count, first = self.totals[k].count, self.totals[k].first
+                count, first = self.totals[k].events, self.totals[k].first
                 first = np.fmin.reduce(found, initial=first)
-                self.totals[k] = self.totals[k]._replace(count=count + len(found), first=first)
+                self.totals[k] = self.totals[k]._replace(events=count + len(found), first=first)
 
     def _with_peak(self, totals: Totals, k: int, steps: Trajectory) -> Totals:
         statistic = STATISTICS[self.measure.statistics[k]]

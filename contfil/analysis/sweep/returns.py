@@ -52,9 +52,9 @@ def _recorded(job: Job, device: Any, ends: Ends, checkpoint: Callable[[], None])
     numbers = settings(job.bounds, job.tolerance, None, job.steps, populations=job.populations)
     rows = onward_starts(job, ends)
     rows[:, 0] = outcome.time
-    level = np.broadcast_to(next(iter(job.section.values()), job.periods(rows)), len(rows))
-    patience = np.nan_to_num(PATIENCE * ends.columns["period"] + strobes * level, nan=np.inf)
-    queue = np.column_stack([rows, *Wanted(level, patience), *outcome.mode])
+    level: Any = np.broadcast_to(next(iter(job.section.values()), job.periods(rows)), len(rows))
+    patience: Any = np.nan_to_num(PATIENCE * ends.columns["period"] + strobes * level, nan=np.inf)
+    queue = np.column_stack([rows, *Wanted._make([level, patience]), *outcome.mode])
 
     passes = -(-max(job.returns, LEAST_JUDGED) // RETURNS)
     returns = np.full((len(rows), passes * RETURNS, count), np.nan)

@@ -169,8 +169,8 @@ class Measuring:
         if not any(self.quantities.events):
             return totals
         found = moves & jnp.stack(list(map(happens, self.quantities.events)))
-        first = jnp.where(found & (totals.count == 0), new.t, totals.first)
-        return totals._replace(count=totals.count + found, first=first)
+        first = jnp.where(found & (totals.events == 0), new.t, totals.first)
+        return totals._replace(events=totals.events + found, first=first)
 
     def _sample(
         self, lanes: Measured, trial: Trial, length: Array, s: Settings

@@ -34,7 +34,7 @@ class Recorded(NamedTuple):
     orbits: Orbits
     wanted: Wanted
     states: Array  # (RETURNS, states, lanes)
-    count: Array
+    number: Array  # of returns so far
     latest: Array  # the time of the last return, or of the start
     # How far short of its section the orbit has been since then. Only one that was can return.
     lead: Array
@@ -74,7 +74,7 @@ class Recording:
 
     def step(self, lanes: Recorded, s: Settings) -> Recorded:
         old = lanes.orbits
-        active = ~lanes.ended & ~old.escaping & (lanes.count < RETURNS)
+        active = ~lanes.ended & ~old.escaping & (lanes.number < RETURNS)
         trial = attempt(self.equations, self.stepper, old, active, s)
         meets, fraction = self._strobe(lanes, trial) if self.strobes else (active, trial.reach)
         new = stored(advance(self.equations, old, trial, fraction, active, s, self.resolves))
@@ -83,11 +83,11 @@ class Recording:
             meets, (point,) = any_of(new.jumped), new.before
         elif not self.strobes:
             lanes, meets, point = self._passage(lanes, trial, new, s)
-        slot = stored(meets) & (lanes.count == np.arange(RETURNS)[:, None])
+        slot = stored(meets) & (lanes.number == np.arange(RETURNS)[:, None])
         return lanes._replace(
             orbits=new,
             states=jnp.where(slot[:, None], stored(point), lanes.states),
-            count=lanes.count + meets,
+            number=lanes.number + meets,
             latest=jnp.where(meets, new.t, lanes.latest),
         )
 
@@ -128,13 +128,13 @@ class Recording:
         orbits = lanes.orbits
         fails = is_stalled(orbits) | orbits.escaping | (orbits.steps >= s.steps)
         gives_up = (orbits.t - lanes.latest > lanes.wanted.patience) | (orbits.t >= s.until)
-        return lanes._replace(ended=fails | gives_up | (lanes.count >= RETURNS))
+        return lanes._replace(ended=fails | gives_up | (lanes.number >= RETURNS))
 
     def finished(self, lanes: Recorded) -> Array:
         return lanes.ended
 
     def outcome(self, lanes: Recorded) -> Returns:
-        orbits, is_filled = lanes.orbits, np.arange(RETURNS)[:, None] < lanes.count
+        orbits, is_filled = lanes.orbits, np.arange(RETURNS)[:, None] < lanes.number
         states = jnp.where(is_filled[:, None], lanes.states, jnp.nan)
         flat = states.reshape(-1, len(orbits.t))
         return Returns(flat, orbits.t, orbits.x, orbits.mode)

@@ -1,6 +1,6 @@
 """Tell when an orbit has come to rest: at an equilibrium, or in ever faster switching."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -135,6 +135,6 @@ def _balanced(equations: Equations, chatter: Chatter, orbits: Orbits, s: Setting
     return total((below + balance(below, above) * (above - below)) ** 2) < BALANCED**2 * jump
 
 
-def balance(below: Array, above: Array) -> Array:
+def balance(below: Any, above: Any) -> Array:
     """The weight of the field `above` in the smallest convex combination of the two."""
     return jnp.clip(total(below * (below - above)) / total((above - below) ** 2), 0.0, 1.0)

@@ -78,7 +78,7 @@ def policy_figures(policy: Policy) -> list[Json]:
     axes, traces = policy._map_axes(), plotly_traces(policy_traces(policy))
     if len(axes) == 1:
         heights = padded_range([policy.value_map], (0.0, 1.0))
-        bands = infeasible_bands(*axes.values(), policy.feasible_map)
+        bands = infeasible_bands(policy)
         traces += plotly_traces([band_trace(INFEASIBLE, band, heights) for band in bands])
         return [figure(traces, [*axes, policy.objective])]
     (x, y), values = axes.values(), np.where(policy.feasible_map, policy.value_map, np.nan)
