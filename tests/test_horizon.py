@@ -3,6 +3,7 @@
 import csv
 import math
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from model_files import SAMPLES
@@ -268,3 +269,28 @@ def test_an_orbit_that_rests_in_a_two_fold_is_measured_to_the_end():
     # x + v has the rate 1 - 3*on, and goes from 1 to 0.
     assert orbit.measures["u"] == pytest.approx(501 / 3, rel=1e-4)
     assert orbit.samples["x"] == pytest.approx([0], abs=1e-6)
+
+
+@pytest.mark.trial
+def test_a_model_of_functions_counts_a_merged_switch_from_its_own_side():
+    model = contfil.Model(
+        lambda x, p, on, t: [p["a"] * jnp.cos(t) * (1 + on["high"] + on["low"])],
+        switch={"high": lambda x, p, t: x[0] - 0.5, "low": lambda x, p, t: 0.5 - x[0]},
+        period=2 * math.pi,
+        parameters={"a": 0.5},
+        bounds={"x": (-2, 2)},
+        measures={"up": "first(high)", "down": "first(low)", "n": "count(low)"},
+    ).with_measures(area=("integral", lambda x, p, on, t: x[0]))
+    expected = {"up": math.pi / 6, "down": 5 * math.pi / 6, "n": 1, "area": 1 - math.cos(7)}
+    assert contfil.simulate(model, [0], 7).measures == pytest.approx(expected, rel=1e-8)
+    result = contfil.sweep(model, {"a": (0.5, 1, 2)}, [0], horizon=7)
+    assert {name: result[name][0] for name in expected} == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.trial
+def test_an_ode_files_start_rule_holds_over_a_horizon():
+    model = contfil.loads("x'=-x\npar a=2\ninit x=1\nglobal 0 t {x=x*a}", bounds={"x": (0, 9)})
+    model, a = model.with_measures(end="final(x)"), np.array([2.0, 3.0])
+    assert_allclose(contfil.sweep(model, {"a": a}, horizon=1)["end"], a / math.e, rtol=1e-7)
+    best = contfil.optimize(model, {"a": (1, 3)}, maximize="end", horizon=1)
+    assert best.value == pytest.approx(3 / math.e)

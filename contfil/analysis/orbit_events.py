@@ -94,7 +94,7 @@ def quantities_of(
         series = {
             n: model._measures[n].quantities.on_arrays(x, p, on, path.t)[0] for n in model._series
         }
-        programs = model._vocabulary.definitions().items()
+        programs = model._vocabulary.definitions.items()
         for name, program in islice(programs, MOST_VALUES // len(path.t)):
             named.setdefault(name, program.run(x, p, path.t, on, ON_ARRAYS)[0])
     first, second = (

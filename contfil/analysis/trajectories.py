@@ -109,7 +109,9 @@ def _frame(portrait: Portrait, starts: list[list[float]]) -> tuple[Array, Array]
 def _cut(path: Path, portrait: Portrait, sides: Array, longest: float) -> Path:
     """Up to where it has arrived for good, or has grown too long to follow with the eye."""
     places, states = path.x / sides, portrait.model.states
-    goals = [_evenly(cycle.path.x / sides, ARRIVED) for cycle in portrait.cycles if cycle.stable]
+    # One state is drawn against the time, where a cycle's values say nothing of its phase.
+    cycles = [cycle for cycle in portrait.cycles if cycle.stable and len(states) > 1]
+    goals = [_evenly(cycle.path.x / sides, ARRIVED) for cycle in cycles]
     rests = (p.state for p in portrait.equilibria if p.admissible and p.stable)
     goals += [np.array([[state[name] for name in states]]) / sides for state in rests]
     end = int(np.searchsorted(_lengths(places), longest)) + 1

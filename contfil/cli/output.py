@@ -83,7 +83,7 @@ class Output:
         try:
             with interrupts_ignored():
                 for first in self._formats[:1]:
-                    self._painter.start(result, f".{first}", look)
+                    self._painter.start(result, f".{first}", **look)
                 _save(result, path, request)
         except InputError as error:
             present(result, self._as_json)

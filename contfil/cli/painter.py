@@ -32,7 +32,7 @@ class Painter:
             with suppress(OSError), self._process:
                 self._process.kill()
 
-    def start(self, result: Result, suffix: str, look: dict[str, Any]) -> None:
+    def start(self, result: Result, suffix: str, **look: Any) -> None:
         if self._process is not None and self._process.stdin is not None:
             with suppress(OSError):
                 pickle.dump((result, suffix, look), self._process.stdin)

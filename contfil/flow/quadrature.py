@@ -37,7 +37,8 @@ def mean(values: Any) -> Any:
 
 def powers(values: Any) -> list[Any]:
     """Of the step's fraction, lowest first. Differences keep rounding out of the large weights."""
-    return [values[0], *(_mix(row, values - values[0]) for row in TO_POWERS[1:])]
+    changes = values - values[0]
+    return [values[0], *(_mix(row, changes) for row in TO_POWERS[1:])]
 
 
 def stretched(values: Any, share: Any) -> list[Any]:
@@ -65,5 +66,8 @@ def is_new_peak(high: Any, best: Any, still_rises: Any, allowed: Any) -> Any:
 
 
 def _mix(weights: np.ndarray, values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return (values.T @ weights).T
+    # XLA vectorises a sum that is written out, and no reduction across the lanes.
     first, *others = (weight * row for weight, row in zip(weights, values, strict=True))
     return sum(others, first)

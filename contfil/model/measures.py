@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +82,7 @@ class Vocabulary:
             self.auxiliary[name] = formula
         return replace(measure, text=f"mean({name})")
 
+    @cached_property
     def definitions(self) -> dict[str, Program]:
         """Each named quantity as a program, linear in each weight."""
         own, found = deepcopy(self), {}

@@ -77,7 +77,7 @@ def _definition(diagram: Diagram, name: str) -> Callable[[Any], Array]:
     model = load(replace(diagram.model, measures={}))
     programs = {
         own: program
-        for own, program in model._vocabulary.definitions().items()
+        for own, program in model._vocabulary.definitions.items()
         if not any(node.operation in ("state", "time", "weight") for node in program.nodes)
     }
     if name not in programs:

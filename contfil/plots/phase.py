@@ -30,7 +30,7 @@ from contfil.results.modes import spell_samples
 from contfil.results.portrait import Cycle, Equilibrium, Portrait
 
 ORBIT = Style("orbit", SKY, 0.6, layer=1.2, part="trajectories")
-TRAJECTORY = Style("trajectory", "#332288", 0.75, layer=2.7, part="trajectories")  # Paul Tol's
+TRAJECTORY = Style("trajectory", BLACK, 0.6, layer=2.7, part="trajectories")
 APERIODIC = Style("aperiodic attractor", ORANGE, 0.4, layer=2.5)
 OCHRE = "#997700"  # Paul Tol's. No threshold has it, and grey or black would pass for one.
 _SADDLES = "separatrices"
@@ -296,4 +296,4 @@ def _heads_along(path: Path, projection: Projection, window: list[Range], across
     own = np.searchsorted(covered, wanted) - 1
     tips = points[own] + steps[own] * ((wanted - covered[own]) / lengths[own])[:, None]
     heads = barbs(tips, steps[own], window, CYCLE_BARB_SIZE * (ARROWS_ACROSS / across) ** 0.3)
-    return Trace(replace(unlisted(TRAJECTORY), size=1.0), joined([points[:0], *heads]))
+    return Trace(replace(unlisted(TRAJECTORY), size=0.9), joined([points[:0], *heads]))

@@ -20,8 +20,11 @@ EXCLUDED = Style("infeasible", BLACK, 0.8, area=True, outline=True, hatch="/")
 
 
 def draw_policy(policy: Policy, canvas: Canvas, options: Options) -> None:
-    if policy.value_map is None or policy.feasible_map is None:
-        raise InputError("this search was stopped before it had a map to draw.")
+    if policy.value_map is None:  # the search was stopped early, and has only its best point
+        shape = (2,) * min(len(policy.ranges), 2)
+        policy = replace(
+            policy, value_map=np.full(shape, np.nan), feasible_map=np.full(shape, True)
+        )
     (ax,) = canvas.panels(1, 1, MAP_SIZE)
     axes, name = policy._map_axes(), policy.objective
     limits = options.limits({own: policy.ranges[own] for own in axes} | {name: None})

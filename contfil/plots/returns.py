@@ -12,7 +12,7 @@ from contfil.plots.levels import draw_levels, marked_levels
 from contfil.plots.options import Options
 from contfil.plots.portrait import PHASE_SIZE
 from contfil.plots.section import has_jumps, heading, sections_of
-from contfil.plots.style import BLACK, BLUE, GREY, RED, Style, Trace, stability_marker
+from contfil.plots.style import BLACK, BLUE, GREY, ORANGE, RED, Style, Trace, stability_marker
 from contfil.plots.sweep import STRIP_SHARE, frame_caption, start_form
 from contfil.plots.sweep_plane import (
     Plane,
@@ -31,10 +31,10 @@ from contfil.results.sweep import CARRY_AXIS, Sweep
 RETURNS = Style("", BLACK, 1.0, marker="circle", layer=2.4)
 # The way down is drawn larger and lies below, so that both show where they agree.
 WAYS = {
-    -1: Style("carried down", RED, 3.2, marker="circle", layer=2.3),
-    1: Style("carried up", BLUE, 1.4, marker="circle", layer=2.4),
+    -1: Style("carried down", ORANGE, 4.0, marker="circle", layer=2.3),
+    1: Style("carried up", BLUE, 1.9, marker="circle", layer=2.4),
 }
-UNDER_BRANCHES = Style("returns", "#888888", 2.6, marker="circle", layer=1.4)
+UNDER_BRANCHES = Style("returns", "#999999", 2.2, marker="circle", layer=1.4)
 NO_RETURN = Style("no return", GREY, area=True, opacity=0.5)
 DIAGONAL = Style("diagonal", GREY, 0.8, "dashed", layer=1)
 PAIRS = Style("", BLUE, 2.5, marker="circle")
@@ -112,20 +112,23 @@ def traces_under(diagram: Diagram, sweep: Result, state: str) -> list[Trace]:
     fixed = {own: value for own, value in diagram.model.parameters.items() if own in sweep.axes}
     plane = returns_plane(sweep, {k: v for k, v in fixed.items() if k != name}, name)
     found = return_traces(sweep, plane, state)
-    return [Trace(UNDER_BRANCHES, trace.points) for trace in found]
+    points = np.vstack([trace.points for trace in found])
+    return [Trace(_for_count(UNDER_BRANCHES, len(points)), points)]
 
 
 def _against_axis(sweep: Sweep, plane: Plane, values: Array) -> list[Trace]:
     """`values` lie over the plane, in the order of the sweep's axes, and one more axis."""
     grids = dict(zip(plane.axes, np.meshgrid(*plane.axes.values(), indexing="ij"), strict=True))
     along = np.broadcast_to(grids[along_axis(sweep, plane)][..., None], values.shape)
-    groups = [(RETURNS, np.isfinite(values))]
+    groups = [(_for_count(RETURNS, np.isfinite(values).sum()), np.isfinite(values))]
     if sweep.carry == "both" and CARRY_AXIS in grids:
         way = grids[CARRY_AXIS][..., None]
         groups = [(style, np.isfinite(values) & (way == own)) for own, style in WAYS.items()]
-    elif np.isfinite(values).sum() < FEW_POINTS:
-        groups = [(replace(RETURNS, size=2 * RETURNS.size), np.isfinite(values))]
     return [Trace(style, np.column_stack([along[own], values[own]])) for style, own in groups]
+
+
+def _for_count(style: Style, points: int) -> Style:
+    return replace(style, size=2 * style.size) if points < FEW_POINTS else style
 
 
 def _mark_missing(ax: Any, canvas: Canvas, axis: Array, returns: Array) -> None:

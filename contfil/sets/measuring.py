@@ -29,10 +29,10 @@ def weights_along(system: System, orbit: Trajectory) -> Array:
     count = system.spelling.switches
     guards = _at_places(orbit.dense[:, :, orbit.size : orbit.size + 2 * count])
     lower, upper, letters = guards[..., ::2], guards[..., 1::2], orbit.modes[:, :count]
+    if letters.all():
+        return np.broadcast_to(letters > 0, lower.shape) * 1.0
     with np.errstate(all="ignore"):  # both vanish where sliding ends in a two-fold
-        return np.where(
-            letters == 0, np.clip(np.nan_to_num(lower / (lower + upper)), 0, 1), letters > 0
-        )
+        return np.where(letters == 0, np.fmin(np.fmax(lower / (lower + upper), 0), 1), letters > 0)
 
 
 def control_shares(system: System, solution: Solution) -> Array:
@@ -124,6 +124,8 @@ class Meter:
         return float(quadrature.allowed_error(size, TOLERANCE))
 
     def _add_events(self, times: Array, modes: Array, jumps: Array) -> None:
+        if not any(self.measure.events):
+            return
         before = np.vstack([modes[0] if self.mode is None else self.mode, modes[:-1]])
         self.mode = tuple(modes[-1])
         for k, own in enumerate(self.measure.events):
@@ -157,14 +159,15 @@ class Meter:
         system, measure = self.system, self.measure
         for cuts in range(MOST_CUTS + 1):
             z, weights = _at_places(orbit.states), weights_along(system, orbit)
-            values = _values(system, measure, z, self.p, weights)
-            if not cuts:
-                moved = z[0] * (
-                    1 + np.pad(quadrature.nudges(system.count), (0, int(system.forced)))
-                )
-                change = _values(system, measure, moved, self.p, weights[0]) - values[0]
-                sizes = np.nan_to_num(np.abs([*values, change]), posinf=0).max(axis=(0, 1))
-                self._size = np.maximum(self._size, sizes)
+            if cuts:
+                values = _values(system, measure, z, self.p, weights)
+            else:
+                z, weights = (np.concatenate([own, own[:1]]) for own in (z, weights))
+                z[-1, :, : system.count] *= 1 + quadrature.nudges(system.count)
+                values = _values(system, measure, z, self.p, weights)
+                values[-1] -= values[0]  # the change under the nudge
+                sizes = np.abs(values).max(axis=(0, 1), where=np.isfinite(values), initial=0.0)
+                self._size, values = np.maximum(self._size, sizes), values[:-1]
             allowed = quadrature.allowed_error(self._size, TOLERANCE)
             is_rough = (quadrature.roughness(values, allowed) > 1).any(axis=1)
             if cuts == MOST_CUTS or is_rough.sum() > MOST_STEPS:
