@@ -32,6 +32,7 @@ from contfil.results.base import Result
 from contfil.results.diagram import Diagram
 from contfil.results.optimum import Optimum
 from contfil.results.policy import Policy
+from contfil.results.portrait import Portrait
 from contfil.results.sweep import Sweep
 from contfil.storage.files import atomic
 
@@ -167,6 +168,9 @@ def _draw(
         chosen,
     )
     canvas.notes += chosen.left_out()
+    if title is None and isinstance(result, Portrait) and chosen.compare:
+        titles = {each.model.title for each in (result, *chosen.compare)}
+        title = "" if len(titles) > 1 else None  # one panel's title would mislabel the others
     title = None if title is None else str(title)
     typeset = layout.math and "$" in (title or "")
     title = result.model.title if title is None else layout.text(title) if typeset else title
