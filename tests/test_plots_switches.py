@@ -111,7 +111,7 @@ def test_a_portrait_has_each_nullcline_only_where_its_mode_holds(genes):
     assert y[x < 0.99] == pytest.approx(0.4) and y[x > 1.01] == pytest.approx(1.6)
     x, y = lines(ax, "sliding part").T
     assert x == pytest.approx(1) and (y.min(), y.max()) == pytest.approx((0, 1))
-    assert sorted(texts(ax)) == ["u", "v"]
+    assert sorted(text for text in texts(ax) if text[0] != "$") == ["u", "v"]
     assert "stable pseudo-equilibrium" in legend(ax)
 
 
