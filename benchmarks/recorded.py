@@ -70,7 +70,8 @@ def lost_sets(then, now):
     for branch in (branch for branch in then.branches if branch.kind != "tangent-point"):
         for k in np.flatnonzero(branch.admissible)[branch.admissible.sum() // 2 :][:1]:
             value, extent = branch.parameter[k], np.array([branch.low[k], branch.high[k]])
-            if not any(holds(other, value, extent, widths) for other in now.branches):
+            others = [*now.branches, *now.families]  # a line of equilibria is listed as a family
+            if not any(holds(other, value, extent, widths) for other in others):
                 yield f"{branch.kind} {branch.word}", value
 
 
@@ -78,6 +79,11 @@ def holds(branch, value, extent, widths):
     ends, offsets = np.stack([branch.low, branch.high], axis=1), branch.parameter - value
     slack = 1e-9 * (abs(value) + np.ptp(branch.parameter))
     steps = np.flatnonzero(offsets[:-1] * offsets[1:] <= slack**2)
+    if not hasattr(branch, "period"):  # a family, whose members lie between its extremes
+        margin = 1e-3 * widths
+        return any(
+            np.all((ends[k, 0] - margin <= extent) & (extent <= ends[k, 1] + margin)) for k in steps
+        )
     return any(
         np.all(np.abs(ends[k] - extent) <= np.abs(ends[k + 1] - ends[k]) + 1e-3 * widths)
         for k in steps

@@ -36,7 +36,7 @@ def too_deep(state: State, depth: int, q: float) -> Gap | None:
         return Gap(Waiver.DOUBLINGS, text)
     counts = Counter(branch.depth for branch in state.branches.followed)
     for given_up in range(1, depth + 1) if crowded is not None else ():
-        if crowded and counts[given_up] > 2 * crowded:
+        if crowded and counts[given_up] > 3 * crowded:
             return _in_full_to(given_up - 1)
     return None
 

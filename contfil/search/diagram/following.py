@@ -26,6 +26,7 @@ from contfil.search.scales import ALIKE, BESIDE
 from contfil.search.workers import helped_march
 from contfil.sets.base import Seed, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
+from contfil.sets.cycles.endings import is_canard
 from contfil.sets.points.shared import as_listed
 
 
@@ -56,7 +57,9 @@ class Follow(Task):
 
     def rank(self) -> tuple[float, ...]:
         if self._waits:
-            return *after_attractors(self.state, self.depth, Stage.FOLLOW), True
+            # Grazings lead on to ever more impacts, so the simplest cycles come first.
+            segments = sum(len(each.problem.modes) for each in points_of(Cycle, [self.seed.point]))
+            return *after_attractors(self.state, self.depth, Stage.FOLLOW), segments
         # For doubled cycles, seeds from a bifurcation run before seeds from simulation.
         depth = self.depth if is_cycle(self.seed.point) else POINTS
         return depth, Stage.FOLLOW, self.depth > 0 and self.seed.origin is None
@@ -112,7 +115,7 @@ class FollowOn(Task):
         return f"the unstable {self.branch.problem.kind} {self.branch.problem.word}"
 
     def rank(self) -> tuple[float, ...]:
-        return *after_attractors(self.state, self.branch.depth, Stage.FOLLOW), False
+        return *after_attractors(self.state, self.branch.depth, Stage.FOLLOW), 0
 
     def place(self) -> Interval:
         return self.branch.span
@@ -224,7 +227,15 @@ class BranchOff(Task):
             if isinstance(branch.problem, Cycle) and branch.ends_at(self.special, np.nan)
         }
         for what, word in () if self._waiver else self.special.unstarted:
-            if not (arrivals if word is None else word in arrivals):
+            if arrivals if word is None else word in arrivals:
+                continue
+            if (
+                self.special.kind == DOUBLING
+                and is_cycle(at := self.special.point)
+                and is_canard(at)
+            ):
+                yield Gap(Waiver.CANARD, "", self.place())
+            else:
                 yield Gap(
                     Open.FAILURE, f"At {self.name()}, {what} could not be started.", self.place()
                 )
