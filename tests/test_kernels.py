@@ -9,10 +9,15 @@ import pytest
 from jax.experimental import serialize_executable
 
 import contfil
+from contfil.continuation.newton import EXACT, correct_along
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.native import as_one_kernel, compile_whole
 from contfil.flow.process import double_precision
 from contfil.flow.steppers import EXPLICIT
+from contfil.flow.system import System
+from contfil.search.orbits.known import KnownSets
+from contfil.search.orbits.limit_sets import limit_set
+from contfil.search.orbits.starts import launch_from
 
 
 def modules_of(compiled):
@@ -33,6 +38,37 @@ def test_the_mark_still_makes_one_piece_of_machine_code():
             for function in (shoot, as_one_kernel(shoot))
         )
     assert 0 < marked <= 3 < unmarked / 5  # one is the kernel, and the others may copy its results
+
+
+@pytest.mark.parametrize(
+    ("case", "values", "span"),
+    [
+        ("holling-ipm", {}, {"ET": (5, 6)}),
+        ("holling-ipm", {"ET": 11}, {"K": (8, 9)}),
+        ("dry-friction", {}, {"omega": (1.71, 1.72)}),
+    ],
+    ids=["sliding", "smooth", "forced"],
+)
+def test_the_compiled_corrector_is_newtons_method_in_one_call(case, values, span, monkeypatch):
+    model = contfil.load(case).with_parameters(values)
+    with double_precision():
+        system, q = System(model, span), np.full(1, 0.5)
+        orbit = launch_from(system, system.scattered(1)[0], q)
+        point = limit_set(KnownSets(system, q, []), orbit).point.heading()
+        calls, kernel = [], system.integrators.shoot
+        monkeypatch.setattr(system.integrators, "shoot", lambda *a: calls.append(1) or kernel(*a))
+
+        def corrected():
+            calls.clear()
+            guess = point.u + 0.01 * point.tangent
+            return correct_along(point.problem, guess, point.tangent, tolerance=EXACT).u, len(calls)
+
+        fast, few = corrected()
+        monkeypatch.setattr(System, "can_close", lambda *_: False)
+        slow, many = corrected()
+    assert fast == pytest.approx(slow, abs=1e-9)
+    assert few == 1 or (few == 2 < many and point.problem.slides)  # a slide's end is curved
+    assert many > 1
 
 
 @pytest.mark.long

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contfil.continuation.problem import NO_TANGENT, P, Point
+from contfil.continuation.problem import NO_TANGENT, Limits, P, Point
 from contfil.results.base import Array
 from contfil.tolerances import INTEGRATION, RESOLUTION
 
@@ -30,8 +30,13 @@ def correct(
     """
     previous, padding = np.inf, np.zeros(len(normals))
     delta, tolerance = np.zeros(len(u)), max(tolerance * problem.fineness, EXACT)
-    for iteration in range(SEARCH_ITERATIONS if rough else STEP_ITERATIONS):
-        if (found := problem.evaluate(u)) is None:
+    iteration, most = -1, SEARCH_ITERATIONS if rough else STEP_ITERATIONS
+    while (iteration := iteration + 1) < most:
+        limits = Limits(most - 1 - iteration, tolerance, min(previous / 2, LONGEST_CORRECTION))
+        moved, found, taken, last = problem.iterate(u, normals, limits)
+        if taken:
+            u, delta, previous, iteration = moved, u - moved, last, iteration + taken
+        if found is None:
             if not (rough and iteration):
                 return None
             delta = delta / 2

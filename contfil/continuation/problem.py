@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,21 @@ class Evaluation:
     residual: Array
     jacobian: Array
     data: Any = None  # whatever the problem computed on the way
+
+
+class Limits(NamedTuple):
+    """Of the Newton iterations that a problem may take by itself."""
+
+    iterations: int
+    tolerance: float  # a correction this small is not taken
+    longest: float
+
+
+class Iterate(NamedTuple):
+    u: Array
+    found: Evaluation | None  # at `u`
+    iterations: int = 0  # that led there
+    last: float = 0.0  # the size of the last correction, if there was one
 
 
 class Problem(ABC):
@@ -38,6 +53,10 @@ class Problem(ABC):
     @abstractmethod
     def evaluate(self, u: Array) -> Evaluation | None:
         """None where F is undefined."""
+
+    def iterate(self, u: Array, normals: Array, limits: Limits) -> Iterate:
+        """Evaluate, after any iterations of `newton.correct` that a problem can do faster."""
+        return Iterate(u, self.evaluate(u))
 
     def point_at(self, u: Array) -> "Point[Self] | None":
         """`u` as it stands, without asking whether it solves the equations."""

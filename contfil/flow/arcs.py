@@ -8,12 +8,13 @@ import numpy as np
 
 from contfil.flow.compiled import Kernels
 from contfil.flow.deadline import check_time
-from contfil.flow.kernels.records import Piece, Shooting
+from contfil.flow.kernels.records import Closure, Correction, Link, Piece, Shooting
 from contfil.flow.process import side_by_side
 from contfil.flow.steppers import IMPLICIT
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 
+NO_CLOSURE = Closure(0, 0.0, 0.0, 1.0, 1.0, np.zeros((1, 1)))
 # Pieces times states. With fewer, explicit steps take too little time to pay for a second thread.
 LONG_ORBIT = 48
 
@@ -51,12 +52,17 @@ class Shooter(NamedTuple):
         ends, rows = map(np.concatenate, zip(*tables, strict=True))
         return self._arcs(ends, rows) if len(ends) == count else None
 
+    def close(self, pieces: Piece, closure: Closure, links: Link) -> tuple[Arcs | None, Correction]:
+        ends, rows, moves = self._call(pieces, closure, links)
+        arcs = self._arcs(ends, rows) if len(ends) == len(pieces.z) else None
+        return arcs, self.kernels.layouts.correction.unpack(np.asarray(moves))
+
     def _some(self, pieces: Piece, first: int, stop: int) -> list[tuple[Array, Array]]:
         """The ends and the rows of each call, up to a piece that cannot be finished."""
         layouts, tables = self.kernels.layouts, []
         while first < stop:
             some = slice(first, min(first + layouts.pieces, stop))
-            ends, rows = self._call(Piece(*(field[some] for field in pieces)))
+            ends, rows, _ = self._call(Piece(*(field[some] for field in pieces)), NO_CLOSURE)
             layouts.row.unpack(rows).piece[:] += first
             tables.append((ends, rows))
             if not len(ends):
@@ -64,17 +70,22 @@ class Shooter(NamedTuple):
             first += len(ends)
         return tables
 
-    def _call(self, pieces: Piece) -> tuple[Array, Array]:
+    def _call(
+        self, pieces: Piece, closure: Closure, links: Link | None = None
+    ) -> tuple[Array, Array, Any]:
         check_time()
         layouts, count = self.kernels.layouts, len(pieces.z)
         task = np.zeros(layouts.shooting_input.size)
         shooting_input = layouts.shooting_input.unpack(task)
         layouts.shooting.write(Shooting(count, self.rtol, self.q), shooting_input.shooting)
         layouts.piece.write(pieces, shooting_input.pieces[:count])
-        ends, rows = self.kernels.shoot(self.frame, task)
+        layouts.closure.write(closure, shooting_input.closure)
+        if links is not None:
+            layouts.link.write(links, shooting_input.links[:count])
+        ends, rows, moves = self.kernels.shoot(self.frame, task)
         rows = np.asarray(rows)
         finished, steps = map(int, layouts.shot.unpack(rows[-1]))
-        return np.asarray(ends)[:finished], rows[:steps].copy()
+        return np.asarray(ends)[:finished], rows[:steps].copy(), moves
 
     def _arcs(self, table: Array, rows: Array) -> Arcs:
         row, size = self.kernels.layouts.row.unpack(rows), table.shape[1]

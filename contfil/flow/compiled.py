@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from contfil.flow.kernel_cache import Entry
+from contfil.flow.kernels.corrector import shoot_kernel
 from contfil.flow.kernels.orbit import orbit_kernel
 from contfil.flow.kernels.pointwise import (
     attraction_kernel,
@@ -18,8 +19,7 @@ from contfil.flow.kernels.pointwise import (
     local_kernel,
     resolve_kernel,
 )
-from contfil.flow.kernels.records import Layouts
-from contfil.flow.kernels.shooting import shoot_kernel
+from contfil.flow.kernels.records import LARGE, Layouts
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.hybrid.field import has_intersections
@@ -28,9 +28,8 @@ from contfil.model.runtime import processor, running_on
 from contfil.results.modes import Mode
 
 KEPT_MODELS = 32
-# They run too briefly to repay LLVM's optimisation.
+# They run too briefly to repay LLVM's optimisation, as do all kernels of points in a large model.
 UNOPTIMISED = ("resolve", "attraction", "curvature")
-LARGE = 10  # states and switches, from which on the other kernels of points do so too
 
 
 class Kernels:

@@ -12,10 +12,15 @@ from contfil.flow.arcs import Arcs, Shooter
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.deadline import check_time
 from contfil.flow.frame import FREE, Frame
+from contfil.flow.kernels.corrector import has_corrector
 from contfil.flow.kernels.records import (
     ROWS,
+    SEGMENTS,
+    Closure,
+    Correction,
     Course,
     Directions,
+    Link,
     ModeInput,
     Piece,
     Place,
@@ -392,9 +397,22 @@ class System(Structure):
 
     def shoot(self, z: Array, modes: Array, durations: Array, q: Array) -> Arcs | None:
         """Integrate pieces of fixed mode and duration. None where one cannot be finished."""
+        return self._watched(self._shooter(q, modes).shoot(Piece(z, modes, durations)))
+
+    def can_close(self, pieces: int, segments: int) -> bool:
+        fits = pieces <= self._layouts.pieces and segments <= SEGMENTS
+        return fits and has_corrector(self.model._equations, self.stepping.stepper)
+
+    def close(
+        self, pieces: Piece, q: Array, closure: Closure, links: Link
+    ) -> tuple[Arcs | None, Correction]:
+        """Correct a cycle in one call. The arcs are None if that cannot hold them."""
+        arcs, correction = self._shooter(q, pieces.mode).close(pieces, closure, links)
+        return self._watched(arcs), correction
+
+    def _shooter(self, q: Array, modes: Array) -> Shooter:
         kernels = self._kernels_in(modes, self.stepping.stepper)
-        shooter = Shooter(kernels, self._packed, self._padded(q), self.free, self._rtol)
-        return self._watched(shooter.shoot(Piece(z, modes, durations)))
+        return Shooter(kernels, self._packed, self._padded(q), self.free, self._rtol)
 
     def _watched(self, arcs: Arcs | None) -> Arcs | None:
         """Turn to the implicit stepper, if these arcs call for it."""

@@ -14,6 +14,9 @@ from contfil.model.equations import Equations
 ROWS = 320  # steps of dense output that one call returns
 # In one call. There are fewer for many states, so that unused capacity stays cheap.
 MOST_POINTS, MOST_PIECES, TABLE_ENTRIES = 128, 32, 8192
+LARGE = 10  # states and switches, from which on compiling takes longer than most searches
+SEGMENTS = 6  # of a cycle that is corrected within a kernel
+EXTRAS = SEGMENTS + FREE
 
 
 class Status(IntEnum):
@@ -83,11 +86,48 @@ class Shot(NamedTuple):
     rows: Any  # how many they have filled
 
 
+class Closure(NamedTuple):
+    """How pieces close into a cycle, and when Newton's method on that cycle stops.
+
+    The unknowns are the nodes, and then the extras: the segments' durations and q. Beside the gaps
+    between pieces there is one linear equation for each extra. A correction is an affine map of
+    the vector (the first node's correction, those of the extras, 1), whose length is the width.
+    """
+
+    iterations: Any  # at most; with none, the pieces are only integrated
+    tolerance: Any  # of a correction
+    longest: Any  # the first correction that is allowed
+    weight: Any  # the unknown of a node, per unit of z
+    log_weight: Any  # and the further factor where it is per unit of log z
+    linear: Any  # (extras, width) those equations at the start, but for their slopes in the nodes
+
+
+class Link(NamedTuple):
+    """What a `Closure` needs of one piece."""
+
+    is_log: Any
+    pace: Any  # (width,) the slopes of its duration
+    slopes: Any  # (extras, size) of the linear equations, in its node
+    following: Any  # the number of the next node
+    shift: Any  # of that node, where this piece ends a turn
+
+
 class ShootingInput(NamedTuple):
     """The task of the shooting kernel. Its fields are packed records."""
 
     shooting: Any
     pieces: Any
+    closure: Any
+    links: Any
+
+
+class Correction(NamedTuple):
+    """How far Newton's method has moved the unknowns."""
+
+    iterations: Any
+    last: Any  # the size of the last correction
+    nodes: Any
+    extras: Any
 
 
 class Position(NamedTuple):
@@ -159,8 +199,16 @@ class Layouts:
         jets = self.values.size * (1 + size + FREE + switches)
         self.points = int(np.clip(TABLE_ENTRIES // jets, 4, MOST_POINTS))
         self.pieces = int(np.clip(TABLE_ENTRIES // (size * (size + 1 + FREE)), 4, MOST_PIECES))
+        width = size + EXTRAS + 1
+        self.closure = Layout(Closure, linear=(EXTRAS, width))
+        self.link = Layout(Link, is_log=z, pace=(width,), slopes=(EXTRAS, size), shift=z)
+        self.correction = Layout(Correction, nodes=(self.pieces, size), extras=(EXTRAS,))
         self.shooting_input = Layout(
-            ShootingInput, shooting=(self.shooting.size,), pieces=(self.pieces, self.piece.size)
+            ShootingInput,
+            shooting=(self.shooting.size,),
+            pieces=(self.pieces, self.piece.size),
+            closure=(self.closure.size,),
+            links=(self.pieces, self.link.size),
         )
         self.task_shapes = {
             "local": (1 + self.points, self.place.size),

@@ -1,18 +1,18 @@
-"""The kernel that integrates pieces of fixed mode and duration, with their sensitivities."""
+"""Within a kernel, integrate pieces of fixed mode and duration, with their sensitivities."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.flow.frame import FREE, Frame
+from contfil.flow.frame import FREE
 from contfil.flow.kernels.attempt import Flow
-from contfil.flow.kernels.records import Layouts, Row, Shot
+from contfil.flow.kernels.records import Layouts, Piece, Row
 from contfil.flow.steppers.base import Stepper
 from contfil.flow.trajectory import POWERS
 from contfil.hybrid.dynamics import weights_of
-from contfil.model.equations import Equations
 
 STRETCH = 1.05  # a step may grow by this much to end its piece, and leave no sliver
 FIRST_STEPS = 10  # the first step of all is this share of its piece
@@ -30,7 +30,7 @@ class _Within(NamedTuple):
     rows: Array
 
 
-class _Shots(NamedTuple):
+class Shots(NamedTuple):
     """The state of the loop over the pieces."""
 
     finished: Array
@@ -41,19 +41,22 @@ class _Shots(NamedTuple):
     rows: Array
 
 
-def shoot_kernel(
-    equations: Equations, stepper: Stepper, layouts: Layouts, frame: Frame, task: Array
-) -> tuple[Array, Array]:
-    """For a `ShootingInput`: the `_Shots.ends` and the rows of dense output, until those are full.
+def no_shots(layouts: Layouts, stepper: Stepper) -> Shots:
+    size, zero = layouts.size, jnp.zeros((), int)
+    ends = jnp.zeros((layouts.pieces, size, 2 + size + FREE))
+    rows = jnp.zeros((stepper.longest_piece + 1, layouts.row.size))
+    return Shots(zero, zero, jnp.zeros(()), jnp.ones((), bool), ends, rows)
 
-    The last row starts with a `Shot`.
-    """
-    shooting_input, size = layouts.shooting_input.unpack(task), layouts.size
-    shooting, most = layouts.shooting.unpack(shooting_input.shooting), stepper.longest_piece
-    flow = Flow(equations, stepper, frame, shooting.q, shooting.rtol)
 
-    def shoot_piece(before: _Shots) -> _Shots:
-        z, mode, duration = layouts.piece.unpack(shooting_input.pieces[before.finished])
+def shoot(
+    flow: Flow, layouts: Layouts, piece: Callable[[Array], Piece], count: Array, old: Shots
+) -> Shots:
+    """Integrate the first `count` pieces, over the tables of `old`, until the rows are full."""
+    size, stepper = layouts.size, flow.stepper
+    most = stepper.longest_piece
+
+    def shoot_piece(before: Shots) -> Shots:
+        z, mode, duration = piece(before.finished)
         # Sliding keeps whatever level it starts on, so that the ends are smooth in the start.
         levels = flow.dynamics.levels(list(z), weights_of(list(mode)))
 
@@ -83,7 +86,7 @@ def shoot_kernel(
         done = end.t == jnp.inf
         last = layouts.row.unpack(end.rows[end.filled - 1])
         rates = jnp.sum(POWERS[:, None] * last.dense[:, :size], axis=0) / last.length
-        return _Shots(
+        return Shots(
             before.finished + done,
             jnp.where(done, end.filled, before.filled),
             end.h,
@@ -92,11 +95,5 @@ def shoot_kernel(
             end.rows,
         )
 
-    zero, ends = jnp.zeros((), int), jnp.zeros((layouts.pieces, size, 2 + size + FREE))
-    rows = jnp.zeros((most + 1, layouts.row.size))
-    start = _Shots(zero, zero, jnp.zeros(()), jnp.ones((), bool), ends, rows)
-    shots = jax.lax.while_loop(
-        lambda s: (s.finished < shooting.count) & s.succeeding, shoot_piece, start
-    )
-    shot = layouts.shot.traced(Shot(shots.finished, shots.filled))
-    return shots.ends, shots.rows.at[-1, : shot.size].set(shot)
+    start = no_shots(layouts, stepper)._replace(ends=old.ends, rows=old.rows)
+    return jax.lax.while_loop(lambda s: (s.finished < count) & s.succeeding, shoot_piece, start)

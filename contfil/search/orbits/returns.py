@@ -28,7 +28,7 @@ class Return:
     low: Array
     high: Array
     turns: int  # how often it passes the plane of return
-    closes_in: bool = True  # False if the loops before show that no stable cycle lies this near
+    closes_in: bool = True  # beyond the plane, False if the loops show no stable cycle this near
 
 
 def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Return | None:
@@ -66,7 +66,7 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
     closes_in = len(tail) > SHORT_LOOP  # a short orbit can wait for its second loop
-    if 2 * best + 1 < len(times):
+    if system.may_be_chaotic and 2 * best + 1 < len(times):
         ends = np.vstack([tail.at(times[[2 * best + 1, best]]), here])
         earlier, latest = _misses(system, ends, sizes[best])
         closes_in = bool(latest < ALIKE * (1 - latest / earlier))  # the sum of all further gaps

@@ -8,7 +8,8 @@ import numpy as np
 
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
-from contfil.continuation.problem import Evaluation, Key, Point
+from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
+from contfil.flow.arcs import Arcs
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
@@ -25,6 +26,7 @@ from contfil.sets.base import (
     switch_branches,
 )
 from contfil.sets.cycles import chatter
+from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.doubling import doubled_cycles
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_fast_phases, work_at
@@ -101,11 +103,30 @@ class Cycle(MultipleShooting):
             pieces.z[0] = point.data.orbit.last_point - self.shift
         return type(self)(self.system, pieces, point.q)
 
+    def iterate(self, u: Array, normals: Array, limits: Limits) -> Iterate:
+        can_close = self.system.can_close(len(self.piece_modes), len(self.modes))
+        if not can_close or self._always_slides.size or not u[self.durations].min() > 0:
+            return super().iterate(u, normals, limits)
+        arcs, moved = close(self, u, np.vstack(self._anchors(u)), normals, limits, self.shift)
+        return moved._replace(found=self.evaluate(moved.u, arcs))
+
+    def _anchors(self, u: Array) -> list[Array]:
+        """The jets of the equations that need no integration: the junctions', or the plane's."""
+        z = self.pieces(u).z
+        stretch, (nodes, sides) = self.stretch(z), self.junction_places
+        if not self.junctions:
+            return [self.at_node(stretch, 0, self._plane(z[0]), len(u))]
+        local = self.system.local(z[nodes[::2]], u[len(u) - self.free :], sides[::2])
+        return [
+            self.at_node(stretch, node, each.equation(local[k], self.system.rate), len(u))
+            for k, (each, node) in enumerate(zip(self.junctions, nodes[::2], strict=True))
+        ]
+
     def _plane(self, z: Array) -> Array:
         return np.array([self.across @ (z - self.anchor), *self.across, *[0.0] * self.free])
 
-    def evaluate(self, u: Array) -> Evaluation | None:
-        shots = self.integrate(u)
+    def evaluate(self, u: Array, arcs: Arcs | None = None) -> Evaluation | None:
+        shots = self.integrate(u, arcs)
         if shots is None:
             return None
         ends = self.end_jets(shots, len(u))

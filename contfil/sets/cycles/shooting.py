@@ -184,7 +184,8 @@ class MultipleShooting(DefiningSystem):
         parts = zip(self.modes, pairwise(times.tolist()), self.jumps, strict=True)
         return [Span(mode, *ends, jump) for mode, ends, jump in parts]
 
-    def integrate(self, u: Array) -> Shots | None:
+    def integrate(self, u: Array, arcs: Arcs | None = None) -> Shots | None:
+        """`arcs` are the pieces of `u`, if they have been integrated already."""
         q = u[len(u) - self.free :]
         z, modes, durations, _ = self.pieces(u)
         if not durations.min() > 0:
@@ -206,7 +207,7 @@ class MultipleShooting(DefiningSystem):
         if local is not None and self.system.stepping.is_stiff:
             lags = self._lags(Pieces(starts, modes, durations), q, local())
             durations = durations - lags
-        arcs = self.system.shoot(starts, modes, durations, q)
+        arcs = arcs or self.system.shoot(starts, modes, durations, q)
         if arcs is None:
             return None
         at_junctions = []
