@@ -376,3 +376,14 @@ def test_a_driven_spring_has_its_subharmonic():
     diagram = whole("driven-spring")
     assert stable_windows(diagram, 3)
     assert_judged_right("driven-spring", diagram)
+
+
+# An isolated branch that lies across a bifurcation of another.
+
+
+@trial
+def test_an_impact_oscillator_has_its_period_three():
+    diagram = contfil.diagram(contfil.load("impact-oscillator"), doublings=1)
+    (regime,) = [each for each in diagram.regimes if each.range[0] < -0.08 < each.range[1]]
+    periods = sorted(each.period[0] * 2.8 / (2 * np.pi) for each in regime.attractors)
+    assert periods == near([1, 3])

@@ -10,7 +10,7 @@ from model_files import SAMPLES
 from numpy.testing import assert_allclose, assert_array_equal
 
 import contfil
-from contfil.search.policy import BoxSearch
+from contfil.analysis.sweep.valleys import BoxSearch
 
 OUTBREAK, SEASON = (SAMPLES / f"{name}.toml" for name in ("outbreak", "season"))
 # Computed with SciPy, at f = 0.5 and 0.8. A plateau's peak is dated by its start.

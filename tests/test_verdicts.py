@@ -9,7 +9,7 @@ from contfil.flow.process import double_precision
 from contfil.flow.system import System
 from contfil.flow.trajectory import Span
 from contfil.flow.verdict import Verdict
-from contfil.search.diagram.partition import Cell, unaudited
+from contfil.search.diagram.partition import Cell, far_apart, unaudited
 from contfil.search.orbits.known import KnownSets
 from contfil.search.orbits.limit_sets import limit_set
 from contfil.search.orbits.starts import launch_from
@@ -80,6 +80,9 @@ def test_each_cell_gets_an_audit_and_no_gap_stays_wide():
     assert any(0.3 < q < 0.3001 for q in audited)
     assert np.diff(sorted({*cuts, *audited})).max() <= 0.1
     assert list(unaudited([0.0, 1.0], {0.5}, 1.0)) == list[Cell]()
+    while cells := far_apart(audited, 0.1):
+        audited.add(cells[0].at)
+    assert np.diff(sorted(audited)).max() < 0.102
 
 
 @pytest.mark.parametrize(

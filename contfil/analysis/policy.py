@@ -13,6 +13,7 @@ from contfil.analysis.sweep.horizon import over_horizon
 from contfil.analysis.sweep.job import Job
 from contfil.analysis.sweep.measures import Measures
 from contfil.analysis.sweep.start import fixed_start
+from contfil.analysis.sweep.valleys import PROBE, SIDES, BoxSearch, Judged, lattice
 from contfil.errors import InputError
 from contfil.flow.deadline import check_time
 from contfil.flow.process import double_precision
@@ -23,7 +24,6 @@ from contfil.results.optimum import Constraint
 from contfil.results.policy import Limit, Policy
 from contfil.results.sweep import REASONS, STEPS
 from contfil.search.messages import Messages
-from contfil.search.policy import PROBE, SIDES, BoxSearch, Judged, lattice
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
 
 TOLERANCE = 10 * INTEGRATION  # of a step. The optimiser would find and use any larger error.

@@ -13,8 +13,8 @@ from contfil.search.diagram.branches import FollowedBranch
 from contfil.search.diagram.state import Stage, State
 from contfil.search.reasons import Gap, Interval, Waiver
 from contfil.search.scales import NARROW
-from contfil.sets.base import SpecialPoint
-from contfil.sets.cycles.cycle import DOUBLING
+from contfil.sets.base import SetPoint, SpecialPoint
+from contfil.sets.cycles.cycle import DOUBLING, is_cycle
 from contfil.tolerances import SAME
 
 MANY_TURNS = 2  # a depth. It is fixed, since it decides what is waived.
@@ -25,6 +25,11 @@ AFFORDABLE = 10_000
 def after_attractors(state: State, depth: int, stage: Stage) -> tuple[float, ...]:
     """The rank of work on unstable cycles of many turns."""
     return state.options.doublings + 1 + depth, stage
+
+
+def intricacy(point: SetPoint) -> tuple[int, ...]:
+    """A cycle's turns and segments. Grazings lead on to ever more, so the fewest come first."""
+    return (point.problem.turns(point), len(point.problem.modes)) if is_cycle(point) else (0, 0)
 
 
 def too_deep(state: State, depth: int, q: float) -> Gap | None:

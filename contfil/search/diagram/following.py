@@ -9,6 +9,7 @@ from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, Fo
 from contfil.search.diagram.depths import (
     MANY_TURNS,
     after_attractors,
+    intricacy,
     is_minor,
     narrow_window,
     too_deep,
@@ -46,6 +47,7 @@ class Follow(Task):
         if (point := as_listed(self.seed.point)) is not self.seed.point:
             self.seed = Seed(point)
         self._waits = self.depth >= MANY_TURNS and repels(self.seed.point)
+        self._intricacy = intricacy(self.seed.point) if self._waits else ()
 
     def name(self) -> str:
         problem = self.seed.point.problem
@@ -57,9 +59,7 @@ class Follow(Task):
 
     def rank(self) -> tuple[float, ...]:
         if self._waits:
-            # Grazings lead on to ever more impacts, so the simplest cycles come first.
-            segments = sum(len(each.problem.modes) for each in points_of(Cycle, [self.seed.point]))
-            return *after_attractors(self.state, self.depth, Stage.FOLLOW), segments
+            return *after_attractors(self.state, self.depth, Stage.FOLLOW), *self._intricacy
         # For doubled cycles, seeds from a bifurcation run before seeds from simulation.
         depth = self.depth if is_cycle(self.seed.point) else POINTS
         return depth, Stage.FOLLOW, self.depth > 0 and self.seed.origin is None
@@ -111,11 +111,14 @@ class FollowOn(Task):
     _waiver: Gap | None = None
     kind = "follow"
 
+    def __post_init__(self) -> None:
+        self._turns = intricacy(self.branch.steps[0][0])[0]
+
     def name(self) -> str:
         return f"the unstable {self.branch.problem.kind} {self.branch.problem.word}"
 
     def rank(self) -> tuple[float, ...]:
-        return *after_attractors(self.state, self.branch.depth, Stage.FOLLOW), 0
+        return *after_attractors(self.state, self.branch.depth, Stage.FOLLOW), self._turns, 0
 
     def place(self) -> Interval:
         return self.branch.span

@@ -40,6 +40,12 @@ def unaudited(
             yield Cell(float(marks[marks < q].max()), float(marks[marks > q].min()), q)
 
 
+def far_apart(audited: Collection[float], widest: float) -> list[Cell]:
+    """The gaps that are too wide across a bifurcation, which an isolated branch ignores."""
+    gaps = (pair for pair in pairwise(sorted(audited)) if pair[1] - pair[0] > widest / UNROUND)
+    return [Cell(low, high, low + UNROUND * (high - low) / 2) for low, high in gaps]
+
+
 def joined(intervals: list[Interval], gap: float = 0.0) -> list[Interval]:
     """Their union, with gaps up to `gap` closed."""
     union: list[Interval] = []

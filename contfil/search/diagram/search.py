@@ -14,7 +14,14 @@ from contfil.search.diagram.following import BranchOff, adopt, take_up
 from contfil.search.diagram.joining import fold_canards, follow_within_cycles
 from contfil.search.diagram.laws import LAWS
 from contfil.search.diagram.laws.breach import Law
-from contfil.search.diagram.partition import Cell, bare_intervals, joined, unaudited, unsampled
+from contfil.search.diagram.partition import (
+    Cell,
+    bare_intervals,
+    far_apart,
+    joined,
+    unaudited,
+    unsampled,
+)
 from contfil.search.diagram.points import SeedPoints
 from contfil.search.diagram.separatrices import find_connections
 from contfil.search.diagram.state import LAST, POINTS, Stage, State
@@ -120,7 +127,11 @@ class DiagramSearch(State):
         if any(cell.high - cell.low >= 2 * NARROW for cell in cells):
             return cells
         bare = unsampled(bare_intervals(self.branches, tried), tried)
-        return cells + [Cell(low, high, low + UNROUND * (high - low) / 2) for low, high in bare]
+        cells += [Cell(low, high, low + UNROUND * (high - low) / 2) for low, high in bare]
+        # Isolated branches, such as subharmonics, are common only where chaos is possible.
+        if self.system.may_be_chaotic and self.options.audits_ends and not bare:
+            cells += far_apart(tried, self.options.audit_gap)
+        return cells
 
     def _plan_explanations(self) -> None:
         known = [task.place() for task in self.ledger.tasks if isinstance(task, Explain)]

@@ -51,7 +51,7 @@ def solve_cycle(
     point = None if whole is None else cycle.simplest(whole)
     is_long = max(len(spans), 4 * abs(cycle.shift[-1])) > MANY_SEGMENTS
     if point is None and closed and is_long and system.may_be_chaotic:
-        sets.aperiodic.append(tail)
+        sets.aperiodic.append(tail[int(tail.step_at(loop.start)) :])  # without its transient
         return LimitSet(Verdict.APERIODIC)
     if whole is None or point is None:
         # After very many turns, a slow drift to and fro can close by the errors of its steps.
