@@ -80,7 +80,7 @@ def test_each_cell_gets_an_audit_and_no_gap_stays_wide():
     assert any(0.3 < q < 0.3001 for q in audited)
     assert np.diff(sorted({*cuts, *audited})).max() <= 0.1
     assert list(unaudited([0.0, 1.0], {0.5}, 1.0)) == list[Cell]()
-    while cells := far_apart(audited, 0.1):
+    while cells := list(far_apart(cuts, audited, 0.1)):
         audited.add(cells[0].at)
     assert np.diff(sorted(audited)).max() < 0.102
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfil.search.diagram.branches import Branches
 from contfil.search.reasons import Interval
-from contfil.search.scales import NARROW, UNROUND
+from contfil.search.scales import NARROW, NEAR, UNROUND
 
 
 class Cell(NamedTuple):
@@ -40,10 +40,14 @@ def unaudited(
             yield Cell(float(marks[marks < q].max()), float(marks[marks > q].min()), q)
 
 
-def far_apart(audited: Collection[float], widest: float) -> list[Cell]:
+def far_apart(cuts: list[float], audited: Collection[float], widest: float) -> Iterator[Cell]:
     """The gaps that are too wide across a bifurcation, which an isolated branch ignores."""
-    gaps = (pair for pair in pairwise(sorted(audited)) if pair[1] - pair[0] > widest / UNROUND)
-    return [Cell(low, high, low + UNROUND * (high - low) / 2) for low, high in gaps]
+    for low, high in pairwise(sorted(audited)):
+        if high - low > widest / UNROUND:
+            # Orbits settle slowly right beside a bifurcation.
+            tries = low + UNROUND * (high - low) / 2 + NEAR / 2 * np.array([0, -1, 1])
+            room = np.minimum(np.abs(tries[:, None] - cuts).min(axis=1), NEAR / 4)
+            yield Cell(low, high, float(tries[np.argmax(room)]))
 
 
 def joined(intervals: list[Interval], gap: float = 0.0) -> list[Interval]:

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 from contfil.results.diagram import Diagram
+from contfil.results.kinds import group_of
 from contfil.search.diagram.ahead import work_ahead
 from contfil.search.diagram.audits import Audit, Explain, differ
 from contfil.search.diagram.bands import Bands
@@ -130,7 +131,7 @@ class DiagramSearch(State):
         cells += [Cell(low, high, low + UNROUND * (high - low) / 2) for low, high in bare]
         # Isolated branches, such as subharmonics, are common only where chaos is possible.
         if self.system.may_be_chaotic and self.options.audits_ends and not bare:
-            cells += far_apart(tried, self.options.audit_gap)
+            cells += far_apart(cuts, tried, self.options.audit_gap)
         return cells
 
     def _plan_explanations(self) -> None:
@@ -152,7 +153,7 @@ class DiagramSearch(State):
         for end in {min(self.audits), max(self.audits)} if self.audits else ():
             nearby = (audit for q, audit in self.audits.items() if abs(q - end) < 1 / 2)
             if self.options.audits_ends and any(len(audit.basins) > 1 for audit in nearby):
-                seek_subharmonics(search := self.search_at(end))
+                seek_subharmonics(search := self.search_at(end), len(self.audits[end].basins) > 1)
                 adopt(self, search)
 
     def _connect(self) -> Iterator[Gap]:
@@ -162,7 +163,12 @@ class DiagramSearch(State):
         )
         for special in find_connections(branches, cuts, self.options.audit_gap / 2):
             if isinstance(special, Gap):
-                yield special
+                # A branch of cycles may have led to it, with a better guess.
+                known = (
+                    e.q[0] for e in branches.special_points if group_of(e.kind) == "connection"
+                )
+                if not any(abs(q - min(special.place or (0,))) < BESIDE / 10 for q in known):
+                    yield special
                 continue
             special.may_bear_cycles = special.kind != "heteroclinic"
             if branches.register(special) is special:

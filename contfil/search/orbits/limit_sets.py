@@ -22,6 +22,8 @@ from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
 from contfil.search.orbits.rest import coming_to_rest, where_stopped
 from contfil.search.orbits.returns import Return, close_return
 from contfil.search.scales import ALIKE, BESIDE, NEAR
+from contfil.sets.base import SetPoint, solution_at
+from contfil.sets.cycles.cycle import is_cycle
 
 FIRST_CHUNKS = (64, 64, 128)  # steps, after which most orbits have settled. Later ones have `ROWS`.
 # Both are powers of two.
@@ -109,10 +111,24 @@ def _long_run(
         if orbit.outcome is not None:
             return where_stopped(sets, orbit)
         return limit_set(sets, orbit, horizon // 2)  # what follows the transient
+    if abs(growth) <= STRETCH and loop and any(_creeps_by(p, loop, late) for p in sets.known):
+        return LimitSet(Verdict.SLOW)
     if growth > STRETCH or (growth > -STRETCH and not spirals):
         sets.aperiodic.append(late[-first_horizon(system) * ROWS :])
         return LimitSet(Verdict.APERIODIC)
     return LimitSet(Verdict.SLOW) if system.planar and loop is not None else None
+
+
+def _creeps_by(point: SetPoint, loop: Return, late: Trajectory) -> bool:
+    """Whether it lies by a cycle whose real multiplier is too near 1 or -1 to have moved it.
+
+    That is no torus, though perturbations neither grow nor shrink.
+    """
+    if not (is_cycle(point) and approach.has_extent(solution := solution_at(point), loop, ALIKE)):
+        return False
+    real = np.abs(solution.spectrum[solution.spectrum.imag == 0])
+    turns = (late.end - late.start[0]) / solution.period
+    return bool(np.any(np.abs(np.log(real)) * turns < 2 * STRETCH))
 
 
 def _chaos_lasts(sets: KnownSets, orbit: Integration, late: Trajectory) -> bool:
