@@ -157,9 +157,10 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
     tried = np.inf
     for count in range(2 * CHECKS[-1]):
         best = min(a, b, key=lambda passage: passage.distance)
-        if max(a.distance, b.distance) < min(ALIKE / 2, tried / 3) or best.distance < min(
-            NEAR / 10, tried / 10
-        ):
+        is_nearer = max(a.distance, b.distance) < min(ALIKE / 2, tried / 3)
+        is_nearer |= best.distance < min(NEAR / 10, tried / 10)
+        # The distance has a floor, but the guess for the parameter goes on improving.
+        if is_nearer or (count in (*CHECKS[1:], 2 * CHECKS[-1] - 1) and best.distance < NEAR):
             tried = max(a.distance, b.distance)
             ends = best.source.point, best.target.point
             guess = connection_along(system, best.orbit, 0.0, best.time, *ends, work_at(SEARCH))
