@@ -24,6 +24,7 @@ from contfil.search.orbits.returns import Return, close_return
 from contfil.search.scales import ALIKE, BESIDE, NEAR
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
+from contfil.tolerances import INTEGRATION
 
 FIRST_CHUNKS = (64, 64, 128)  # steps, after which most orbits have settled. Later ones have `ROWS`.
 # Both are powers of two.
@@ -66,6 +67,9 @@ def limit_set(
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
             if limit is None and loop and is_due and (at_horizon or _may_settle(orbit, loop)):
                 closest, limit = min(closest, loop.gap), solve_cycle(sets, orbit, tail, loop)
+            if limit is not None and limit.loop is not None and _closes_by_error(orbit, limit.loop):
+                orbit.rtol = INTEGRATION
+                return limit_set(sets, orbit, horizon, kept)
         if limit is None and count > WINDOW and sets.aperiodic:
             recent = Trajectory.join(chunks[-WINDOW // 2 :])
             if any(approach.is_alike(recent, seen, system.count) for seen in sets.aperiodic):
@@ -77,6 +81,13 @@ def limit_set(
             return replace(limit, orbit=Trajectory.join(chunks[:kept]) if chunks else None)
     is_outside = system.margin(chunks[-1].points).max() < 0
     return LimitSet(Verdict.LOST if is_outside else Verdict.UNDECIDED, orbit=chunks[0])
+
+
+def _closes_by_error(orbit: Integration, loop: Return) -> bool:
+    """Whether a loop is so thin that the errors of its steps may make up for its decay."""
+    system, thinnest = orbit.system, (loop.high - loop.low).min()
+    is_rough = orbit.rtol > INTEGRATION and system.may_be_chaotic and not system.walls
+    return bool(is_rough and 0 < thinnest < orbit.rtol**0.5)
 
 
 def _may_settle(orbit: Integration, loop: Return) -> bool:
