@@ -28,6 +28,9 @@ class Audit(Task):
     state: State
     cell: Cell
     is_waived: bool = False  # its cell is one of the countless narrow ones in a cascade
+    # Its cell spans a bifurcation, and both sides have audits of their own. Like a probe, it lies
+    # where orbits are slow, and only looks for further sets.
+    is_further: bool = False
     kind = "audit"
 
     def name(self) -> str:
@@ -52,7 +55,8 @@ class Audit(Task):
         if self.is_waived:
             yield Gap(Waiver.NARROW)
         elif (search := self.state.audits.get(self.cell.at)) is not None:
-            yield from gaps_at(self.state, search, self._stretch())
+            for gap in gaps_at(self.state, search, self._stretch()):
+                yield Gap(Waiver.SLOW) if self.is_further and gap.reason == Open.UNDECIDED else gap
 
     def _stretch(self) -> Interval:
         """What its gaps cover: up to the nearest bifurcation, or halfway to the next audit."""

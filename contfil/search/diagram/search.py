@@ -108,17 +108,24 @@ class DiagramSearch(State):
         audits = [t for t in self.ledger.tasks if isinstance(t, Audit) and t not in waiting]
         tried = {audit.cell.at for audit in audits if not audit.is_waived} | set(tried_too)
         waived = {audit.cell for audit in audits if audit.is_waived}
-        has_cascade = bool(self.passed_over) or any(a.aperiodic for a in self.audits.values())
-        return [
-            Audit(self, cell, has_cascade and 0 < cell.high - cell.low < 2 * NARROW)
-            for cell in self._cells(tried)
-            if cell not in waived
-        ]
-
-    def _cells(self, tried: set[float]) -> list[Cell]:
         cuts = self.branches.cuts(
             e for e in self.branches.special_points if e not in self.passed_over
         )
+        has_cascade = bool(self.passed_over) or any(a.aperiodic for a in self.audits.values())
+        return [
+            Audit(
+                self,
+                cell,
+                is_waived=has_cascade and 0 < cell.high - cell.low < 2 * NARROW,
+                is_further=cell.low in tried
+                and cell.high in tried
+                and any(cell.low < cut < cell.high for cut in cuts),
+            )
+            for cell in self._cells(tried, cuts)
+            if cell not in waived
+        ]
+
+    def _cells(self, tried: set[float], cuts: list[float]) -> list[Cell]:
         ends = (NARROW / UNROUND, 1 - NARROW / UNROUND) if self.options.audits_ends else ()
         cells = list(unaudited(cuts, tried, self.options.audit_gap, ends))
         # No branch leads across a canard explosion, so its other side must be found by simulation.
