@@ -62,7 +62,7 @@ def curves(
         ending = Messages()
         labels = np.full((CELLS, CELLS), -1, np.int32)
         with stop.kept(ending, "these are the curves found so far"):
-            plane.integrators.prepare("shoot", "orbit")
+            plane.prepare_search()
             search.run()
             regions, labels = search.tell_regions()
         unfinished = [("region", [Gap(Open.UNSEARCHED)])] * stop.has_come

@@ -33,6 +33,15 @@ def describe(system: System, q: Array | None = None) -> Description:
         walls=tuple(system.switches[wall].name for wall in system.walls),
         measures=model.measures,
         labels=model._labels,
+        delays=dict(
+            zip(
+                system.delays.names,
+                map(float, system.delays.at(list(parameters.values()))),
+                strict=True,
+            )
+        )
+        if system.delays
+        else {},
         forced=system.forced,
         forcing_period=np.nan
         if period is None or model._equations.drift
@@ -46,7 +55,9 @@ def clock_offset(system: System, orbit: Trajectory) -> float:
     return float(phase - orbit.start[0])
 
 
-def path_of(system: System, orbit: Trajectory, per_step: int = PATH_SAMPLES) -> Path:
+def path_of(
+    system: System, orbit: Trajectory, per_step: int = PATH_SAMPLES, with_lags: bool = False
+) -> Path:
     """Samples of an orbit, in the order of the model's own time."""
     orbit = orbit if system.sense > 0 else orbit.mirrored()
     per_step = max(per_step, LEAST_SAMPLES // len(orbit))  # one step can span a polynomial arc
@@ -54,15 +65,17 @@ def path_of(system: System, orbit: Trajectory, per_step: int = PATH_SAMPLES) -> 
     times = np.append(orbit.start[:, None] + orbit.length[:, None] * fractions, orbit.end)
     modes = np.vstack([np.repeat(orbit.modes, per_step, axis=0), orbit.modes[-1:]])
     z, jumps = orbit.at(times), np.flatnonzero(orbit.jumps[1:]) + 1
+    lags = orbit.lagged.at(times) if with_lags and orbit.lags else z[:, :0]
     if jumps.size:
         places = jumps * per_step
         z = np.insert(z, places, orbit.states[jumps - 1].sum(axis=1), axis=0)
+        lags = np.insert(lags, places, lags[places], axis=0)
         times, modes = (
             np.insert(times, places, times[places]),
             np.insert(modes, places, modes[places - 1], axis=0),
         )
     return Path(
-        times + clock_offset(system, orbit), system.unscaled(z), system.spelling.stored(modes)
+        times + clock_offset(system, orbit), system.as_typed(z, lags), system.spelling.stored(modes)
     )
 
 
@@ -100,7 +113,7 @@ def section_of(system: System, orbit: Trajectory) -> Array:
 def note_method(system: System, messages: Messages) -> None:
     if system.stepping.found_stiff:
         messages.note("The model is stiff, so the implicit stepper was used.")
-    if system.integrators.is_in_pieces:
+    if system.unfolded.integrators.is_in_pieces:
         messages.note(
             "The model calls a library routine, such as jnp.linalg.solve, which makes each step "
             "many times slower. Write a small solve out with arithmetic to avoid that."

@@ -86,7 +86,7 @@ def search_diagram(
     search.workers.system = system
     search.ledger.queue(search.bands)  # the lines of a plane have none
     with stop.kept(messages, "these are the branches found so far"):
-        system.integrators.prepare("shoot", "orbit")
+        system.prepare_search()
         search.run()
     draft = draft_of(search, sensitivity)
     # An unfinished search breaks laws as a matter of course.

@@ -176,7 +176,7 @@ def _branch(system: System, branch: FollowedBranch, specials: list[SpecialPoint]
         low=low,
         high=high,
         period=np.array([solution.period for solution in solutions]),
-        spectrum=np.array([solution.spectrum for solution in solutions], complex),
+        spectrum=_table([solution.spectrum for solution in solutions]),
         stable=_stabilities(branch),
         admissible=np.array([solution.admissible for solution in solutions]),
         bifurcation=np.array(
@@ -192,6 +192,14 @@ def _branch(system: System, branch: FollowedBranch, specials: list[SpecialPoint]
         else None,
         measures=_columns([measures_of(system, solution) for solution in solutions if is_set]),
     )
+
+
+def _table(spectra: list[Array]) -> Array:
+    """With a delay they differ in length, and NaN fills up the shorter ones."""
+    table = np.full((len(spectra), max(map(len, spectra))), np.nan + 0j)
+    for row, spectrum in zip(table, spectra, strict=True):
+        row[: len(spectrum)] = spectrum
+    return table
 
 
 def _columns(rows: list[dict[str, float]]) -> dict[str, Array]:

@@ -113,8 +113,9 @@ def weights_on(system: System, path: Path) -> Array:
     if slides.any():
         period = model._equations.period
         clock = [path.t[slides] / float(period(list(model.parameters.values())))] if period else []
-        z = np.column_stack([path.x[slides], *clock]) / system.scale
-        guards = system.local(z, NOWHERE, modes[slides]).guards[:, : 2 * count, 0]
+        timer = [np.zeros(slides.sum())] * bool(system.delays)  # the path has the lags too
+        z = np.column_stack([path.x[slides], *timer, *clock]) / system.unfolded.scale
+        guards = system.unfolded.local(z, NOWHERE, modes[slides]).guards[:, : 2 * count, 0]
         with np.errstate(all="ignore"):
             shares = guards[:, ::2] / (guards[:, ::2] + guards[:, 1::2])
         weights[slides] = np.where(modes[slides, :count] == 0, shares, weights[slides])

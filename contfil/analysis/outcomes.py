@@ -75,7 +75,7 @@ class Outcomes:
         if is_whole:
             self._z[self._order[self._late >= end]] = at.z
             for name, meter in self._meters.items():
-                meter.end_at(orbit.until, at.z, at.mode, at.jump, weights)
+                meter.end_at(orbit.until, np.append(at.z, orbit.lags), at.mode, at.jump, weights)
                 measures[name] = meter.value()
         samples = {"t": self._times, **dict(state_columns(system.states, system.unscaled(self._z)))}
         return {"measures": measures, "samples": samples if len(self._times) else {}}

@@ -129,7 +129,7 @@ def _search(model: Model, starts: list[dict[str, float]], stop: Stop, stepper: s
 
         search.ledger.queue(audit := Step("audit", "the portrait", work))
         with stop.kept(ending, "these are the sets found so far"):
-            system.integrators.prepare("shoot", "orbit")
+            system.prepare_search()
             search.ledger.run(audit)
         draft = portrait_of(search)
         if not stop.has_come:

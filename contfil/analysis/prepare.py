@@ -1,10 +1,12 @@
 """What every analysis does first: check its input, read the model's structure, and scale it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, product
 from numbers import Integral
 
+from contfil.analysis.structure import delays
 from contfil.analysis.structure.resets import check_repeats
 from contfil.analysis.structure.simplify import Simplification
 from contfil.analysis.structure.time_scales import try_stiffness
@@ -24,11 +26,16 @@ def prepare(
 ) -> tuple[System, Messages]:
     """For a search for invariant sets: the scaled system, and notes on its structure."""
     check_model(model)
-    kernels = kernels_for(model._equations)
+    model = delays.without_idle_delays(model, ranges or {})
+    (ranges, notes), equations = delays.clear_of_zero(model, ranges or {}), model._equations
+    kernels = kernels_for(equations)
     kernels.prepare("local")
-    if not (model._equations.resets or model._equations.held):  # those often get other equations
+    if not (equations.resets or equations.held or equations.delays):  # those need other kernels
         kernels.trace("shoot")  # in the wait for that
     simpler = Simplification([System(model, ranges, Stepping.named(stepper))])
+    for note in notes:
+        simpler.messages.note(note)
+    simpler.read_delays(delays.LONGEST_FOR_SEARCH)
     simpler.read_switches()
     simpler.read_resets()
     simpler.drop_idle_forcing()
@@ -43,8 +50,11 @@ def prepare(
     return simpler.system, simpler.messages
 
 
-def prepare_orbit(model: Model, stepper: str) -> tuple[System, Messages]:
+def prepare_orbit(model: Model, stepper: str, until: float = math.inf) -> tuple[System, Messages]:
+    model = delays.without_idle_delays(model, {})
+    delays.clear_of_zero(model, {})
     simpler = Simplification([System(model, None, Stepping.named(stepper))])
+    simpler.read_delays(delays.LONGEST_FOR_ORBIT, until)
     simpler.read_switches()
     simpler.read_resets()
     simpler.read_contacts()
@@ -56,12 +66,19 @@ def prepare_grid(
 ) -> tuple[System, Messages]:
     """For a sweep, at its last point: a parameter's own value need not be a valid one."""
     ends = {name: (axis[-1], axis[0]) for name, axis in axes.items() if name in model.parameters}
+    model = delays.without_idle_delays(model, ends)
     corners = islice(product(*ends.values()), MOST_CORNERS)
     models = [model.with_parameters(dict(zip(ends, corner, strict=True))) for corner in corners]
     simpler = Simplification([System(models[0], None, Stepping.named(stepper))])
     for other in models[1:]:
         with suppress(InputError):  # such as a period that is not positive: those points fail
             simpler.systems.append(simpler.system.of(other))
+    simpler.read_delays(delays.LONGEST_FOR_SEARCH)
+    for name in delays.instant_switches(model, ends) if simpler.system.delays else ():
+        simpler.messages.note(
+            f"Where the switch '{name}' has no delay it would slide, and such points stay "
+            "undecided. Sweep the model without the delay for those."
+        )
     simpler.read_switches()
     simpler.read_resets()
     simpler.read_time(has_horizon)

@@ -12,6 +12,7 @@ from contfil.analysis.prepare import prepare_orbit
 from contfil.analysis.recording import Recording
 from contfil.analysis.threshold import fixed_levels, lone_level
 from contfil.errors import InputError
+from contfil.flow.delays.past import before_start
 from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
 from contfil.flow.process import double_precision
@@ -83,7 +84,7 @@ def simulate(
     if until <= 0:
         raise InputError(f"the final time must be positive, not {until:g}.")
     with double_precision():
-        system, messages = prepare_orbit(model, stepper)
+        system, messages = prepare_orbit(model, stepper, until)
         way_on = None if escape is None else _check_escape(escape, system.spelling.switches)
         orbit = begin_orbit(system, state, until, messages)
         orbit.escape = way_on and way_on + system.all_off[len(way_on) :]
@@ -94,7 +95,8 @@ def simulate(
             wall = next(system.switch_name(k) for k in system.walls if orbit.at.mode[k] > 0)
             raise InputError(f"the start lies behind the wall '{wall}'. Start on it or before it.")
         result = _report(orbit, recording, path, messages)
-        return replace(result, **outcomes.finish(orbit, result.path))
+        path = replace(result.path, x=result.path.x[:, : system.count])  # without the lags
+        return replace(result, path=path, **outcomes.finish(orbit, result.path))
 
 
 def begin_orbit(
@@ -107,8 +109,20 @@ def begin_orbit(
         if changed := [f"{name}={own:.9g}" for name, own in state.items() if own != given[name]]:
             messages.note(f"The file's 'global 0' changes this start to {', '.join(changed)}.")
     at = Position(system.scaled(state), system.memory(state))
+    past = None
+    if system.delays:
+        p, scale = np.array(list(model.parameters.values())), system.scale[: system.count]
+        past = before_start(system.delays, p, system.unscaled(at.z), scale, RTOL)
     return Integration(
-        system, np.zeros(0), at, RTOL, OVERFLOW, until, is_start=True, from_time_zero=True
+        system,
+        np.zeros(0),
+        at,
+        RTOL,
+        OVERFLOW,
+        until,
+        is_start=True,
+        from_time_zero=True,
+        past=past,
     )
 
 
@@ -147,7 +161,7 @@ def _report(
 ) -> Orbit:
     system, time, status = orbit.system, orbit.at.t, orbit.outcome or Outcome.STALLED
     state, last_mode = (
-        system.unscaled(orbit.at.z),
+        system.as_typed(orbit.at.z, orbit.lags),
         system.spelling.stored(np.array([orbit.at.mode])),
     )
     segments, jumps = recording.segments, recording.jumps

@@ -79,7 +79,7 @@ def fixed_levels(system: System, q: Array = NOWHERE) -> tuple[Level, ...]:
 
 def lone_level(system: System, levels: Sequence[Level]) -> dict[str, float]:
     """As {state: value}, where the model has just one threshold."""
-    lone = len(system.switches) == 1 and not system.has_memory
+    lone = len(system.switches) == 1 and not (system.switches[0].hysteresis or system.surfaces)
     return {level.state: level.value for level in levels if lone}
 
 

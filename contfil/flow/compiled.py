@@ -11,6 +11,7 @@ import numpy as np
 
 from contfil.flow.kernel_cache import Entry
 from contfil.flow.kernels.corrector import shoot_kernel
+from contfil.flow.kernels.delayed_orbit import delayed_orbit_kernel
 from contfil.flow.kernels.orbit import orbit_kernel
 from contfil.flow.kernels.pointwise import (
     attraction_kernel,
@@ -38,13 +39,14 @@ class Kernels:
     def __init__(self, equations: Equations, stepper: Stepper) -> None:
         self._equations, self.stepper = equations, stepper
         self.layouts = layouts = Layouts(equations)
+        orbit = delayed_orbit_kernel if equations.unfolds else orbit_kernel
         self._functions: dict[str, Callable[..., Any]] = {
             "local": partial(local_kernel, equations, layouts),
             "landings": partial(landings_kernel, equations, layouts),
             "resolve": partial(resolve_kernel, equations, layouts),
             "attraction": partial(attraction_kernel, equations, layouts),
             "shoot": partial(shoot_kernel, equations, stepper, layouts),
-            "orbit": partial(orbit_kernel, equations, stepper, layouts),
+            "orbit": partial(orbit, equations, stepper, layouts),
         }
         self.is_in_pieces = False  # whether XLA could not make one function of some kernel
         self._traced: dict[str, Callable[[], Callable[..., Any]]] = {}  # each finishes its kernel

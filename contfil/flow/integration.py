@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from contfil.flow.delays.past import Past
 from contfil.flow.frame import ABSOLUTE_FLOOR
 from contfil.flow.kernels.records import ROWS, Course, Position, Status
 from contfil.flow.stiffness import AFFORDABLE, FEW_WASTED, wasted_steps
@@ -58,8 +59,25 @@ class Integration:
     outcome: Outcome | None = None
     at_rest: bool = False  # it has ended in a two-fold, and stays there
     from_time_zero: bool = False  # pulses begin at their `at`; else they have always acted
+    past: Past | None = None  # of a delayed model. By default it has rested at the start.
     _idle: int = 0
     _wasted: int = 0  # explicit steps
+
+    def __post_init__(self) -> None:
+        system = self.system
+        if system.delays and self.past is None:
+            self.past = Past.resting(system.delays, system.delays_at(self.q), self.at.t, self.at.z)
+        self.lags = np.zeros(0) if self.past is None else self.past.lags()
+
+    @property
+    def whole_state(self) -> Array:
+        """That of the unfolded system."""
+        return self.system.with_lags(self.at.z, self.lags)
+
+    def distance(self, z: Array) -> float:
+        """From a state. With a delay it is the greatest in the past that will yet be read."""
+        now = float(np.abs(self.at.z - z).max())
+        return now if self.past is None else max(now, self.past.distance(z))
 
     def advance(self, steps: int = ROWS) -> Trajectory:
         """Up to `steps` steps, and at least half as many unless the orbit ends or stands still."""
@@ -82,7 +100,7 @@ class Integration:
             self.q, self.until, self.rtol, self.reach, steps, self.is_start, first_pulse
         )
         self.is_start = False
-        trajectory, self.at, status = self.system.run(before, course)
+        trajectory, self.at, status = self._call(before, course)
         if self.system.stepping.is_open and len(trajectory) == ROWS:
             self._watch_stiffness(trajectory)
         moved = self.at.t - before.t > LEAST_PROGRESS * abs(self.at.t)
@@ -102,6 +120,16 @@ class Integration:
         elif status != Status.RUNNING or self._idle > MOST_IDLE_CALLS:
             self._stall(status)
         return trajectory
+
+    def _call(self, at: Position, course: Course) -> tuple[Trajectory, Position, Status]:
+        system = self.system
+        if self.past is None:
+            return system.run(at, course)
+        steps, end, status, self.past = system.run_from(
+            self.past, at._replace(z=self.whole_state), course
+        )
+        self.lags = end.z[system.count :][: len(self.lags)]
+        return steps, end._replace(z=system.without_lags(end.z)), status
 
     def _jumps_pile_up(self, steps: Trajectory) -> bool:
         """Whether ever more resets act in next to no time, as they do at no wall."""
@@ -132,15 +160,15 @@ class Integration:
 
     def end_if_spiralling(self, recent: Trajectory) -> bool:
         """End the orbit if its `recent` stretch spirals into a two-fold."""
-        centre = spiral_centre(self.system, recent, self.q)
+        centre = None if self.past else spiral_centre(self.system, recent, self.q)
         if centre is not None:
             self._end_in_two_fold(*centre)
         return centre is not None
 
     def _resolve(self, nearness: float, tangency: float) -> None:
         """Choose the mode at a point that lies within `nearness` of some thresholds."""
-        future, mode, other = self.system.resolve(
-            self.at.z, self.q, self.at.mode, nearness, tangency
+        future, mode, other = self.system.unfolded.resolve(
+            self.whole_state, self.q, self.at.mode, nearness, tangency
         )
         self.at = self.at._replace(mode=mode, escaping=False)
         if future == Future.NOT_UNIQUE:
@@ -153,7 +181,7 @@ class Integration:
         chosen = self.escape or (0,) * len(other)
         letters = zip(self.at.mode, other, chosen, strict=True)
         mode = tuple(own if own == rival else choice for own, rival, choice in letters)
-        pushes = self.system.local(self.at.z, self.q, mode).guards[:, 0]
+        pushes = self.system.unfolded.local(self.whole_state, self.q, mode).guards[:, 0]
         repels = [pushes[2 * j] + pushes[2 * j + 1] for j in sliding_switches(mode)]
         self.at = self.at._replace(mode=mode, escaping=any(push < 0 for push in repels))
         at_two_fold = not all(abs(push) > AT_EVENT * self.system.rate for push in repels)
@@ -164,7 +192,9 @@ class Integration:
         system, (z, mode, *_) = self.system, self.at
         if status == Status.UNDEFINED and self._idle <= MOST_IDLE_CALLS and system.switches:
             # A field that is undefined beyond its threshold stalls just short of it.
-            future, beyond, _ = system.resolve(z, self.q, mode, NEGLIGIBLE, AT_START)
+            future, beyond, _ = system.unfolded.resolve(
+                self.whole_state, self.q, mode, NEGLIGIBLE, AT_START
+            )
             if future == Future.UNIQUE and beyond != mode:
                 self.at = self.at._replace(mode=beyond, step=0.0)
                 return
@@ -186,7 +216,7 @@ class Integration:
     def _two_fold_here(self) -> int | None:
         """The switch that has a two-fold where the orbit is, if there is one."""
         for switch, kind in enumerate(self.system.switches):
-            sides = self.system.sides(self.at.z, self.q, self.at.mode, switch)
+            sides = self.system.unfolded.sides(self.whole_state, self.q, self.at.mode, switch)
             tangent = all(sides.is_tangent(side, AT_EVENT) for side in (-1, 1))
             if (
                 tangent
@@ -200,4 +230,5 @@ class Integration:
     def _end_in_two_fold(self, z: Array, switch: int) -> None:
         self.at = self.at._replace(z=z, mode=with_letter(self.at.mode, switch, 0))
         self.outcome = Outcome.TWO_FOLD
-        self.at_rest = rests_at(self.system, self.system.sides(z, self.q, self.at.mode, switch))
+        sides = self.system.sides(z, self.q, self.at.mode, switch)
+        self.at_rest = self.distance(z) < SAME and rests_at(self.system, sides)

@@ -15,10 +15,13 @@ class Structure:
         self.surfaces = equations.surfaces  # of the resets
         self.second_order = [k for k, switch in enumerate(self.switches) if switch.second_order]
         self.walls = [k for k, switch in enumerate(self.switches) if switch.is_wall]
+        self.delays = equations.delays
         # A memory or a jump keeps time from running backward, and counts as one more dimension.
-        self.has_memory = any(switch.hysteresis for switch in self.switches) or bool(self.surfaces)
-        self.in_plane = self.size == 2 and not self.forced
+        remembers = any(switch.hysteresis for switch in self.switches)
+        self.has_memory = remembers or bool(self.surfaces or self.delays)
+        self.in_plane = self.size == 2 and not self.forced and not self.delays
         # Orbits in the plane cannot cross, but for a memory. That rules out chaos.
         self.planar = self.in_plane and not self.has_memory
-        self.may_be_chaotic = self.size + self.has_memory > 2
+        # With a delay the state is a function, so even one equation has room for chaos.
+        self.may_be_chaotic = self.size + self.has_memory > 2 or bool(self.delays)
         self.may_cycle = self.size + self.has_memory > 1

@@ -1,6 +1,7 @@
 """A model ready for one analysis: scaled, with its free parameters, and callable from NumPy."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,9 +12,12 @@ from contfil.errors import InputError
 from contfil.flow.arcs import Arcs, Shooter
 from contfil.flow.compiled import Kernels, kernels_for
 from contfil.flow.deadline import check_time
+from contfil.flow.delays.past import Past
+from contfil.flow.delays.recall import SPAN
 from contfil.flow.frame import FREE, Frame
 from contfil.flow.kernels.corrector import has_corrector
 from contfil.flow.kernels.records import (
+    PAST_ROWS,
     ROWS,
     SEGMENTS,
     Closure,
@@ -21,6 +25,7 @@ from contfil.flow.kernels.records import (
     Course,
     Directions,
     Link,
+    Memory,
     ModeInput,
     Piece,
     Place,
@@ -39,6 +44,7 @@ from contfil.flow.structure import Structure
 from contfil.flow.trajectory import Trajectory
 from contfil.hybrid.field import has_intersections
 from contfil.hybrid.resolution import Future
+from contfil.model.delays import check_delays
 from contfil.model.equations import Equations
 from contfil.model.forcing import check_pulse
 from contfil.model.model import Model, Range
@@ -48,6 +54,7 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
 
 PROBES = 16  # scattered states at which the scales are measured
 MOST_HALVINGS = 8
+NO_MEMORY = np.zeros(0)
 OVERHANG = 1.0  # widths of the bounds by which a cycle may reach beyond them, at first
 
 
@@ -70,6 +77,7 @@ class System(Structure):
         self.free = len(self.ranges)
         self.stepping = stepping or Stepping()
         self.kernels = self._integrators = kernels_for(equations)
+        self._unfolded: System | None = None
         self._has_intersections = has_intersections(self.switches)
         self.all_off: Mode = (-1,) * len(self.switches)
         self.all_on: Mode = tuple(-1 if switch.reset else 1 for switch in self.switches)
@@ -106,7 +114,10 @@ class System(Structure):
                 passes_when_on=by_switch,
             )
         )
-        self._calibrate()
+        if self.delays is None:
+            self._calibrate()
+        else:
+            self._unfold()
 
     def __getstate__(self) -> dict[str, Any]:
         """Compiled code stays behind. Its reverse goes along, since the two share their bounds."""
@@ -122,6 +133,67 @@ class System(Structure):
         """All that a search can change in it."""
         stepping = self.stepping.stepper, self.stepping.is_open, self.stepping.found_stiff
         return *stepping, self.stride, *(a.tobytes() for a in (self.low, self.high, self.overhang))
+
+    @property
+    def unfolded(self) -> "System":
+        """With its lags as further states: see `model.delays`. Without a delay it is itself."""
+        return self._unfolded or self
+
+    def _unfold(self) -> None:
+        """Its scales and its signs are those of the unfolded model, which knows what is delayed."""
+        assert self.delays is not None
+        corners = scatter(PROBES, self.free)
+        for q in np.vstack([corners, corners.round()]):
+            check_delays(self.delays, list(self.parameters(q).values()))
+        self.kernels.prepare("local")
+        whole = self._unfolded = System(self.model._unfolded(), self.ranges, self.stepping)
+        lags = slice(self.count, self.count + len(self.delays.lags))
+        sources, frame = [lag.state for lag in self.delays.lags], whole._frame
+        whole.scale[lags] = self.scale[sources]
+        signs = {
+            name: getattr(frame, name)
+            for name in ("passes_zero", "passes_when_off", "passes_when_on")
+        }
+        for each in signs.values():
+            each[..., lags] = each[..., sources]
+        whole._set_frame(frame)
+        own = {name: self.without_lags(each) for name, each in signs.items()}
+        self._set_frame(
+            self._frame._replace(rate=frame.rate, switch_scale=frame.switch_scale, **own)
+        )
+
+    def with_lags(self, z: Array, lags: Array | None = None) -> Array:
+        """A state of the `unfolded` system. By default its past is as its present."""
+        if self.delays is None:
+            return z
+        lags = z[..., [lag.state for lag in self.delays.lags]] if lags is None else lags
+        return np.concatenate(
+            [z[..., : self.count], lags, 0 * z[..., :1], z[..., self.count :]], -1
+        )
+
+    def without_lags(self, z: Array) -> Array:
+        """The model's own entries of anything that has one for each state of the `unfolded`."""
+        return np.delete(z, np.s_[self.count : self.unfolded.count], axis=-1)
+
+    def delays_at(self, q: Array) -> Array:
+        return (
+            np.zeros(0)
+            if self.delays is None
+            else self.delays.at(list(self.parameters(q).values()))
+        )
+
+    def prepare_search(self) -> None:
+        """Begin to compile the kernels that a search calls most."""
+        self.unfolded.integrators.prepare(*self._search_kernels)
+
+    @property
+    def can_search(self) -> bool:
+        """Whether those are ready."""
+        return self.unfolded.integrators.has(*self._search_kernels)
+
+    @property
+    def _search_kernels(self) -> tuple[str, ...]:
+        return ("orbit",) if self.delays else ("shoot", "orbit")
 
     def of(self, model: Model, ranges: Mapping[str, Range] | None = None) -> "System":
         """Another system of the same analysis."""
@@ -185,6 +257,7 @@ class System(Structure):
         other = self._copy()
         other.__dict__.pop("populations", None)
         other._set_frame(self._frame._replace(passes_zero=np.ones(self.size)))
+        other._unfolded = self._unfolded and self._unfolded.without_signs()
         return other
 
     def _check_pulses(self, q: Array) -> None:
@@ -215,12 +288,16 @@ class System(Structure):
         directions = self._frame.directions.copy()
         directions[1, list(self.model.parameters).index(name)] = width
         other._set_frame(self._frame._replace(directions=directions))
+        other._unfolded = self._unfolded and self._unfolded.also_in(name, width)
         return other
 
     def stepping_like(self, other: "System") -> Self:
         """A copy that starts with the stepper and the direction of time of `other`."""
         new = self.facing(other.sense)._copy()
         new.stepping = other.stepping.part()
+        if new._unfolded is not None:
+            new._unfolded = new._unfolded._copy()
+            new._unfolded.stepping = new.stepping
         return new
 
     def _copy(self) -> Self:
@@ -264,6 +341,16 @@ class System(Structure):
         """In the model's units, with the states that follow from conserved sums."""
         x = (z * self.scale)[..., : self.count]
         return x if self.level_set is None else self.level_set.lift(x)
+
+    def as_typed(self, z: Array, lags: Array) -> Array:
+        """The x that the model's formulas read: the `unscaled` states, and then any lags."""
+        if self.delays is None or not lags.size:
+            return self.unscaled(z)
+        lags = lags * self.scale[[lag.state for lag in self.delays.lags]]
+        x = np.concatenate([(z * self.scale)[..., : self.count], lags], axis=-1)
+        if self.level_set is None:
+            return x
+        return np.stack(self.level_set.lift_scalars(list(np.moveaxis(x, -1, 0))), axis=-1)
 
     def slides(self, switch: int) -> bool:
         return self.switches[switch].can_slide and switch not in self.model._continuous
@@ -427,15 +514,36 @@ class System(Structure):
 
     def run(self, at: Position, course: Course) -> tuple[Trajectory, Position, Status]:
         """Follow the flow through its events, until the course ends or the kernel cannot go on."""
+        return self._orbit_of(np.asarray(self._call_orbit(at, course)))
+
+    def run_from(
+        self, past: Past, at: Position, course: Course
+    ) -> tuple[Trajectory, Position, Status, Past]:
+        """The same for a delayed model. The position's state is one of the `unfolded` system."""
+        whole, (table, until) = self.unfolded, past.excerpt(PAST_ROWS, 2 * SPAN)
+        memory = np.zeros(whole._layouts.memory.size)
+        given = whole._layouts.memory.unpack(memory)
+        given.table[: len(table)] = table
+        whole._layouts.memory.write(Memory(past.values, len(table), until, given.table), memory)
+        rows, remembered = map(np.asarray, whole._call_orbit(at, course, memory))
+        steps, end, status = whole._orbit_of(rows)
+        lags = steps.dense[:, :, self.count : whole.count - 1]
+        dense = np.concatenate([self.without_lags(steps.dense), lags], axis=2)
+        steps = replace(steps, dense=dense, size=self.size, lags=lags.shape[2])
+        return steps, end, status, past.with_rows(remembered[: 1 + len(steps)])
+
+    def _call_orbit(self, at: Position, course: Course, memory: Array = NO_MEMORY) -> Any:
         check_time()
         layouts, head = self._layouts, self._layouts.course.size
         task = np.empty(layouts.task_shapes["orbit"])
         limited = course._replace(q=self._padded(course.q), steps=min(course.steps, ROWS))
         layouts.course.write(limited, task[:head])
         layouts.position.write(at, task[head:])
-        rows = np.asarray(
-            self._kernels_in(at.mode, self.stepping.stepper).orbit(self._packed, task)
-        )
+        task[head + layouts.position.size :] = memory
+        return self._kernels_in(at.mode, self.stepping.stepper).orbit(self._packed, task)
+
+    def _orbit_of(self, rows: Array) -> tuple[Trajectory, Position, Status]:
+        layouts = self._layouts
         count, status = map(int, layouts.progress.unpack(rows[ROWS]))
         z, mode, t, step, escaping, jump = layouts.position.unpack(
             rows[ROWS, layouts.progress.size :]

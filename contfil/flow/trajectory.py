@@ -55,9 +55,10 @@ class Trajectory:
     start: Array  # (steps,) times
     length: Array  # (steps,)
     modes: Array  # (steps, switches)
-    dense: Array  # (steps, TERMS, size + guards) in powers of the step's fraction
+    dense: Array  # (steps, TERMS, size + guards + lags) in powers of the step's fraction
     jumps: Array  # (steps,) the resets that act just before each, as in a `Span`
     size: int  # of the state
+    lags: int = 0  # how many of the last columns are delayed states
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -65,16 +66,16 @@ class Trajectory:
             return parts[0]
         fields = zip(*((t.start, t.length, t.modes, t.dense, t.jumps) for t in parts), strict=True)
         start, length, modes, dense, jumps = map(np.concatenate, fields)
-        return cls(start, length, modes, dense, jumps, parts[0].size)
+        return cls(start, length, modes, dense, jumps, parts[0].size, parts[0].lags)
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, steps: slice | Array) -> "Trajectory":
         parts = self.start[steps], self.length[steps], self.modes[steps], self.dense[steps]
-        return Trajectory(*parts, self.jumps[steps], self.size)
+        return Trajectory(*parts, self.jumps[steps], self.size, self.lags)
 
-    def delayed(self, time: float | Array) -> "Trajectory":
+    def shifted(self, time: float | Array) -> "Trajectory":
         return replace(self, start=self.start + time)
 
     @property
@@ -98,7 +99,13 @@ class Trajectory:
     @property
     def guards(self) -> Array:
         """At the start of each step."""
-        return self.dense[:, 0, self.size :]
+        return self.dense[:, 0, self.size : self.dense.shape[2] - self.lags]
+
+    @property
+    def lagged(self) -> "Trajectory":
+        """With the lags as its states."""
+        dense = self.dense[:, :, self.dense.shape[2] - self.lags :]
+        return replace(self, dense=dense, size=self.lags, lags=0)
 
     @property
     def velocities(self) -> Array:
@@ -164,7 +171,7 @@ class Trajectory:
         dense = (_PARTS @ self.dense[:, None]).reshape(-1, *self.dense.shape[1:])
         length, modes = np.repeat(self.length / parts, parts), np.repeat(self.modes, parts, axis=0)
         jumps = (self.jumps[:, None] * (np.arange(parts) == 0)).ravel()
-        return Trajectory(start.ravel(), length, modes, dense, jumps, self.size)
+        return Trajectory(start.ravel(), length, modes, dense, jumps, self.size, self.lags)
 
     def mirrored(self) -> "Trajectory":
         """The same curve run backward, from time minus `end`. Only its states keep a meaning."""

@@ -6,7 +6,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from contfil.errors import InputError
+from contfil.model.delays import check_delays
 from contfil.model.model import Model, Range, check_range
 from contfil.model.resets import ResetRule
 from contfil.model.scope import Scope, evaluate_constant
@@ -14,7 +17,7 @@ from contfil.model.settings import check_known, given_bounds
 from contfil.model.syntax import DECIMAL_COMMA, NAME, Formula, parse
 from contfil.model.system import Condition, assemble
 from contfil.model.tables import Entry, read_tables
-from contfil.results.base import Label
+from contfil.results.base import Label, state_dict
 
 _SET_SECTIONS = ("title", "parameters", "bounds", "vary")
 _SECTIONS = (
@@ -24,6 +27,7 @@ _SECTIONS = (
     "switch",
     "resets",
     "forcing",
+    "history",
     "measures",
     "labels",
     "starts",
@@ -43,7 +47,11 @@ def read_case(
     conditions = [_condition(name, entry) for name, entry in _items(case, "switch").items()]
     scope = _declare(case, conditions, file)
     period = _period(case)
-    system, notes, vocabulary = assemble(scope, conditions, period, _resets(case, conditions))
+    history = {name: _formula(entry) for name, entry in _items(case, "history").items()}
+    rules = _resets(case, conditions)
+    system, notes, vocabulary = assemble(scope, conditions, period, rules, history)
+    if history and not system.delays:
+        notes.append(f"{case['history'].place}: nothing is delayed, so the history is not used.")
     sets = _sets(case)
     named = {} if chosen is None else sets[check_known(chosen, sets, "set", file)]
 
@@ -72,6 +80,8 @@ def read_case(
         source=text,
         notes=notes,
     )
+    check_delays(system.delays, list(model.parameters.values()), file)
+    model.starts = model.starts or _end_of_history(model, history)
     model._vocabulary = vocabulary
     model._measures = {
         name: vocabulary.measure(entry.value, entry.place)
@@ -185,6 +195,16 @@ def _starts(
             if name not in starts[-1]:
                 raise InputError(f"{entry.place}: this start lacks '{name}'. Add {name} = VALUE.")
     return starts
+
+
+def _end_of_history(model: Model, history: Collection[str]) -> tuple[dict[str, float], ...]:
+    """The start, where each state has a history."""
+    delays = model._equations.delays
+    if delays is None or delays.history is None or len(history) < len(model.states):
+        return ()
+    with np.errstate(all="ignore"):
+        end = np.array(delays.history((), list(model.parameters.values()), 0.0), float)
+    return (state_dict(model.states, end),) if np.isfinite(end).all() else ()
 
 
 def _items(case: Sections, section: str) -> dict[str, Entry]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 Scalar = Any  # a float or a traced JAX scalar
 Scalars = Sequence[Scalar]
 Function = Callable[[Scalars, Scalars, Scalars, Scalar], Scalars]  # of (x, p, on, t)
@@ -24,6 +26,7 @@ class Switch(NamedTuple):
     closed_off: bool = False  # with hysteresis, the same for the condition that turns it off
     held: bool = False  # its level reads only states with no rate, so only a jump changes it
     partner: int | None = None  # of a wall made of two resets, the other one: see `model.walls`
+    delays: tuple[int, ...] = ()  # those with which its level reads the past. It never slides then.
 
     @property
     def is_wall(self) -> bool:
@@ -35,13 +38,46 @@ class Switch(NamedTuple):
         return self.is_wall and self.partner is None
 
     @property
+    def remembers(self) -> bool:
+        """Whether an orbit that just passes its threshold goes on quite unlike one that misses."""
+        return self.hysteresis or self.reset or self.held
+
+    @property
     def is_ordinary(self) -> bool:
         """Whether Filippov's rule applies to it."""
-        return not (self.hysteresis or self.reset or self.held)
+        return not (self.remembers or self.delays)
 
     @property
     def can_slide(self) -> bool:
         return self.is_ordinary or self.is_wall
+
+
+class Lag(NamedTuple):
+    """A delayed state, by the places of the state and of the delay."""
+
+    state: int
+    delay: int
+
+
+class Delays(NamedTuple):
+    """Its functions are of NumPy's numbers, since no kernel calls them."""
+
+    names: tuple[str, ...]  # for messages
+    lags: tuple[Lag, ...]
+    in_rates: tuple[bool, ...]  # for each delay, whether the rates read it, and not only a switch
+    values: Callable[[Scalars], Scalars]  # of p
+    # The states before the time 0, of (start, p, t). None where they rest at the start.
+    history: Callable[[Scalars, Scalars, Scalar], Scalars] | None = None
+
+    def at(self, p: Scalars) -> Any:
+        """The delays along the first axis."""
+        with np.errstate(all="ignore"):
+            return np.array(np.broadcast_arrays(*self.values(p), *p)[: len(self.names)], float)
+
+    @property
+    def states(self) -> list[int]:
+        """Those whose past is read."""
+        return sorted({lag.state for lag in self.lags})
 
 
 @dataclass(frozen=True)
@@ -76,6 +112,8 @@ class Equations:
     tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
     # Whether the rules for sliding on several thresholds at once are compiled. They are large.
     intersects: bool = True
+    delays: Delays | None = field(compare=False, default=None)  # see `model.delays`
+    unfolds: Delays | None = field(compare=False, default=None)  # those that it has as states
 
     @property
     def own_switches(self) -> tuple[Switch, ...]:

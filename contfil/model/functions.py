@@ -8,16 +8,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from contfil.errors import InputError
-from contfil.model.arguments import labelled
-from contfil.model.equations import Equations, Function, Scalar, Scalars, Switch
+from contfil.errors import InputError, suggest
+from contfil.model.arguments import check_number, labelled
+from contfil.model.equations import Delays, Equations, Function, Lag, Scalar, Scalars, Switch
 from contfil.model.indices import check_indices
-from contfil.model.limits import MAX_SWITCHES
+from contfil.model.limits import MAX_DELAYS, MAX_SWITCHES
 from contfil.model.runtime import own_settings
 from contfil.model.vertices import blended
 
 ONLY_SWITCH = "on"  # the name of a switch that is given as a bare function
+PAST = "past"  # the name of the argument by which a function reads the delayed states
 MOST_TRIED = 4  # switches, in all of whose modes a field is traced to find the states with no rate
 
 
@@ -27,6 +29,8 @@ def wrap_functions(
     period: Callable[..., Any] | float | None,
     bounds: Mapping[str, tuple[float, float]],
     parameters: Mapping[str, float],
+    delays: Any = None,
+    history: Callable[..., Any] | None = None,
 ) -> Equations:
     """Adapt functions of an array and a dict, and check what they return."""
     states, names = tuple(bounds), tuple(parameters)
@@ -36,11 +40,22 @@ def wrap_functions(
         raise InputError(f"'{name}' is both a state and a parameter. Rename one of them.")
     conditions = _conditions(switch, (*states, *names))
 
+    lagged = _delays(delays, history, _reads_past(field), len(states), names)
+    every_delay = tuple(range(len(lagged.names))) if lagged else ()
+    switches = tuple(
+        Switch(name, len(pair) > 1, delays=every_delay * any(map(_reads_past, pair)))
+        for name, pair in conditions.items()
+    )
+    if lagged and not (_reads_past(field) or any(each.delays for each in switches)):
+        raise InputError(f"with `delays`, the field or a switch needs an argument named `{PAST}`.")
+
     def named(p: Scalars) -> dict[str, Scalar]:
         return dict(zip(names, p, strict=True))
 
     def call(function: Any, x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Any:
-        return function(jnp.stack(list(x)), named(p), *on, *(() if period is None else (t,)))
+        past = {PAST: _past(delays, x, len(states))} if lagged and _reads_past(function) else {}
+        time = () if period is None else (t,)
+        return function(jnp.stack(list(x[: len(states)])), named(p), *on, *time, **past)
 
     def mode_rates(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
         if isinstance(switch, Mapping):
@@ -75,11 +90,77 @@ def wrap_functions(
         key=object(),  # a function may read globals, so no two models are taken to be equal
         states=states,
         parameters=names,
-        switches=tuple(Switch(name, len(pair) > 1) for name, pair in conditions.items()),
+        switches=switches,
         rates=blended(mode_rates, len(conditions), [*bounds.values()], [*parameters.values()]),
         levels=levels,
         period=None if period is None else forcing_period,
         held=_without_rate(mode_rates, len(conditions), x, p),
+        delays=lagged,
+    )
+
+
+def _reads_past(function: Any) -> bool:
+    try:
+        return PAST in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # it is no function, which tracing it will report
+        return False
+
+
+def _past(delays: Any, x: Scalars, count: int) -> Any:
+    """The state at each delay. `x` may lack its lags: see `model.delays`."""
+    names = delays if isinstance(delays, Mapping) else [None]
+    rows = [x[k * count : (k + 1) * count] or x for k in range(1, len(names) + 1)]
+    found = {name: jnp.stack(list(row)) for name, row in zip(names, rows, strict=True)}
+    return found if isinstance(delays, Mapping) else found[None]
+
+
+def _delays(
+    given: Any, history: Any, in_rates: bool, count: int, parameters: tuple[str, ...]
+) -> Delays | None:
+    """A function shows no terms, so every state counts as read at every delay."""
+    if given is None or (isinstance(given, Mapping) and not given):
+        if history is not None:
+            raise InputError("`history` needs `delays`.")
+        return None
+    by_name = (
+        dict(given)
+        if isinstance(given, Mapping)
+        else {given if isinstance(given, str) else "given": given}
+    )
+    if len(by_name) > MAX_DELAYS:
+        raise InputError(f"`delays` has more than the limit of {MAX_DELAYS} delays.")
+    for each in by_name.values():
+        if isinstance(each, str) and each not in parameters:
+            raise InputError(
+                f"the delay '{each}' is not in `parameters`. {suggest(each, parameters)}"
+            )
+        if not (isinstance(each, str) or callable(each)):
+            check_number(each, "a delay that is neither a parameter's name nor a function of p")
+    if not (history is None or callable(history)):
+        raise InputError("`history` must be a function history(t, p) that returns the state.")
+
+    def values(p: Scalars) -> Scalars:
+        named = dict(zip(parameters, p, strict=True))
+        with own_settings():
+            return [
+                named[d] if isinstance(d, str) else d(named) if callable(d) else d
+                for d in by_name.values()
+            ]
+
+    def states(start: Scalars, p: Scalars, t: Scalar) -> Scalars:
+        def at(t: float, *p: float) -> Any:
+            state = np.array(history(t, dict(zip(parameters, p, strict=True))), float, ndmin=1)
+            if state.shape != (count,):
+                raise InputError(f"`history` must return {count} values, one for each state.")
+            return state
+
+        with own_settings():
+            found = np.vectorize(at, signature=",".join(["()"] * (1 + len(p))) + "->(n)")(t, *p)
+        return list(np.moveaxis(found, -1, 0))
+
+    lags = tuple(Lag(state, delay) for delay in range(len(by_name)) for state in range(count))
+    return Delays(
+        tuple(map(str, by_name)), lags, (in_rates,) * len(by_name), values, history and states
     )
 
 
@@ -103,7 +184,8 @@ def wrap_quantity(function: Any, equations: Equations) -> Function:
 
     def in_mode(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
         weights = on if names in ([], [ONLY_SWITCH]) else [dict(zip(names, on, strict=True))]
-        given = jnp.stack(list(x)), dict(zip(equations.parameters, p, strict=True)), *weights
+        own = jnp.stack(list(x[: len(equations.states)]))
+        given = own, dict(zip(equations.parameters, p, strict=True)), *weights
         return [jnp.asarray(function(*given, *(t,) * takes_time(function, equations)), float)]
 
     x, p = (1.0,) * len(equations.states), (1.0,) * len(equations.parameters)

@@ -25,6 +25,7 @@ class Graph:
     def __init__(self, xppaut: bool = False) -> None:
         self.xppaut = xppaut  # whether advice is for an .ode file
         self.held: tuple[int, ...] = ()  # the states with no rate, once the rates are known
+        self.lags: dict[int, int] = {}  # those that the equations read, with their places in x
         self.nodes: list[Node] = []
         self.origins: dict[int, Origin] = {}
         self.origin: Origin | None = None  # given to each new node
@@ -58,9 +59,9 @@ class Graph:
         return self._moving[index]
 
     def flows(self, index: int) -> bool:
-        """Whether a node changes between two jumps: it reads t, or a state that has a rate."""
+        """Whether a node changes between two jumps: it reads t, the past, or a moving state."""
         return self.moves(index) and any(
-            operation == "time" or (operation == "state" and value not in self.held)
+            operation in ("time", "lag") or (operation == "state" and value not in self.held)
             for operation, _, value in (self.nodes[k] for k in self.reachable([index]))
         )
 
@@ -103,6 +104,12 @@ class Graph:
                     f"{self.origins[index]} has no finite value. Look for a division by zero, "
                     "an overflow, or the root or logarithm of a negative number."
                 )
+            if operation == "lag" and index not in self.lags:
+                raise InputError(
+                    f"{self.origins[index]}: only a delayed state that an equation or a switch "
+                    "reads can be used here."
+                )
+            value = self.lags.get(index, value)
             nodes.append(Node(operation, tuple(renumbered[old] for old in operands), value))
         return Program(tuple(nodes), tuple(renumbered[index] for index in outputs))
 

@@ -16,5 +16,7 @@ MAX_STATES = 200
 MAX_SWITCHES = 32
 # Each is evaluated at every jump.
 MAX_RESETS = 32
+# Distinct ones. The points at which an orbit is not smooth multiply with each.
+MAX_DELAYS = 8
 # Of one table. Each is a number in the compiled code.
 MAX_TABLE_POINTS = 10_000

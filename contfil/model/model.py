@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +16,7 @@ from contfil.model.arguments import (
     labelled,
     overridden,
 )
+from contfil.model.delays import check_delays, unfolded, unfolded_bounds
 from contfil.model.equations import Equations
 from contfil.model.measures import Measure, Vocabulary, measure_of_function
 from contfil.model.reduction import LevelSet, restricted
@@ -57,6 +59,13 @@ class Model:
         `when(x, p)` turns positive, or {"every": period, "set": function}, a pulse whose times an
         "at" may shift. Those two are numbers or functions of `p`. `set(x, p)` returns the new
         state, or a dict of the states that change. With `period`, both also take `t`.
+    delays
+        A constant delay: a number, a parameter's name, or a function of `p`. The field and any
+        switch that has a last argument named `past` get the state of that much earlier in it. With
+        a dict of delays by name, `past` is a dict with the same names.
+    history
+        A function `history(t, p)` that gives the state before the time 0. By default the past of
+        an orbit rests at its start.
     measures
         Numbers that describe an attractor, by name: see `with_measures`.
     vary
@@ -88,6 +97,8 @@ class Model:
         switch: Callable[..., Any] | Mapping[str, Any] | None = None,
         period: Callable[..., Any] | float | None = None,
         resets: Mapping[str, Mapping[str, Any]] | None = None,
+        delays: Any = None,
+        history: Callable[..., Any] | None = None,
         measures: Mapping[str, Any] | None = None,
         vary: Mapping[str, Sequence[float]] | None = None,
         starts: Iterable[Mapping[str, float]] = (),
@@ -105,7 +116,8 @@ class Model:
         values = {
             name: check_number(v, f"the parameter '{name}'") for name, v in parameters.items()
         }
-        equations = wrap_functions(field, switch, period, box, values)
+        equations = wrap_functions(field, switch, period, box, values, delays, history)
+        check_delays(equations.delays, list(values.values()))
         if resets:
             equations = with_resets(equations, resets, values)
         self._fill(equations, bounds, parameters, vary, starts, str(title or ""), "", ())
@@ -277,7 +289,16 @@ class Model:
         model.bounds = self.bounds | dict(bounds)
         return model
 
+    def _unfolded(self) -> Self:
+        """With its lags as further states: see `model.delays`."""
+        model = self._with_equations(equations := unfolded(self._equations))
+        model.states, model.bounds = equations.states, unfolded_bounds(equations, self.bounds)
+        model.parameters = dict.fromkeys(equations.parameters, 0.0) | self.parameters
+        model.starts, model._level_set = (), None
+        return model
+
     def _on_level_set(self, level_set: LevelSet) -> Self:
+        level_set = replace(level_set, delays=self._equations.delays)
         model = self._with_equations(restricted(self._equations, level_set))
         model.states, model._level_set = model._equations.states, level_set
         model.bounds = {name: self.bounds[name] for name in model.states}

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from contfil.errors import InputError
+from contfil.model.delays import check_delays
 from contfil.model.model import Model, Range, check_number
 from contfil.model.ode_lines import Setting, Statement, refusal, settings, statements
 from contfil.model.ode_resets import Global, read_global
@@ -38,9 +39,12 @@ def read_ode(
     if chosen is not None:
         reader.choose(chosen)
     reader.complete_scope()
-    system, notes, vocabulary = assemble(reader.scope, rules=reader.resets())
+    system, notes, vocabulary = assemble(
+        reader.scope, rules=reader.resets(), history=reader.history()
+    )
     reader.note_differences()
-    rule = reader.start_rule()
+    rule = reader.start_rule(system.delays is not None)
+    check_delays(system.delays, list(reader.parameters.values()), reader.file)
     start = rule.applied(rule.given, reader.parameters)
     box = reader.bounds(system, start, bounds)
     notes += system.check_period(reader.parameters, box, reader.file)
@@ -77,6 +81,7 @@ class _Reader:
         self.carried: dict[str, float] = {}  # the parameters that a `global` sets
         self.places: dict[str, str] = {}  # of the parameters
         self.initial: list[Statement] = []
+        self.pasts: list[Statement] = []  # those of them that have the form x(0)=...
         self.auxiliary: dict[str, Formula] = {}  # what `aux` lines name, not yet expanded
         self.fixed: dict[str, Formula] = {}  # name=..., in the order in which XPPAUT computes them
         self.derived: dict[str, Formula] = {}  # !name=...
@@ -95,6 +100,7 @@ class _Reader:
             self._define(statement)
         elif kind == "start":
             self.initial.append(statement)
+            self.pasts.append(statement)
         elif kind == "aux":
             self._add_auxiliary(statement)
         elif kind == "global":
@@ -166,13 +172,33 @@ class _Reader:
                     "at the start. Leave out the '!', and the two agree."
                 )
 
-    def start_rule(self) -> StartRule:
+    def history(self) -> dict[str, Formula]:
+        """As in XPPAUT, x(0)=... gives the past too, and `init` leaves it at 0."""
+        formulas = [*self.scope.rates.values(), *self.scope.definitions()]
+        if not any(step.text.lower() == "delay" for each in formulas for step in each.steps):
+            return {}
+        given = {self.scope.spelling(each.name): self._formula(each) for each in self.pasts}
+        unset = [name for name in self.scope.rates if name not in given | self.carried]
+        self.notes += [
+            f"As in XPPAUT, the past of {', '.join(unset)} is 0 before the start. To change that, "
+            f"write {name}(0)=FORMULA."
+            for name in unset[:1]
+        ]
+        return dict.fromkeys(unset, parse("0", self.file)) | given
+
+    def start_rule(self, has_past: bool) -> StartRule:
         """As in XPPAUT, a state that is not given starts at 0."""
         start = dict.fromkeys(self.scope.rates, 0.0) | self.carried
         for given in self.initial:
             name = check_known(self.scope.spelling(given.name), start, "state", given.place)
             if given.in_array:
                 start[name] = self._value(self._formula(given))
+            elif has_past and given in self.pasts:
+                start[name] = self._value(self._formula(given), may_use_time=True)
+                self.notes += [
+                    f"{given.place}: the orbit starts at the end of this past. XPPAUT takes only "
+                    "the formula's leading number. Add an init line, and the two agree."
+                ] * (not re.match(f"[+-]?{NUMBER}", given.body.strip()))
             else:
                 start[name] = self._number(Setting(given.name, given.body.strip(), given.place))
         programs = [
@@ -282,10 +308,10 @@ class _Reader:
     def _formula(self, statement: Statement) -> Formula:
         return parse(statement.body, statement.place, xppaut=True)
 
-    def _value(self, formula: Formula) -> float:
-        """The start of an array, which alone may be a formula of the parameters."""
+    def _value(self, formula: Formula, may_use_time: bool = False) -> float:
+        """The start of an array or the end of a past, which alone may be formulas."""
         node = self.scope.expand(formula)
-        if self._follows_orbit(node):
+        if self._follows_orbit(node) and not may_use_time:
             raise InputError(f"{formula.place}: a start may use parameters, not states or t.")
         x = [self.carried.get(name, 0.0) for name in self.scope.rates]
         (value,) = self.scope.graph.program([node]).run(x, list(self.parameters.values()), 0.0)

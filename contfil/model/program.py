@@ -77,6 +77,7 @@ ON_FLOATS: Operations = {
     "nonnegative": lambda a: float(a >= 0),
     "zero": lambda a: float(a == 0),
     "where": lambda condition, a, b: a if condition else b,
+    "lag": lambda state, delay: state,
     "blend": lambda weight, a, b: a if weight == 0 else b if weight == 1 else a + weight * (b - a),
 }
 
@@ -106,7 +107,7 @@ class Node(NamedTuple):
 
     operation: str
     operands: tuple[int, ...] = ()
-    value: float = 0  # a number's value, or the index of a state, parameter or switch
+    value: float = 0  # a number's value, or the index of a state, lag, parameter or switch
 
 
 @dataclass(frozen=True)
@@ -124,13 +125,18 @@ class Program:
         on: Scalars = (),
         operations: Operations = ON_FLOATS,
     ) -> tuple[Scalar, ...]:
-        """The outputs, given the states, the parameters, the time and the switches' weights."""
+        """The outputs, given the states, the parameters, the time and the switches' weights.
+
+        Any lags follow the states in `x`. Without them, a lag is worth its state.
+        """
         inputs = {"state": x, "parameter": p, "time": (t,), "weight": on}
         settled = tuple(w if isinstance(w, float) and w in (0, 1) else None for w in on)
         values: list[Scalar] = [0.0] * len(self.nodes)
         for index in self._needed(settled):
             operation, operands, value = self.nodes[index]
-            if operands:
+            if operation == "lag" and value < len(x):
+                values[index] = x[int(value)]
+            elif operands:
                 values[index] = operations[operation](*[values[each] for each in operands])
             else:
                 values[index] = value if operation == "number" else inputs[operation][int(value)]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from contfil.model.equations import Equations, Function, Scalar, Scalars
+from contfil.model.equations import Delays, Equations, Function, Lag, Scalar, Scalars
 from contfil.results.base import Array
 
 
@@ -46,9 +46,21 @@ class LevelSet:
     kept: tuple[int, ...]
     matrix: Array
     offset: Array
+    delays: Delays | None = None  # of the whole model. That of the kept states reads them all.
 
     def lift(self, y: Array) -> Array:
         return y @ self.matrix.T + self.offset
+
+    def lift_scalars(self, y: Scalars) -> Scalars:
+        """The same for separate scalars. Any lags that follow y are lifted too."""
+        count, rows = len(self.kept), np.column_stack([self.matrix, self.offset]).tolist()
+
+        def value(state: int, y: Scalars) -> Scalar:
+            return sum(a * b for a, b in zip(rows[state], [*y, 1.0], strict=True) if a) + 0.0 * y[0]
+
+        lags = self.delays.lags if self.delays and len(y) > count else ()
+        past = [value(state, y[count * (delay + 1) :][:count]) for state, delay in lags]
+        return [*(value(state, y[:count]) for state in range(len(rows))), *past]
 
 
 def restricted(equations: Equations, level_set: LevelSet) -> Equations:
@@ -58,25 +70,30 @@ def restricted(equations: Equations, level_set: LevelSet) -> Equations:
         equations,
         key=(equations.key, repr(rows)),
         states=tuple(equations.states[index] for index in level_set.kept),
-        rates=partial(_kept_values, partial(_lifted, equations.rates, rows), level_set.kept),
-        levels=partial(_lifted, equations.levels, rows),
+        rates=partial(_kept_values, partial(_lifted, equations.rates, level_set), level_set.kept),
+        levels=partial(_lifted, equations.levels, level_set),
         jumps=equations.jumps
-        and partial(_kept_values, partial(_lifted, equations.jumps, rows), in_jumps),
+        and partial(_kept_values, partial(_lifted, equations.jumps, level_set), in_jumps),
         fed=tuple(k for k, index in enumerate(level_set.kept) if index in equations.fed),
         held=tuple(k for k, index in enumerate(level_set.kept) if index in equations.held),
+        delays=equations.delays and _of_kept(equations.delays, len(level_set.kept)),
     )
+
+
+def _of_kept(delays: Delays, count: int) -> Delays:
+    lags = (Lag(state, delay) for delay in range(len(delays.names)) for state in range(count))
+    return delays._replace(lags=tuple(lags), history=None)
 
 
 def _lifted(
     function: Function,
-    rows: Sequence[Sequence[float]],
+    level_set: LevelSet,
     y: Scalars,
     p: Scalars,
     on: Scalars,
     t: Scalar,
 ) -> Scalars:
-    x = [sum(a * b for a, b in zip(row, [*y, 1.0], strict=True) if a) + 0.0 * y[0] for row in rows]
-    return function(x, p, on, t)
+    return function(level_set.lift_scalars(y), p, on, t)
 
 
 def _kept_values(

@@ -28,7 +28,7 @@ def with_resets(equations: Equations, resets: Any, parameters: Mapping[str, floa
         return dict(zip(equations.parameters, p, strict=True))
 
     def call(function: Any, x: Scalars, p: Scalars, t: Scalar) -> Any:
-        return function(jnp.stack(list(x)), named(p), *((t,) if takes_time else ()))
+        return function(jnp.stack(list(x[: len(states)])), named(p), *((t,) if takes_time else ()))
 
     def rates(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
         return equations.rates(x, p, on[:own], t)

@@ -8,6 +8,7 @@ from contfil.errors import InputError
 from contfil.model import sawtooth
 from contfil.model.equations import Switch
 from contfil.model.graph import Graph
+from contfil.model.lags import refuse_lags
 from contfil.model.limits import MAX_RESETS
 from contfil.model.program import Node
 from contfil.model.scope import Scope
@@ -45,6 +46,7 @@ def expand_resets(scope: Scope, rules: Sequence[ResetRule]) -> ResetNodes:
         nodes.jumps.extend(jump_nodes(scope, rule))
         if rule.when is not None:
             step = _comparison(scope, rule.when)
+            refuse_lags(graph, step, rule.when.place)
             level = smooth_level(graph, step)
             held = not graph.flows(level)
             closed = is_closed(graph, step) or (rule.at_zero and held)
@@ -74,6 +76,7 @@ def jump_nodes(scope: Scope, rule: ResetRule) -> list[int]:
         turn = [state for state in after if rule.in_turn and state not in rule.late]
         seen = {scope.key(state): after[state] for state in turn}
         after[check_known(name, after, "state", formula.place)] = node = scope.expand(formula, seen)
+        refuse_lags(graph, node, formula.place)
         if _uses(graph, node, "memory"):
             raise InputError(f"{formula.place}: a reset cannot read a switch with hysteresis.")
     return list(after.values())

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import NamedTuple, NoReturn
 
 from contfil.errors import InputError, suggest
+from contfil.model import lags
 from contfil.model.graph import Graph, Origin
 from contfil.model.latex import spellings
 from contfil.model.limits import MAX_CHAIN, MAX_NAMES, MAX_OPERATIONS, MAX_STATES
@@ -144,6 +145,9 @@ class Scope:
             key for key, each in meanings if isinstance(each, _Definition) and not each.arguments
         )
         return list(map(self.spelling, own))
+
+    def definitions(self) -> list[Formula]:
+        return [each.formula for each in self._meanings.values() if isinstance(each, _Definition)]
 
     def name_of(self, node: int) -> str | None:
         """The first definition that has been expanded to this node, if there is one."""
@@ -317,6 +321,9 @@ class Scope:
         meaning = self._meanings.get(key)
         if self._changes(key) and key not in self._functions and self._argument(origin) == "t":
             operands = ()  # S(t), as papers write it
+        elif len(operands) == 1 and self._is_read_earlier(key, *operands):
+            delay = self.graph.apply("sub", self._time(), *operands)
+            return self._delayed(origin, self._resolve(name, origin, ()), delay)
         if operands and self._is_statistic(origin.step):
             return self._take(key, origin, *operands)
         if key == "e" and meaning and _EXPONENT.match(origin.formula.text, origin.step.end):
@@ -334,12 +341,25 @@ class Scope:
         if isinstance(meaning, Table):
             _check_arity(origin, len(operands), 1)
             return self._look_up(key, meaning, origin, *operands)
+        if operands and key == "delay" and self.any_case:
+            _check_arity(origin, len(operands), 2)
+            return self._delayed(origin, *operands)
         if key in SECOND_FORMS and len(operands) == SECOND_FORMS[key].arity:
             return SECOND_FORMS[key].build(self.graph, *operands)
         if operands and key in self._functions:
             _check_arity(origin, len(operands), self._functions[key].arity)
             return self._functions[key].build(self.graph, *operands)
         self._refuse(name, origin)
+
+    def _is_read_earlier(self, key: str, argument: int) -> bool:
+        is_quantity = self._changes(key) and key not in self._functions
+        return is_quantity and lags.is_time(self.graph, argument)
+
+    def _delayed(self, origin: Origin, node: int, delay: int) -> int:
+        self.graph.origin = origin
+        if self.graph.add(_ANYTHING) in self.graph.reachable([node, delay]):
+            return node
+        return lags.delayed(self.graph, node, lags.checked_delay(self.graph, delay))
 
     def _look_up(self, key: str, table: Table, origin: Origin, argument: int) -> int:
         graph, spacing = self.graph, (table.high - table.low) / (table.points - 1)
@@ -415,8 +435,6 @@ class Scope:
             cause = f"{INDEX} counts the terms of a sum. Use it only inside sum(...)of(...)."
         elif not origin.step.operands:
             cause = f"unknown name '{name}'. {self._guess(name)}"
-        elif self._changes(key) and self._argument(origin).startswith("t-"):
-            cause = f"{origin.formula.quote(origin.step)}: {UNSUPPORTED['delay']}"
         elif key in self._meanings and self._argument(origin) == "t":
             cause = f"'{name}' is not a function of t. Write {name}, or for a product {name}*t."
         elif key in self._meanings:

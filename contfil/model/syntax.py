@@ -23,6 +23,7 @@ INDEX = "i'"  # what a sum counts with
 _TOKEN = re.compile(
     rf"(?P<number>{NUMBER})|(?P<name>[iI]'|\\?{NAME})|(?P<symbol>\*\*|[<>=!]=|&&|\|\||\S)"
 )
+_DELAYED_RATE = re.compile(r"\s*'\s*\(\s*t\s*-")
 _CONTEXT = 40  # characters before a fault, which leave room in the excerpt for what follows
 _SPELLINGS = {"**": "^", "&&": "&", "||": "|"}
 _COMPARISONS = (">", "<", ">=", "<=", "==", "!=")
@@ -191,6 +192,8 @@ class _Parser:
         elif token.text.startswith("\\") and self.next.text == "{":
             advice = "Write a fraction as (a)/(b), and a function as sqrt(x)."
             self.refuse(f"LaTeX's {shorten(token.text)}{{...}} is not read", advice)
+        elif token.kind == "name" and _DELAYED_RATE.match(self.text, token.end):
+            self.refuse("a delayed rate is not supported", "Only states can be delayed.")
         elif self.reads_rates and token.kind == "name" and self.has_prime(token):
             self.emit("rate", token.text.removesuffix("'"), 0, token.start)
         elif token.text.lower() == INDEX and not self.xppaut:

@@ -8,13 +8,15 @@ from functools import partial
 from typing import NamedTuple
 
 from contfil.errors import InputError
-from contfil.model.equations import Equations, Scalar, Scalars, Switch
+from contfil.model import lags
+from contfil.model.equations import Delays, Equations, Lag, Scalar, Scalars, Switch
 from contfil.model.forcing import check_pulse, find_period, holds_pulses, repeats, table_spacing
 from contfil.model.graph import Graph
 from contfil.model.measures import Vocabulary
-from contfil.model.program import Node, Program
+from contfil.model.program import ON_ARRAYS, Node, Program
 from contfil.model.resets import ResetRule, expand_resets, find_counters
 from contfil.model.scope import Scope
+from contfil.model.settings import check_known
 from contfil.model.syntax import Formula
 from contfil.model.threshold import Declared, comparison_in, fed_states, find_switches
 
@@ -43,6 +45,7 @@ class Programs:
     counters: tuple[int, ...]
     fed: tuple[int, ...]
     tabulated: bool
+    delays: Delays | None
 
     def equations(self) -> Equations:
         return Equations(
@@ -61,6 +64,7 @@ class Programs:
             counters=self.counters,
             fed=self.fed,
             tabulated=self.tabulated,
+            delays=self.delays,
         )
 
     def check_period(
@@ -118,6 +122,7 @@ def assemble(
     conditions: Sequence[Condition] = (),
     period: Formula | None = None,
     rules: Sequence[ResetRule] = (),
+    history: Mapping[str, Formula] | None = None,
 ) -> tuple[Programs, list[str], Vocabulary]:
     """The system, and notes on what was decided. Further switches and the period are looked for."""
     graph = scope.graph
@@ -134,6 +139,14 @@ def assemble(
     rates, switches, levels, notes, thresholds = find_switches(
         graph, rates, declared, scope.name_of
     )
+    delays = _delays(scope, rates, levels, history or {})
+    own = lags.delays_of(graph, graph.lags)
+    switches = [
+        switch._replace(
+            delays=tuple(map(own.index, lags.delays_of(graph, lags.lags_in(graph, [level]))))
+        )
+        for switch, level in zip(switches, levels, strict=True)
+    ]
     switches += resets.levels
     levels += resets.levels.values()
     programs = graph.program(rates), graph.program(levels)
@@ -168,8 +181,44 @@ def assemble(
         counters=find_counters(graph, rates, levels, resets.jumps),
         fed=fed_states(graph, rates),
         tabulated=spacing is not None,
+        delays=delays,
     )
     return system, notes, Vocabulary(thresholds, scope, system.resets, programs)
+
+
+@dataclass(frozen=True)
+class _OnArrays:
+    """A program as a function. It prints in full, since that text is the model's key."""
+
+    program: Program
+
+    def __call__(self, *given: Scalars) -> Scalars:
+        """Of (p), or of (x, p, t)."""
+        x, p, t = given if len(given) > 1 else ((), *given, 0.0)
+        return self.program.run(x, p, t, (), ON_ARRAYS)
+
+
+def _delays(
+    scope: Scope, rates: Sequence[int], levels: Sequence[int], history: Mapping[str, Formula]
+) -> Delays | None:
+    graph = scope.graph
+    if not (found := lags.lags_in(graph, [*rates, *levels])):
+        return None
+    graph.lags = {node: place for place, node in enumerate(found, len(rates))}
+    delays, in_rates = (lags.delays_of(graph, own) for own in (found, lags.lags_in(graph, rates)))
+    past = {name: graph.add(Node("state", value=k)) for k, name in enumerate(scope.rates)}
+    for name, formula in history.items():
+        past[check_known(name, past, "state", formula.place)] = node = scope.expand(formula)
+        if lags.leaves_of(graph, [node]) & {"state", "memory"}:
+            raise InputError(f"{formula.place}: a history may use t and parameters, not states.")
+    pairs = (graph.nodes[node].operands for node in found)
+    return Delays(
+        tuple(lags.delay_text(graph, delay, scope.parameters) for delay in delays),
+        tuple(Lag(int(graph.nodes[state].value), delays.index(delay)) for state, delay in pairs),
+        tuple(delay in in_rates for delay in delays),
+        _OnArrays(graph.program(delays)),
+        _OnArrays(graph.program(list(past.values()))) if history else None,
+    )
 
 
 def _has_no_sawtooth(graph: Graph) -> bool:

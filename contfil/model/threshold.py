@@ -368,11 +368,12 @@ class Thresholds:
 
         The letter + then lies above the threshold, whether a file tests x > ET or x < ET.
         """
+        nodes = self.graph.nodes
         slopes = [
-            (self.graph.nodes[factor].value, coefficient * power)
+            (nodes[(*nodes[factor].operands, factor)[0]].value, coefficient * power)
             for monomial, coefficient in self.polynomials[level].items()
             for factor, power in monomial
-            if self.graph.nodes[factor].operation == "state"
+            if nodes[factor].operation in ("state", "lag")
         ]
         return -1 if slopes and min(slopes, key=lambda slope: slope[0])[1] < 0 else 1
 

@@ -91,6 +91,7 @@ _ON_TRACERS: Operations = {
     "blend": blend,
     "fraction": lambda turns: turns - jnp.floor(turns + NEGLIGIBLE),
     "lookup": _lookup,
+    "lag": lambda state, delay: state,
     "sign": jnp.sign,
     "positive": lambda a: jnp.asarray(a > 0, float),
     "nonnegative": lambda a: jnp.asarray(a >= 0, float),

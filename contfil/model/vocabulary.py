@@ -110,9 +110,8 @@ NAMES = {"t": Node("time"), **dict.fromkeys(("pi", "π"), Node("number", value=m
 
 # Why each of XPPAUT's other functions is refused.
 UNSUPPORTED = {
-    **dict.fromkeys(
-        ("delay", "del_shft"), "delays are not supported. Approximate one by a chain of states."
-    ),
+    "delay": "this form belongs to .ode files. Write x(t - tau).",
+    "del_shft": "this form of a delay is not supported. Write delay(shift(x,i),tau).",
     **dict.fromkeys(
         ("ran", "normal", "poisson"), "noise is not supported. Remove it, or use its mean."
     ),

@@ -49,16 +49,19 @@ def _paired_rates(
     on: Scalars,
     t: Scalar,
 ) -> Scalars:
+    count = len(equations.states)
+
     def landing(reset: int, t: Scalar, *x: Scalar) -> list[Array]:
         assert equations.jumps is not None
-        after = equations.jumps(x, p, (), t)[reset * len(x) : (reset + 1) * len(x)]
+        after = equations.jumps(x, p, (), t)[reset * count : (reset + 1) * count]
         return [jnp.asarray(value, float) for value in after]
 
     rates, time = list(equations.rates(x, p, on, t)), jnp.asarray(t, float)
     for wall, partner in partners.items():
         if not (isinstance(on[wall], float) and on[wall] == 0):
-            far = landing(equations.surfaces.index(wall), time, *x)
-            there = [jnp.asarray(rate, float) for rate in equations.rates(far, p, on, time)]
+            far = landing(equations.surfaces.index(wall), time, *x[:count])
+            there = equations.rates([*far, *x[count:]], p, on, time)
+            there = [jnp.asarray(rate, float) for rate in there]
             _, back = jax.jvp(partial(landing, partner), (time, *far), (time * 0 + 1, *there))
             rates = [blend(on[wall], a, b) for a, b in zip(rates, back, strict=True)]
     return rates
@@ -82,14 +85,16 @@ def _rates(
 
 def _direction(equations: Equations, wall: int, x: Scalars, p: Scalars, t: Scalar) -> Array:
     """W, scaled to lower the normal speed by one."""
-    off, count = (0.0,) * len(equations.switches), len(x)
+    off, count = (0.0,) * len(equations.switches), len(equations.states)
+    x, lags = x[:count], x[count:]
     first, time = count * equations.surfaces.index(wall), jnp.asarray(t, float)
 
     def level(x: Array, t: Array) -> Scalar:
         return equations.levels(list(x), p, off, t)[wall]
 
     def speed(x: Array) -> Scalar:
-        rates = jnp.stack([jnp.asarray(r, float) for r in equations.rates(list(x), p, off, time)])
+        found = equations.rates([*x, *lags], p, off, time)
+        rates = jnp.stack([jnp.asarray(rate, float) for rate in found])
         return jax.jvp(level, (x, time), (rates, jnp.ones_like(time)))[1]
 
     def impact(x: Array) -> Array:

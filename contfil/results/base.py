@@ -50,6 +50,7 @@ class Description:
     walls: tuple[str, ...] = ()  # the names of those that are impacts
     measures: dict[str, str] = field(default_factory=dict)  # the formula of each
     labels: tuple[Label, ...] = ()
+    delays: dict[str, float] = field(default_factory=dict)  # at `parameters`, by their formulas
 
     def label(self, name: str) -> Label:
         return next((label for label in self.labels if label.name == name), Label(name))

@@ -52,6 +52,7 @@ BIFURCATIONS = {
     "crossing": Kind("as a bifurcation: a cycle's sliding part shrinks to nothing", "word"),
     "adding-sliding": Kind("a short flight splits a cycle's sliding part", "word"),
     "corner": Kind("a cycle reaches or leaves the intersection of two thresholds", "word"),
+    "event-collision": Kind("on a cycle, one event comes just a delay after another"),
     "homoclinic": Kind(
         "a cycle runs into a saddle, and its period grows without bound", "connection"
     ),

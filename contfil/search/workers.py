@@ -75,7 +75,7 @@ class Workers:
         """Whether any has started. They are started here, once the search has proved long."""
         if self.jobs == 1 or self.system is None:
             return False
-        if self._since is None and self.system.integrators.has("shoot", "orbit"):
+        if self._since is None and self.system.can_search:
             self._since = time.monotonic()
         if self._pool is None and self._since and time.monotonic() - self._since > SHORT_JOB:
             self._start(self.system)
@@ -204,5 +204,5 @@ def _serve(content: bytes) -> bytes:
 
 
 def _load_kernels(system: System) -> None:
-    system.integrators.prepare("shoot", "orbit")
-    _ = system.kernels.local, system.integrators.shoot, system.integrators.orbit
+    system.prepare_search()
+    _ = system.kernels.local, system.unfolded.integrators.orbit

@@ -158,7 +158,8 @@ class Meter:
         """Steps that together cover the orbit, with the quantities in place of the states."""
         system, measure = self.system, self.measure
         for cuts in range(MOST_CUTS + 1):
-            z, weights = _at_places(orbit.states), weights_along(system, orbit)
+            z = _at_places(np.concatenate([orbit.states, orbit.lagged.dense], axis=2))
+            weights = weights_along(system, orbit)
             if cuts:
                 values = _values(system, measure, z, self.p, weights)
             else:
@@ -175,7 +176,9 @@ class Meter:
                 is_rough[:] = False
             # Each step stands alone, as after a jump.
             dense = np.stack(quadrature.powers(values), axis=1)
-            steps = replace(orbit, dense=dense, jumps=np.ones(len(orbit)), size=len(self.totals))
+            steps = replace(
+                orbit, dense=dense, jumps=np.ones(len(orbit)), size=len(self.totals), lags=0
+            )
             if not is_rough.all():
                 yield steps[np.flatnonzero(~is_rough)]
             if not is_rough.any():
@@ -195,10 +198,10 @@ def _at_places(dense: Array) -> Array:
 
 
 def _values(system: System, measure: Measure, z: Array, p: list[float], weights: Array) -> Array:
-    """The quantities on the last axis."""
-    equations = system.model._equations
+    """The quantities on the last axis. Any lags follow the states in `z`."""
+    equations, (z, lags) = system.model._equations, np.split(z, [system.size], axis=-1)
     t = z[..., -1] * float(equations.period(p)) if equations.period else 0.0
-    x, on = (list(np.moveaxis(each, -1, 0)) for each in (system.unscaled(z), weights))
+    x, on = (list(np.moveaxis(each, -1, 0)) for each in (system.as_typed(z, lags), weights))
     with np.errstate(all="ignore"):
         values = measure.quantities.on_arrays(x, p, unmerged_weights(system.model._merged, on), t)
     return np.moveaxis(np.array([np.broadcast_to(v, z.shape[:-1]) for v in values], float), 0, -1)

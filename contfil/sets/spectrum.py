@@ -89,7 +89,8 @@ def _grouped(maps: Array) -> Array:
 def hopf_test(eigenvalues: Array) -> float:
     """Zero where two eigenvalues sum to zero: at a Hopf bifurcation, or a neutral saddle."""
     first, second = pairs(len(eigenvalues))
-    return signed_least(eigenvalues[first] + eigenvalues[second])
+    # With this sign, those that a delay adds on the far left do not change it.
+    return signed_least(-(eigenvalues[first] + eigenvalues[second]))
 
 
 def stability(eigenvalues: Array) -> Stability:

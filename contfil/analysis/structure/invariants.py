@@ -35,9 +35,9 @@ def is_idle_forcing(system: System) -> bool:
 
 def conserved_sums(system: System) -> Array:
     """Orthonormal rows c for which c z is constant along the orbits of every mode."""
-    samples, count, rows = all_over(system), system.count, []
+    samples, count, rows = all_over(system.unfolded), system.count, []
     for mode in (system.all_off, system.all_on):
-        local = system.local(*samples, mode)
+        local = system.unfolded.local(*samples, mode)
         changes = np.concatenate([local.field, local.jumps], axis=2)[:, :count]
         rows.append(changes.transpose(0, 2, 1).reshape(-1, count))
     table = np.concatenate([*rows, system.rate * jump_changes(system)])

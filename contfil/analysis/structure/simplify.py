@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from contfil.analysis.structure import contact, held, invariants, measures, resets, switches
+from contfil.analysis.structure import contact, delays, held, invariants, measures, resets, switches
 from contfil.flow.system import System
 from contfil.model import counting, reduction
 from contfil.model.merging import merged
@@ -32,6 +32,11 @@ class Simplification:
 
     def _change(self, change: Callable[[Model], Model]) -> None:
         self.systems = [system.of(change(system.model), system.ranges) for system in self.systems]
+
+    def read_delays(self, longest: float, until: float = math.inf) -> None:
+        for system in self.systems if self.system.delays else ():
+            delays.check_length(system, longest, until)
+            delays.check_no_sliding(system)
 
     def read_switches(self) -> None:
         if still := sorted(set.intersection(*(set(held.held_switches(s)) for s in self.systems))):
@@ -72,7 +77,7 @@ class Simplification:
             system.model = system.model._with_impassable(impassable)
 
     def drop_idle_forcing(self) -> None:
-        if all(map(invariants.is_idle_forcing, self.systems)):
+        if all(invariants.is_idle_forcing(system.unfolded) for system in self.systems):
             self.messages.note(
                 "The forcing has no amplitude here, so the model is taken as autonomous."
             )
@@ -157,10 +162,11 @@ class Simplification:
             self._change(lambda model: model._on_level_set(level_set))
 
     def read_contacts(self) -> None:
-        continuous = frozenset.intersection(*map(contact.continuous_switches, self.systems))
-        found = [set(contact.second_order_switches(system, continuous)) for system in self.systems]
+        wholes = [system.unfolded for system in self.systems]
+        continuous = frozenset.intersection(*map(contact.continuous_switches, wholes))
+        found = [set(contact.second_order_switches(system, continuous)) for system in wholes]
         names = self.system.model.switches
-        if second_order := sorted(set.union(*found)) if _agree(self.systems, found) else []:
+        if second_order := sorted(set.union(*found)) if _agree(wholes, found) else []:
             equations = reduction.of_second_order(self.system.model._equations, second_order)
             self._change(lambda model: model._with_equations(equations))
             self.messages.note(

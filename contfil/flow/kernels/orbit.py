@@ -1,5 +1,7 @@
 """The kernel that follows an orbit through its events: crossing, sliding, leaving and jumping."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -28,7 +30,7 @@ GRAZE_DEPTH = 1e-4  # in tolerances: a guard that dips by less is rounding
 MOST_REJECTIONS = 60  # in a row: the step has shrunk by 40 orders of magnitude
 
 
-class _Running(NamedTuple):
+class Running(NamedTuple):
     at: Position
     status: Array
     rejections: Array
@@ -59,82 +61,113 @@ def orbit_kernel(
     course = layouts.course.unpack(task[: layouts.course.size])
     flow = Flow(equations, stepper, frame, course.q, course.rtol)
 
-    def timed() -> Dynamics:
-        return flow.dynamics._replace(first_pulse=course.first_pulse)
+    end = jax.lax.while_loop(
+        partial(is_unfinished, equations, course),
+        lambda s: try_step(flow, layouts, course, s)[0],
+        begun(flow, layouts, course, task),
+    )
+    return finished_rows(layouts, end)
 
-    def advance(s: _Running) -> _Running:
-        at = s.at
-        longest = at.step
-        if equations.pulses:
-            longest = jnp.minimum(longest, time_to_pulse(timed(), list(at.z)))
-        if equations.tabulated:  # no step may pass over a point of the table
-            clock = flow.dynamics.rates(list(at.z), weights_of(list(at.mode)))[-1]
-            longest = jnp.minimum(longest, 1 / clock)
-        last = longest >= course.until - at.t
-        h = jnp.where(last, course.until - at.t, longest)
-        step = flow.attempt(at.z, at.mode, h, jnp.zeros((layouts.size, 0)))
-        good, move = step.error <= 1, _move(flow, at, step)
-        z = jnp.where(good, _alive(flow, at, move.z), at.z)
-        end = jnp.where(last & ~move.event, course.until, at.t + move.fraction * h)
-        t, next_h = jnp.where(good, end, at.t), h * stepper.step_factor(step.error)
-        is_kept = good & (move.fraction > 0)
-        now = Position(
-            z,
-            move.mode,
-            t,
-            next_h,
-            jnp.where(move.event, 0.0, at.escaping),
-            jnp.where(is_kept, 0.0, at.jump),
-        )
-        undecided, endless = move.undecided, jnp.zeros((), bool)
-        if equations.resets:
-            now, undecided, endless = _pass_resets(timed(), course, at, now, move)
-            next_h = jnp.where(good & (longest < at.step), at.step, next_h)
-        rejections = jnp.where(good, 0, s.rejections + 1)
-        stuck = (next_h < ROUNDING * jnp.abs(t)) | (rejections > MOST_REJECTIONS)
-        far = jnp.max(jnp.abs(z - frame.centre)[: len(equations.states)]) > course.reach
-        status = jnp.zeros((), int)
-        for holds, verdict in (  # of those that hold, the last one counts
-            (stuck, Status.STALLED),
-            (stuck & (step.error == jnp.inf), Status.UNDEFINED),
-            (undecided, Status.UNDECIDED),
-            (far, Status.TOO_FAR),
-            (t >= course.until, Status.DONE),
-            (endless, Status.ENDLESS),
-            (is_behind_wall(flow.dynamics, list(now.mode)), Status.BEHIND_WALL),
-        ):
-            status = jnp.where(holds, verdict, status)
-        row = layouts.row.traced(Row(at.t, move.fraction * h, 0, at.jump, at.mode, move.dense))
-        return _Running(
+
+def try_step(
+    flow: Flow,
+    layouts: Layouts,
+    course: Course,
+    s: Running,
+    reach: Array | None = None,
+    judged: Callable[[Attempt, Array], Array] | None = None,
+) -> tuple[Running, Attempt, Array]:
+    """The orbit after one attempt, that attempt, and its length.
+
+    The caller may set its `reach`, and may have a say in its error norm.
+    """
+    at, equations, stepper = s.at, flow.equations, flow.stepper
+    timed = flow.dynamics._replace(first_pulse=course.first_pulse)
+    longest = at.step if reach is None else reach
+    if equations.pulses:
+        longest = jnp.minimum(longest, time_to_pulse(timed, list(at.z)))
+    if equations.tabulated:  # no step may pass over a point of the table
+        clock = flow.dynamics.rates(list(at.z), weights_of(list(at.mode)))[-1]
+        longest = jnp.minimum(longest, 1 / clock)
+    last = longest >= course.until - at.t
+    h = jnp.where(last, course.until - at.t, longest)
+    step = flow.attempt(at.z, at.mode, h, jnp.zeros((layouts.size, 0)))
+    step = step if judged is None else step._replace(error=judged(step, h))
+    good, move = step.error <= 1, _move(flow, at, step)
+    z = jnp.where(good, _alive(flow, at, move.z), at.z)
+    end = jnp.where(last & ~move.event, course.until, at.t + move.fraction * h)
+    t, next_h = jnp.where(good, end, at.t), h * stepper.step_factor(step.error)
+    is_kept = good & (move.fraction > 0)
+    now = Position(
+        z,
+        move.mode,
+        t,
+        next_h,
+        jnp.where(move.event, 0.0, at.escaping),
+        jnp.where(is_kept, 0.0, at.jump),
+    )
+    undecided, endless = move.undecided, jnp.zeros((), bool)
+    if equations.resets:
+        now, undecided, endless = _pass_resets(timed, course, at, now, move)
+    if reach is not None:  # a step that was cut short says only that the next may be as long
+        next_h = jnp.where(good & (longest < at.step), jnp.maximum(at.step, next_h), next_h)
+    elif equations.resets:
+        next_h = jnp.where(good & (longest < at.step), at.step, next_h)
+    rejections = jnp.where(good, 0, s.rejections + 1)
+    stuck = (next_h < ROUNDING * jnp.abs(t)) | (rejections > MOST_REJECTIONS)
+    far = jnp.max(jnp.abs(z - flow.frame.centre)[: len(equations.states)]) > course.reach
+    status = jnp.zeros((), int)
+    for holds, verdict in (  # of those that hold, the last one counts
+        (stuck, Status.STALLED),
+        (stuck & (step.error == jnp.inf), Status.UNDEFINED),
+        (undecided, Status.UNDECIDED),
+        (far, Status.TOO_FAR),
+        (t >= course.until, Status.DONE),
+        (endless, Status.ENDLESS),
+        (is_behind_wall(flow.dynamics, list(now.mode)), Status.BEHIND_WALL),
+    ):
+        status = jnp.where(holds, verdict, status)
+    row = layouts.row.traced(Row(at.t, move.fraction * h, 0, at.jump, at.mode, move.dense))
+    return (
+        Running(
             now._replace(step=next_h),
             status,
             rejections,
             s.attempts + 1,
             s.filled + is_kept,
             s.rows.at[s.filled].set(row),
-        )
+        ),
+        step,
+        h,
+    )
 
-    def unfinished(s: _Running) -> Array:
-        goes_on = (s.status == Status.RUNNING) & (s.filled < course.steps)
-        if not equations.intersects:  # the kernel that has those rules takes over
-            goes_on &= jnp.sum(s.at.mode == 0) < 2
-        return goes_on & (s.attempts < 10 * ROWS)
 
+def is_unfinished(equations: Equations, course: Course, s: Running) -> Array:
+    goes_on = (s.status == Status.RUNNING) & (s.filled < course.steps)
+    if not equations.intersects:  # the kernel that has those rules takes over
+        goes_on &= jnp.sum(s.at.mode == 0) < 2
+    return goes_on & (s.attempts < 10 * ROWS)
+
+
+def begun(flow: Flow, layouts: Layouts, course: Course, task: Array) -> Running:
     zero, rows = jnp.zeros((), int), jnp.zeros((ROWS + 1, layouts.row.size))
     start = layouts.position.unpack(task[layouts.course.size :])
     status = zero
-    if equations.switches:
-        start, doubtful = _begin(flow, start, course.is_start > 0)
+    if flow.equations.switches:
+        start, doubtful = _first_mode(flow, start, course.is_start > 0)
         status = jnp.where(doubtful, Status.ON_THRESHOLD, zero)
         behind = is_behind_wall(flow.dynamics, list(start.mode))
         status = jnp.where(behind, Status.BEHIND_WALL, status)
-    end = jax.lax.while_loop(unfinished, advance, _Running(start, status, zero, zero, zero, rows))
+    return Running(start, status, zero, zero, zero, rows)
+
+
+def finished_rows(layouts: Layouts, end: Running) -> Array:
     progress = layouts.progress.traced(Progress(end.filled, end.status))
     summary = jnp.concatenate([progress, layouts.position.traced(end.at)])
     return end.rows.at[ROWS, : summary.size].set(summary)
 
 
-def _begin(flow: Flow, at: Position, is_start: Array) -> tuple[Position, Array]:
+def _first_mode(flow: Flow, at: Position, is_start: Array) -> tuple[Position, Array]:
     """A start in the mode of its state, and whether it lies on a threshold."""
     dynamics, state = flow.dynamics, list(at.z)
     mode = starting_mode(dynamics, state, weights_of(list(at.mode)))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from contfil.flow.delays.table import stretch_layout
 from contfil.flow.frame import FREE, dimension, frame_layout
 from contfil.flow.packing import Layout
 from contfil.flow.steppers.base import TERMS
@@ -15,6 +16,7 @@ ROWS = 320  # steps of dense output that one call returns
 # In one call. There are fewer for many states, so that unused capacity stays cheap.
 MOST_POINTS, MOST_PIECES, TABLE_ENTRIES = 128, 32, 8192
 LARGE = 10  # states and switches, from which on compiling takes longer than most searches
+PAST_ROWS = 128  # that one call is given for each delay
 SEGMENTS = 6  # of a cycle that is corrected within a kernel
 EXTRAS = SEGMENTS + FREE
 
@@ -153,6 +155,15 @@ class Course(NamedTuple):
     first_pulse: Any = -np.inf  # see `hybrid.dynamics.Dynamics`
 
 
+class Memory(NamedTuple):
+    """What the orbit kernel is given of the past: see `flow.delays.past.Past.excerpt`."""
+
+    values: Any  # of the delays
+    rows: Any  # how many of the table are in use
+    until: Any
+    table: Any
+
+
 class Progress(NamedTuple):
     rows: Any
     status: Any
@@ -210,10 +221,14 @@ class Layouts:
             closure=(self.closure.size,),
             links=(self.pieces, self.link.size),
         )
+        delays = equations.unfolds
+        count = len(delays.names) if delays else 0
+        table = count * PAST_ROWS + 1, stretch_layout(delays).size if delays else 0
+        self.memory = Layout(Memory, values=(count,), table=table)
         self.task_shapes = {
             "local": (1 + self.points, self.place.size),
             "shoot": (self.shooting_input.size,),
-            "orbit": (self.course.size + self.position.size,),
+            "orbit": (self.course.size + self.position.size + self.memory.size * bool(delays),),
             "resolve": (self.mode_input.size,),
             "landings": (1 + self.points, self.reset_input.size),
             "attraction": (self.place.size,),

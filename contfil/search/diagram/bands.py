@@ -11,7 +11,7 @@ from contfil.search.diagram.following import gaps_at
 from contfil.search.diagram.partition import bare_intervals, unsampled
 from contfil.search.diagram.state import LAST, Stage, State
 from contfil.search.ledger import Task
-from contfil.search.orbits.starts import launch_from
+from contfil.search.orbits.starts import launch_after
 from contfil.search.portrait.families import Continuum
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
@@ -71,10 +71,7 @@ class Bands(Task):
         """Carry the orbits of a value nearby over to this one."""
         search = self.state.search_at(q)
         for orbit in orbits:
-            memory = tuple(letter or -1 for letter in orbit.mode(-1))
-            search.follow(
-                launch_from(search.system, orbit.points[-1], search.q, memory), brief=True
-            )
+            search.follow(launch_after(search.system, orbit, search.q), brief=True)
         # A window that the diagram does not follow is shown by its points.
         search.aperiodic += [point.data.orbit for point in search.found if is_cycle(point)]
         self._sampled[q] = search

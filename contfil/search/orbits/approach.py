@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from contfil.continuation.problem import Point
-from contfil.flow.kernels.records import Position
+from contfil.flow.integration import Integration
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.search.orbits.returns import CLOSE_RETURN, Return, log_gap
@@ -37,11 +37,11 @@ def attracts(point: SetPoint, sense: int) -> bool:
     return bool(np.all(growth > 0)) and (solution.escaping or not slides)
 
 
-def is_drawn_to(point: Point[RestPoint], chunk: Trajectory, at: Position) -> bool:
+def is_drawn_to(point: Point[RestPoint], chunk: Trajectory, orbit: Integration) -> bool:
     """Whether an orbit has arrived at an attracting point, or nears it at the linear rate."""
-    problem, half = point.problem, len(chunk) // 2
+    problem, half, at = point.problem, len(chunk) // 2, orbit.at
     system, centre = problem.system, problem.z(point)
-    distance = np.abs(at.z - centre).max()
+    distance = orbit.distance(centre)
     # A population that is off by a factor of e has not arrived, however small it is.
     if distance > LINEAR_RANGE or log_gap(system, at.z, centre) > 1:
         return False

@@ -14,7 +14,8 @@ from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
 from contfil.search.orbits.returns import CLOSE_RETURN, Return
 from contfil.search.scales import ALIKE, NARROW
 from contfil.sets.base import BOUNDS, solution_at
-from contfil.sets.cycles.cycle import CRITICAL, Cycle, cycle_along, is_cycle
+from contfil.sets.cycles.cycle import CRITICAL, Cycle, is_cycle
+from contfil.sets.cycles.discretisation import cycle_along
 from contfil.sets.cycles.pieces import loop_word
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 

@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from contfil.flow.delays.past import Past
+from contfil.flow.integration import Integration
+from contfil.flow.kernels.records import Position
 from contfil.flow.scatter import slant
+from contfil.flow.steppers.base import TERMS
 from contfil.flow.system import System, as_mode
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
+from contfil.search.scales import BESIDE, FAR
 from contfil.sets.cycles.jumps import evaluated, junction_of
 from contfil.sets.cycles.pieces import cut_pieces, work_at
 from contfil.tolerances import SMALLEST, TINY
@@ -16,6 +21,10 @@ def stretching(system: System, orbit: Trajectory, q: Array, rtol: float) -> tupl
 
     It is NaN where that cannot be computed. A population is measured by its own size.
     """
+    if system.delays:
+        return _parting(system, orbit[: len(orbit) // 2], q, rtol), _parting(
+            system, orbit[len(orbit) // 2 :], q, rtol
+        )
     pieces = cut_pieces(orbit, orbit.spans(orbit.start[0], orbit.end), work_at(rtol))
     starts, nodes = pieces.z.copy(), np.flatnonzero(pieces.changes()[1:]) + 1
     modes, codes = list(map(as_mode, pieces.modes)), pieces.codes
@@ -47,3 +56,43 @@ def stretching(system: System, orbit: Trajectory, q: Array, rtol: float) -> tupl
         vector, growth[k] = scaled * (unit / length), np.log(length)
     first, second = np.array_split(growth[len(growth) // 10 :], 2)  # after it has turned that way
     return float(first.sum()), float(second.sum())
+
+
+def _parting(system: System, orbit: Trajectory, q: Array, rtol: float) -> float:
+    """The same for a delayed model, from a twin of the orbit that starts beside it.
+
+    Their distance is that over the last steps, less what comes of one being ahead in time.
+    """
+    assert system.delays is not None
+    delays, push = (
+        system.delays_at(q),
+        BESIDE / 10 * slant(system.size) * (np.arange(system.size) < system.count),
+    )
+    step = min(int(orbit.step_at(orbit.start[0] + delays.max())) + 1, len(orbit) // 2)
+    t, z, sliding = (
+        float(orbit.start[step]),
+        orbit.points[step],
+        np.flatnonzero(orbit.modes[step] == 0),
+    )
+    normals = system.local(z, q, orbit.mode(step)).normals[sliding]
+    push = push * np.append(
+        np.where(system.populations, np.abs(z[: system.count]), 1.0), [0.0] * system.forced
+    )
+    push -= np.linalg.pinv(normals) @ (normals @ push)
+    past = Past.along(system.delays, delays, orbit, t, z + push)
+    twin = Integration(
+        system, q, Position(z + push, orbit.mode(step), t), rtol, FAR, orbit.end, past=past
+    )
+    parts = []
+    while twin.outcome is None:
+        parts.append(twin.advance())
+    times = (orbit.start + orbit.length / 2)[-len(orbit) // 10 :]
+    if twin.at.t < times[-1]:
+        return np.nan
+    count, steps = system.count, orbit.step_at(times)
+    gaps = (Trajectory.join(parts).at(times) - orbit.at(times))[:, :count]
+    flow = (
+        np.arange(1, TERMS) / 2 ** np.arange(TERMS - 1) @ orbit.states[steps, 1:, :count]
+    ) / orbit.length[steps, None]
+    gaps -= flow * (not system.forced) * np.vdot(flow, gaps) / np.vdot(flow, flow)
+    return float(np.log(np.median(np.abs(gaps).max(axis=1)) / np.abs(push).max() + TINY))

@@ -62,7 +62,7 @@ def limit_set(
             limit = coming_to_rest(sets, orbit, chunk, is_long)
         if limit is None and system.may_cycle and (count <= WINDOW or count % 4 == 0):
             tail = Trajectory.join(chunks[-max(WINDOW, count // 2 * at_horizon) :])
-            loop = close_return(system, tail, orbit.rtol)
+            loop = close_return(system, tail, sets.q, orbit.rtol)
             limit = None if loop is None else known_cycle(sets, system, tail, loop)
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
             if limit is None and loop and is_due and (at_horizon or _may_settle(orbit, loop)):

@@ -48,15 +48,17 @@ def coming_to_rest(
     if system.forced:
         return None
     for rest in sets.known:
-        if is_rest(rest) and attracts(rest, system.sense) and is_drawn_to(rest, chunk, orbit.at):
+        if is_rest(rest) and attracts(rest, system.sense) and is_drawn_to(rest, chunk, orbit):
             return settled_on(rest)
     if np.abs(chunk.points[-max(1, len(chunk) // 4) :] - z).max() > NARROW:
         return None
-    stands = is_long and np.abs(chunk.points - z).max() < JITTER * orbit.rtol
+    stands = (
+        is_long and max(np.abs(chunk.points - z).max(), orbit.distance(z)) < JITTER * orbit.rtol
+    )
     if stands and not _recovers(system, chunk):
         return _standing(sets, orbit)
     point = find_rest(system, z, orbit.at.mode, sets.q)
-    if point is None or not (attracts(point, system.sense) and is_drawn_to(point, chunk, orbit.at)):
+    if point is None or not (attracts(point, system.sense) and is_drawn_to(point, chunk, orbit)):
         return None
     return _resting_at(sets, point) if point.problem.is_smooth_at(point.u) else None
 

@@ -14,6 +14,7 @@ from contfil.tolerances import RESOLUTION, SEARCH, SMALLEST, TINY
 
 CLOSE_RETURN = 0.03  # of a loop's size: an orbit that comes back this near is worth solving for
 SHORT_LOOP = 150  # steps. A longer loop must close better, since chaos comes back by chance.
+PAST_PLACES = 7  # at which two pasts are compared
 RECENT = 24  # steps, of which the fastest gives the plane of return
 
 
@@ -31,8 +32,11 @@ class Return:
     closes_in: bool = True  # beyond the plane, False if the loops show no stable cycle this near
 
 
-def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Return | None:
-    """The shortest stretch at the end of `tail` that closes nearly as well as any."""
+def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
+    """The shortest stretch at the end of `tail` that closes nearly as well as any.
+
+    With a delay, a return is only as close as the past that it comes with.
+    """
     if system.stepping.is_stiff:  # one implicit step can span half a small turn
         tail = tail.refined()
     count, last = system.count, len(tail) - 1
@@ -53,6 +57,11 @@ def close_return(system: System, tail: Trajectory, rtol: float = SEARCH) -> Retu
     highs = np.maximum.accumulate(np.maximum(backward, ahead))
     sizes = (highs - lows)[last - steps].max(axis=1) + (BESIDE if system.forced else TINY)
     gaps = np.abs(tail.at(times) - here)[:, :count].max(axis=1) / sizes
+    for delay in (
+        np.linspace(0, system.delays_at(q).max(), PAST_PLACES)[1:] if system.delays else ()
+    ):
+        misses = np.abs(tail.at(times - delay) - tail.at(end - delay))[:, :count].max(axis=1)
+        gaps = np.where(times - delay < tail.start[0], np.inf, np.maximum(gaps, misses / sizes))
     gaps[~tail.is_in(tail.mode(last))[steps] | (sizes < JITTER * rtol)] = np.inf
     best = int(np.argmax(gaps <= max(3 * gaps.min(), BESIDE)))
     # Chaos and tori come back close by chance, the more easily the longer they are given.

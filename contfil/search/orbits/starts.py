@@ -1,12 +1,15 @@
 """Where the orbits of a search start."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from contfil.flow.delays.past import Past
 from contfil.flow.integration import Integration
 from contfil.flow.kernels.records import Position
 from contfil.flow.system import System
+from contfil.flow.trajectory import Trajectory
 from contfil.flow.two_fold import onto_threshold
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
@@ -34,6 +37,18 @@ def launch_from(
             z = onto_threshold(system, z, q, system.all_off, surface)
             z = z - NEGLIGIBLE * system.local(z, q, system.all_off).normals[surface]
     return Integration(system, q, Position(z, memory or system.all_off), rtol, FAR, is_start=True)
+
+
+def launch_after(system: System, earlier: Trajectory, q: Array) -> Integration:
+    """An orbit that goes on from the last step of one that was found at other parameters."""
+    memory, z = tuple(letter or -1 for letter in earlier.mode(-1)), earlier.points[-1]
+    orbit = launch_from(system, z, q, memory)
+    if system.delays is None:
+        return orbit
+    before = earlier.shifted(-earlier.start[-1])
+    return replace(
+        orbit, past=Past.along(system.delays, system.delays_at(q), before, 0.0, orbit.at.z)
+    )
 
 
 def separatrix_starts(saddle: Saddle) -> list[Start]:

@@ -15,7 +15,9 @@ from contfil.search.scales import NARROW
 
 def is_planar(model: Description) -> bool:
     """Whether its orbits cannot cross in the plane of its two states."""
-    return len(model.states) == 2 and not (model.forced or model.hysteresis or model.resets)
+    return len(model.states) == 2 and not (
+        model.forced or model.hysteresis or model.resets or model.delays
+    )
 
 
 def breaches_in_plane(portrait: Portrait) -> Iterator[str]:

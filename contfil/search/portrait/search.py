@@ -7,7 +7,7 @@ import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration
-from contfil.flow.scatter import scatter
+from contfil.flow.scatter import scatter, slant
 from contfil.flow.system import as_mode
 from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
@@ -228,6 +228,14 @@ class PortraitSearch(KnownSets):
     def _leave(self, point: Point[RestPoint]) -> None:
         """Follow an orbit out of a point of rest that is unstable in several directions."""
         saddle, solution = Saddle(point, 1), solution_at(point)
+        if (
+            self.system.delays
+        ):  # its manifolds are of functions, but nearly any start leaves by them
+            for way in () if solution.stable else (1, -1):
+                z = saddle.z + way * NARROW * slant(self.system.size)
+                if self.system.margin(z) > 0:
+                    self.follow(launch_from(self.system, z, self.q))
+            return
         if solution.stability == Stability.UNKNOWN or (
             solution.escaping and self.system.second_order
         ):

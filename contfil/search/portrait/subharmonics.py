@@ -13,7 +13,7 @@ from contfil.search.portrait.points import search_memories, search_states
 from contfil.search.portrait.search import CHEAP_ORBIT, PortraitSearch
 from contfil.search.portrait.unstable import add_cycle_near
 from contfil.search.scales import ALIKE
-from contfil.sets.cycles.cycle import cycle_along
+from contfil.sets.cycles.discretisation import cycle_along
 from contfil.tolerances import SEARCH
 
 MOST_PERIODS = 3  # of the forcing. It is fixed, since it decides which saddles are listed.

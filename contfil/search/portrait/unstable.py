@@ -14,7 +14,8 @@ from contfil.search.orbits.starts import Start, launch_from
 from contfil.search.portrait.points import search_states
 from contfil.search.portrait.search import PortraitSearch
 from contfil.sets.base import SetPoint, solution_at
-from contfil.sets.cycles.cycle import SMALL, Cycle, cycle_along, is_cycle
+from contfil.sets.cycles.cycle import SMALL, Cycle, is_cycle
+from contfil.sets.cycles.discretisation import cycle_along
 from contfil.tolerances import INTEGRATION, SAME, SEARCH
 
 HALF_GAP = 0.4  # of a cycle's size: within this it may be two turns round another
@@ -58,7 +59,7 @@ def _follow_edge(
     if orbit is None:
         return
     for end in range(RECENT, len(orbit), RECENT // 2):
-        if (loop := close_return(system, orbit[:end])) is not None:
+        if (loop := close_return(system, orbit[:end], search.q)) is not None:
             spans = orbit.spans(loop.start, loop.end)
             if add_cycle_near(search, cycle_along(system, orbit, spans, search.q, SEARCH)):
                 return

@@ -14,11 +14,12 @@ from contfil.continuation.zeros import find_zero_near, locate_across
 from contfil.results.base import Array
 from contfil.sets.base import SAME_AT_FOLD, solution_at
 from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.cycles.discretisation import cycle_along
 from contfil.sets.cycles.insertion import NEARBY, TOUCHING, Continuation, is_near_guess
 from contfil.sets.cycles.junctions import OrbitTest
-from contfil.sets.cycles.pieces import cut_pieces, without_slivers
+from contfil.sets.cycles.pieces import without_slivers
 from contfil.sets.cycles.replay import true_flow
-from contfil.tolerances import SAME
+from contfil.tolerances import INTEGRATION, SAME
 
 OVERSTEPS = (1e-4, 1e-5, 1e-3)  # of arclength, beyond the bifurcation, as they are tried
 FIRST_STEPS = (10 * SAME, SAME / 3, HOP)  # off it
@@ -41,11 +42,8 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
         has_looked |= beyond is not None
         if beyond is None or orbit is None:
             continue
-        other = Cycle(
-            cycle.system,
-            cut_pieces(orbit, without_slivers(orbit.spans(orbit.start[0], orbit.end))),
-            beyond.q,
-        )
+        spans = without_slivers(orbit.spans(orbit.start[0], orbit.end))
+        other = cycle_along(cycle.system, orbit, spans, beyond.q, INTEGRATION)
         if other.word != cycle.word:
             found = Continuation(other.word, _first_point(point, other, 100 * overstep), z, switch)
             if found.first is not None:

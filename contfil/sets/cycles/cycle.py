@@ -5,11 +5,13 @@ from itertools import combinations, compress
 from typing import Self, TypeGuard
 
 import numpy as np
+from scipy.linalg import qr
 
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
-from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point
+from contfil.continuation.problem import Evaluation, Iterate, Key, Limits, Point, null_space
 from contfil.flow.arcs import Arcs
+from contfil.flow.delays.past import Past
 from contfil.flow.system import System
 from contfil.flow.trajectory import POWERS, Span, Trajectory
 from contfil.flow.two_fold import chatter_rate
@@ -29,7 +31,14 @@ from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.doubling import doubled_cycles
 from contfil.sets.cycles.junctions import Condition, OrbitTest
-from contfil.sets.cycles.pieces import SLIVER, Pieces, cut_pieces, sparing_fast_phases, work_at
+from contfil.sets.cycles.pieces import (
+    LEAST_PIECES,
+    SLIVER,
+    Pieces,
+    cut_pieces,
+    sparing_fast_phases,
+    work_at,
+)
 from contfil.sets.cycles.shooting import PHASE_DRIFT, MultipleShooting, Shots
 from contfil.sets.spectrum import Stability, pairs, product_eigenvalues, signed_least
 from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME, TINY
@@ -70,6 +79,7 @@ class Cycle(MultipleShooting):
     """
 
     closed, nudge = True, 1e-3
+    least_pieces = LEAST_PIECES
 
     def __init__(self, system: System, pieces: Pieces, q: Array, linear: bool = False) -> None:
         self.shift = np.zeros(system.size)
@@ -95,6 +105,13 @@ class Cycle(MultipleShooting):
             rates = system.local(self.anchor, q, self.modes[0]).rates
             self.speed = np.linalg.norm(rates)
             self.across = _phase_normal(rates, pieces.z)
+
+    @staticmethod
+    def first_work(system: System, orbit: Trajectory, period: float, rtol: float) -> Array | float:
+        """As `work`, for an orbit that was integrated to `rtol` and has about this period."""
+        if system.stepping.is_stiff:
+            return sparing_fast_phases(orbit, work_at(rtol), period)
+        return work_at(rtol)
 
     def recut(self, point: Point[Self], spans: Sequence[Span]) -> Self:
         """The problem whose guess follows these spans of a solution's orbit."""
@@ -131,18 +148,25 @@ class Cycle(MultipleShooting):
             return None
         ends = self.end_jets(shots, len(u))
         ends[-1, :, 0] -= self.shift
-        rows = self.junction_jets(shots, len(u))
-        if not rows:
-            rates = shots.arcs.end_rates[-1] if self.system.stepping.is_stiff else shots.rates[0]
-            if not (self.system.forced or rates @ self.across > 0):
-                return None  # the orbit meets the plane here too, but on its way back
-            rows = [self.at_node(shots.stretch, 0, self._plane(shots.z[0]), len(u))]
+        if not (rows := self.junction_jets(shots, len(u)) or self._phase_jets(shots, len(u))):
+            return None
         if self._always_slides.size:
             # Sliding keeps any level, so the closure itself must ask for zero.
             levels, toward = self._held_levels(shots)
             ends[-1] -= toward @ [self.at_node(shots.stretch, 0, level, len(u)) for level in levels]
         jets = np.vstack([self.continuity(u, shots, ends), *rows])
         return Evaluation(jets[:, 0], jets[:, 1:], shots) if np.isfinite(jets).all() else None
+
+    def _phase_jets(self, shots: Shots, unknowns: int) -> list[Array]:
+        """The equation that fixes the phase. There is none where the phase has gone astray."""
+        rates = shots.arcs.end_rates[-1] if self.system.stepping.is_stiff else shots.rates[0]
+        if not (self.system.forced or rates @ self.across > 0):
+            return []  # the orbit meets the plane here too, but on its way back
+        return [self.at_node(shots.stretch, 0, self._plane(shots.z[0]), unknowns)]
+
+    def past_at(self, point: Point[Self], time: float) -> Past | None:
+        """What an orbit needs beside its state, to go on along the cycle from this time."""
+        return None
 
     def _held_levels(self, shots: Shots) -> tuple[Array, Array]:
         """At the first node: the jets of the levels that it keeps, and moves that raise each."""
@@ -190,6 +214,16 @@ class Cycle(MultipleShooting):
         if np.isfinite(total).all():
             return total
         return np.nan_to_num(total, posinf=1 / TINY, neginf=-1 / TINY)
+
+    def flips(self, point: Point[Self]) -> Array:
+        """(eigenvectors, nodes, size): a basis of the perturbations that one turn reverses."""
+        count = max(1, int(np.sum(np.abs(self.multipliers(point) + 1) < SAME)))
+        basis = null_space(self.monodromy(point) + np.eye(self.system.size), count)
+        pivots = qr(basis[:, : self.system.count], pivoting=True)[2][:count]
+        at_nodes = [np.linalg.solve(basis[:, pivots], basis)]  # each moves one of these alone
+        for transfer in self.transfers(point)[:-1]:
+            at_nodes.append(at_nodes[-1] @ transfer.T)
+        return np.stack(at_nodes, axis=1)
 
     def multipliers(self, point: Point[Self]) -> Array:
         """The non-trivial multipliers in the system's own time, the largest first."""
@@ -254,8 +288,9 @@ class Cycle(MultipleShooting):
         # A multiplier passes through infinity where the orbit arrives at a tangency.
         conditions = self.conditions(point).items()
         flips = sum(key.condition == Condition.INCOMING and value < 0 for key, value in conditions)
+        # Each factor is positive for a small multiplier, of which a delay adds any number.
         sign, damping = (-1) ** flips, np.hypot(1, np.abs(values))
-        tests[SINGULAR] = sign * signed_least((values - 1) / damping)
+        tests[SINGULAR] = sign * signed_least((1 - values) / damping)
         if self.free == 1 and point.tangent.size:
             # Beside a huge multiplier the one at 1 is not seen, but the turn of the branch is.
             tests[FOLD] = float(point.tangent[-1])
@@ -263,7 +298,7 @@ class Cycle(MultipleShooting):
             tests[DOUBLING] = sign * signed_least((values + 1) / damping)
             first, second = pairs(len(values))
             products = values[first] * values[second]
-            tests[TORUS] = signed_least((products - 1) / np.hypot(1, np.abs(products)))
+            tests[TORUS] = signed_least((1 - products) / np.hypot(1, np.abs(products)))
         return tests
 
     def ending_tests(self, keys: list[Key]) -> list[Key]:
@@ -355,6 +390,8 @@ class Cycle(MultipleShooting):
     def primitive(self, point: Point[Self], tolerance: float = SAME_TURN) -> Self | None:
         """The problem of a single turn, where this solution runs round one cycle several times."""
         orbit, solution, segments = point.data.orbit, solution_at(point), len(self.modes)
+        if solution.size < NEGLIGIBLE and not self.system.forced:
+            return None  # it has collapsed onto a point, which repeats after any time
         most = max(
             4,
             segments // (1 if any(self.jumps) else 2),
@@ -453,19 +490,6 @@ class Cycle(MultipleShooting):
             summary = f"two multipliers of the {self.word} cycle cross the unit circle"
             return SpecialPoint(TORUS, point, key, z, summary, details)
         return None
-
-
-def cycle_along(
-    system: System, orbit: Trajectory, spans: Sequence[Span], q: Array, rtol: float
-) -> Cycle:
-    """The problem whose guess is a loop of an orbit that was integrated to `rtol`.
-
-    A search makes its cycles only here, and so need not know how they are discretised.
-    """
-    work: Array | float = work_at(rtol)
-    if system.stepping.is_stiff:
-        work = sparing_fast_phases(orbit, work, spans[-1].end - spans[0].start)
-    return Cycle(system, cut_pieces(orbit, spans, work), q)
 
 
 def is_cycle(point: SetPoint) -> TypeGuard[Point[Cycle]]:

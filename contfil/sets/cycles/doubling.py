@@ -5,13 +5,11 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import qr
 
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
 from contfil.continuation.problem import Point, null_space
 from contfil.results.base import Array
 from contfil.sets.base import Seed, SpecialPoint, Unstarted, is_same_set, solution_at
-from contfil.tolerances import SAME
 
 if TYPE_CHECKING:
     from contfil.sets.cycles.cycle import Cycle
@@ -27,14 +25,11 @@ def doubled_cycles(origin: SpecialPoint, point: "Point[Cycle]") -> Iterable[Seed
     eigenspace. They are sought where like parts move together, against each other, or alone.
     """
     cycle = point.problem
-    count = max(1, int(np.sum(np.abs(cycle.multipliers(point) + 1) < SAME)))
-    basis = null_space(cycle.monodromy(point) + np.eye(cycle.system.size), count)
-    pivots = qr(basis[:, : cycle.system.count], pivoting=True)[2][:count]
-    basis = np.linalg.solve(basis[:, pivots], basis)  # each row moves one of these states alone
+    count = len(basis := cycle.flips(point))
     mixes = np.array(list(product((1, 0, -1), repeat=count))[: min(3**count // 2, MOST_MIXES)])
     seeds: list[Seed] = []
-    for vector in mixes @ basis:
-        first = _doubled_along(point, vector, count)
+    for pushes in np.tensordot(mixes, basis, 1):
+        first = _doubled_along(point, pushes, count)
         if first is not None and count > 1 and not seeds:
             # At the bifurcation itself, the rest of the eigenspace makes the Jacobian singular.
             point = solve_in_place(cycle, np.append(point.u[:-1], first.q), rough=True) or point
@@ -45,16 +40,14 @@ def doubled_cycles(origin: SpecialPoint, point: "Point[Cycle]") -> Iterable[Seed
     return seeds
 
 
-def _doubled_along(point: "Point[Cycle]", vector: Array, count: int) -> "Point[Cycle] | None":
-    cycle, pushes = point.problem, [vector]
-    for transfer in cycle.transfers(point)[:-1]:
-        pushes.append(transfer @ pushes[-1])
+def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[Cycle] | None":
+    cycle = point.problem
     once = cycle.pieces(point.u)
     double = type(cycle)(cycle.system, once.then(once._replace(z=once.z + cycle.shift)), point.q)
     if (found := double.evaluate(double.guess)) is None:
         return None
     # Of the null vectors, take the one whose two turns are opposite.
-    push = np.vstack([pushes, -np.array(pushes)]) / found.data.stretch
+    push = np.vstack([pushes, -pushes]) / found.data.stretch
     hint = np.append(push, np.zeros(len(double.guess) - double.nodes))
     plane = null_space(found.jacobian, 1 + count)
     hint /= np.linalg.norm(hint)

@@ -91,7 +91,7 @@ def connections(point: Point[Cycle]) -> list[Ending]:
     """The connections on which a cycle is about to end: one, or several in a loop."""
     cycle, orbit, solution = point.problem, point.data.orbit, solution_at(point)
     passages = _passages(point, NEAR)
-    twice, work = Trajectory.join([orbit, orbit.delayed(orbit.end)]), np.tile(cycle.work(point), 2)
+    twice, work = Trajectory.join([orbit, orbit.shifted(orbit.end)]), np.tile(cycle.work(point), 2)
     endings = []
     for (start, source), (end, target) in zip(passages, passages[1:] + passages[:1], strict=True):
         end += orbit.end * (end <= start)

@@ -62,7 +62,7 @@ def without_impacts(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | Non
         pieces = shorter.pieces(shorter.guess)
         levels = cycle.system.local(pieces.z, point.q, shorter.modes[0]).levels[:, :, 0]
         farthest = int(np.argmin(levels[:, cycle.system.walls].max(axis=1)))
-        shorter = Cycle(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
+        shorter = type(cycle)(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
     if (single := shorter.point_at(shorter.guess)) is not None:
         shorter = shorter.primitive(single) or shorter
     zeros = conditions_near(shorter, REACH)

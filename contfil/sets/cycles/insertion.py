@@ -60,13 +60,16 @@ def _at_contacts(point: Point[Cycle]) -> list[Insertion]:
     cycle, system, found = point.problem, point.problem.system, []
     for segment, guard, time, value in zip(*cycle.contacts(point), strict=True):
         mode, (switch, is_upper) = cycle.modes[segment], divmod(int(guard), 2)
-        if abs(value) > TOUCHING or switch == len(mode) or not system.switches[switch].is_ordinary:
+        if abs(value) > TOUCHING or switch == len(mode) or system.switches[switch].remembers:
             continue
         if not (side := mode[switch]):
             excursion = with_letter(mode, switch, 1 if is_upper else -1)
             found.append(Insertion("adding-sliding", switch, time, excursion, 1 / 3))
             continue
-        sides = system.sides(point.data.orbit.at(time), point.q, mode, switch)
+        if system.switches[switch].delays:  # it dips through its threshold, whatever follows
+            found.append(Insertion("grazing", switch, time, with_letter(mode, switch, -side), 0.5))
+            continue
+        sides = cycle.sides_at(point, time, mode, switch)
         if not sides.is_tangent(-side, SAME):
             if side * sides.speed(-side)[0] > 0:
                 found.append(Insertion("grazing", switch, time, with_letter(mode, switch, 0), 1.0))
@@ -86,7 +89,7 @@ def _at_junctions(point: Point[Cycle]) -> list[Insertion]:
             and switch not in cycle.system.walls
         ):
             far = -junction.before[switch]
-            sides = cycle.system.sides(point.data.z[cycle.first[k]], point.q, after, switch)
+            sides = cycle.sides_at(point, spans[k].start, after, switch)
             gap = np.abs(sides.speed(1) - sides.speed(-1)).max() / cycle.system.rate
             if gap < NEGLIGIBLE and switch not in cycle.system.second_order:
                 continue  # the switch does not act on its normal speed, so nothing can slide

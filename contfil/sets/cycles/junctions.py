@@ -27,6 +27,7 @@ class Condition(StrEnum):
     VISIBLE = "visible"  # how it curves away where sliding ends
     HELD = "held"  # the push from the other side, where sliding ends
     CORNER = "corner"  # how far the junction is from an event of another switch
+    COLLISION = "collision"  # how far what it reads of the past is from a junction
 
 
 class OrbitTest(NamedTuple):

@@ -71,7 +71,9 @@ def true_flow(
     targets, legs = np.vstack([states[1:], states[0] + cycle.shift]), []
     for k, (start, end) in enumerate(zip(times, ends, strict=True)):
         at = Position(states[k], as_mode(modes[k]), start)
-        orbit = Integration(cycle.system, point.q, at, rtol, np.inf, end)
+        orbit = Integration(
+            cycle.system, point.q, at, rtol, np.inf, end, past=cycle.past_at(point, float(start))
+        )
         for _ in range(len(times) + 1):  # a leg has at most the work of all the pieces
             legs.append(orbit.advance())
             if orbit.outcome is not None:

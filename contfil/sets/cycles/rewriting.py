@@ -4,6 +4,7 @@ A sliding bifurcation is located on the shorter word, where its defining equatio
 """
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from contfil.sets.base import (
 )
 from contfil.sets.cycles.corners import UNKNOWN_WORD, beyond_corner, conditions_near, step_inside
 from contfil.sets.cycles.cycle import NEUTRAL, Cycle
+from contfil.sets.cycles.delayed.collision import collision
+from contfil.sets.cycles.delayed.cycle import DelayedCycle
 from contfil.sets.cycles.impacts import REACH, spent_impacts, with_impacts, without_impacts
 from contfil.sets.cycles.insertion import Continuation, grow_segments, insertions_at
 from contfil.sets.cycles.junctions import Condition, OrbitTest
@@ -43,6 +46,8 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     The tangent of `point` must head to where that condition is positive.
     """
     point, key = _off_the_seam(point) or (point, key)
+    if key.condition == Condition.COLLISION:
+        return collision(cast(Point[DelayedCycle], point), key)
     cycle = point.problem
     kind, z, switch = _where(point, key)
     is_impact = kind == "grazing" and switch in cycle.system.walls
@@ -57,7 +62,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
         beyond = None if kind == CORNER else _with_new_segment(point)
     if beyond is not None:
         kind, z, switch = beyond.kind or kind, beyond.z, beyond.switch
-    jumps = switch is not None and not cycle.system.switches[switch].is_ordinary and kind != CORNER
+    jumps = switch is not None and cycle.system.switches[switch].remembers and kind != CORNER
     has_corners = len(cycle.system.switches) > 1 or cycle.system.surfaces
     if has_corners and not jumps and (beyond is None or beyond.first is None):
         other = beyond_corner(point, z, switch)
@@ -99,7 +104,9 @@ def _is_idle_at(point: Point[Cycle], z: Array, switch: int | None) -> bool:
     """Whether the threshold that a cycle touches has the same field on its other side."""
     system, orbit = point.problem.system, point.data.orbit
     mode = orbit.mode(int(np.argmin(np.abs(orbit.samples()[1] - z).max(axis=1))) // CELLS)
-    return switch is not None and is_idle(system, system.sides(z, point.q, mode, switch))
+    if switch is None or system.delays:  # a field that vanishes at rest may not do so in motion
+        return False
+    return is_idle(system, system.sides(z, point.q, mode, switch))
 
 
 def _off_the_seam(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | None:
@@ -108,7 +115,9 @@ def _off_the_seam(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | None:
     if cycle.junctions or point.data.orbit.guards[0].min() > ON_SEAM * solution_at(point).size:
         return None
     pieces = cycle.pieces(point.u)
-    rolled = Cycle(cycle.system, pieces.rolled(max(1, len(pieces.z) // 3), cycle.shift), point.q)
+    rolled = type(cycle)(
+        cycle.system, pieces.rolled(max(1, len(pieces.z) // 3), cycle.shift), point.q
+    )
     return next(conditions_near(rolled, REACH), None)
 
 
@@ -199,7 +208,7 @@ def shorten(point: Point[Cycle]) -> Cycle | None:
     pieces, (mode,) = shorter.pieces(shorter.guess), shorter.modes
     heights = np.abs(cycle.system.local(pieces.z, point.q, mode).levels[:, switch, 0])
     farthest = int(np.argmax(heights)) if mode[switch] else len(heights) // 3
-    return Cycle(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
+    return type(cycle)(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
 
 
 def drop_segment(point: Point[Cycle]) -> SpecialPoint | None:

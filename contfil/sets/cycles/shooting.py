@@ -12,10 +12,11 @@ from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.flow.arcs import Arcs
 from contfil.flow.kernels.records import ROWS, Course, Position
-from contfil.flow.local import Local
+from contfil.flow.local import Local, Sides
 from contfil.flow.system import System, as_mode
 from contfil.flow.trajectory import CELLS, Span, Trajectory
 from contfil.results.base import Array
+from contfil.results.modes import Mode
 from contfil.sets.base import DefiningSystem
 from contfil.sets.cycles.jumps import Jump, evaluated, junction_of
 from contfil.sets.cycles.junctions import Condition, Junction, OrbitTest
@@ -82,7 +83,7 @@ class Shots:
     @cached_property
     def orbit(self) -> Trajectory:
         starts = np.cumsum(self.durations) - self.durations
-        orbit = self.arcs.steps.delayed(starts[self.arcs.piece])
+        orbit = self.arcs.steps.shifted(starts[self.arcs.piece])
         if not self.jumps.any():
             return orbit
         begins = np.diff(self.arcs.piece, prepend=-1) > 0
@@ -311,10 +312,15 @@ class MultipleShooting(DefiningSystem):
         changes[-1] = changes[0]
         return np.repeat(changes, 2, axis=1)
 
+    def sides_at(self, point: Point[Self], time: float, mode: Mode, switch: int) -> Sides:
+        """The fields on both sides of a threshold, at a time of the orbit."""
+        return self.system.sides(point.data.orbit.at(time), point.q, mode, switch)
+
     def contacts(self, point: Point[Self], at_junctions_too: bool = False) -> Contacts:
         orbit, piece = point.data.orbit, point.data.arcs.piece
         found = orbit.extrema
-        keep = found.minimum & (found.column >= self.system.size) & (orbit.length[found.step] > 0)
+        is_guard = (found.column >= orbit.size) & (found.column < orbit.dense.shape[2] - orbit.lags)
+        keep = found.minimum & is_guard & (orbit.length[found.step] > 0)
         step, time, guard = (
             found.step[keep],
             found.time[keep],

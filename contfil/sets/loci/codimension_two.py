@@ -11,6 +11,7 @@ from contfil.flow.two_fold import turn_growth
 from contfil.sets.base import SINGULAR
 from contfil.sets.cycles.connection import Connection, SaddleTest
 from contfil.sets.cycles.cycle import DOUBLING, SMALL, TORUS
+from contfil.sets.cycles.delayed.collision import COLLISION
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.shooting import MultipleShooting
 from contfil.sets.points import boundary
@@ -166,8 +167,8 @@ def _of_orbit(point: Point[MultipleShooting], key: Key, kind: str) -> Degeneracy
 
 def _kind_of_condition(point: Point[MultipleShooting], key: OrbitTest) -> str:
     problem, system, mode = point.problem, point.problem.system, point.problem.modes[key.segment]
-    if key.condition == Condition.CORNER:
-        return "corner"
+    if key.condition in (Condition.CORNER, Condition.COLLISION):
+        return "corner" if key.condition == Condition.CORNER else COLLISION
     if key.switch is None:
         contacts = problem.contacts(point)
         guards = contacts.guard[
@@ -179,7 +180,7 @@ def _kind_of_condition(point: Point[MultipleShooting], key: OrbitTest) -> str:
     if key.condition not in (Condition.INCOMING, Condition.OUTGOING):
         return "two-fold"
     near = problem.modes[key.segment - 1][key.switch]
-    sides = system.sides(point.data.z[problem.first[key.segment]], point.q, mode, key.switch)
+    sides = problem.sides_at(point, problem.spans(point)[key.segment].start, mode, key.switch)
     return (
         "crossing"
         if sides.is_visible(-near if key.condition == Condition.OUTGOING else near)

@@ -6,11 +6,13 @@ from itertools import product
 import numpy as np
 
 from contfil.continuation.problem import Key, Point, null_space
+from contfil.flow.delays.local import delayed_jacobians
 from contfil.flow.local import Local, Sides
 from contfil.results.base import Array
 from contfil.results.kinds import SAME_FIELD
 from contfil.results.modes import Mode, with_letter
 from contfil.sets.base import Details, Seed, SpecialPoint, either_side, sides_text, solution_at
+from contfil.sets.points.characteristic import Characteristic, leading
 from contfil.sets.points.contact import is_continuous, is_idle
 from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import Boundary, RestPoint, rest_point_in
@@ -54,10 +56,11 @@ def boundary_equilibrium(point: Point[PointSet], key: Key, boundary: Boundary) -
         return SpecialPoint(SAME_FIELD, point, key, z, "", switch=switch)
     if system.switches[switch].is_ordinary and is_continuous(system, sides):
         return _border_collision(point, key, switch, sides)
-    matrix = sides.on(side).jacobian
-    shape = linear_type(_seen_from(sides.on(side).normals[switch], matrix))
+    matrix, past = sides.on(side).jacobian, _past(point, with_letter(problem.mode, switch, side))
+    values = _leading(matrix, past, point)
+    shape = linear_type(values if past.size else _seen_from(sides.on(side).normals[switch], matrix))
     kind = f"boundary-{shape if shape in ('node', 'focus', 'saddle') else 'equilibrium'}"
-    real = describe_type(shape, stability(np.linalg.eigvals(matrix)))
+    real = describe_type(shape, stability(values))
     details: Details = {"mode": word, "equilibrium": real}
     summary = f"the {real} of the field {word} reaches the threshold"
     drift, push = _unfold(sides, side) if system.free == 1 else (0.0, 0.0)
@@ -67,7 +70,7 @@ def boundary_equilibrium(point: Point[PointSet], key: Key, boundary: Boundary) -
         del details["scenario"]
         summary += f": {sides_text(details)}"
     elif drift and abs(push) > 10 * INTEGRATION:
-        details["pseudo-equilibrium"] = pseudo = _pseudo_type(sides, side, switch in system.walls)
+        details["pseudo-equilibrium"] = pseudo = _pseudo_type(point, sides, side, past)
         details |= either_side((real, side * drift), (pseudo, drift / push))
         summary = f"{details['scenario']} of the field {word}: {sides_text(details)}"
     return SpecialPoint(kind, point, key, z, summary, details, switch=switch, may_bear_cycles=True)
@@ -153,13 +156,15 @@ def sliding_linearisation(
     second_order: list[int],
     jumps: Array,
     whole: tuple[int, ...] = (),
+    jacobian: Array | None = None,
 ) -> tuple[Array, Array]:
     """A basis of the sliding motion at a pseudo-equilibrium, and that motion's matrix in it.
 
     `local` is of the blend that vanishes there, and `jumps` its derivatives in the weights. The
     states in `whole` cannot change a little.
     """
-    jacobian, normals = local.jacobian, local.held_normals(sliding, second_order)
+    jacobian = local.jacobian if jacobian is None else jacobian
+    normals = local.held_normals(sliding, second_order)
     binding = np.vstack([normals, local.normals[[k for k in sliding if k in second_order]]])
     binding = np.vstack([binding, np.eye(len(jacobian))[list(whole)]])
     basis = null_space(binding, max(0, len(jacobian) - len(binding))).T
@@ -190,19 +195,36 @@ def _unfold(sides: Sides, side: int) -> tuple[float, float]:
     return level[-1] - normal @ pull[:, 0], normal @ pull[:, 1]
 
 
-def _pseudo_type(sides: Sides, side: int, on_wall: bool) -> str:
+def _past(point: Point[PointSet], mode: Mode) -> Array:
+    """The Jacobian of a mode's field in each delayed state."""
+    system, z = point.problem.system, point.problem.z(point)
+    return delayed_jacobians(system, z, point.q, mode) if system.delays else np.zeros(0)
+
+
+def _leading(matrix: Array, past: Array, point: Point[PointSet]) -> Array:
+    """The eigenvalues of `matrix`, of which the parts in `past` act with a delay."""
+    if not past.size:
+        return np.linalg.eigvals(matrix)
+    delays = point.problem.system.delays_at(point.q)
+    return leading(Characteristic(matrix - past.sum(axis=0), past, delays).roots(), len(matrix))
+
+
+def _pseudo_type(point: Point[PointSet], sides: Sides, side: int, past: Array) -> str:
     jump, own, switch = sides.rates(1) - sides.rates(-1), sides.on(side), [sides.switch]
     chatters = bool(abs(sides.normal @ jump) <= NEGLIGIBLE * sides.speed_scale)
     (normal,) = own.held_normals(switch, switch * chatters)
-    _, matrix = sliding_linearisation(own, switch, switch * chatters, jump[:, None])
+    matrix, *parts = (
+        sliding_linearisation(own, switch, switch * chatters, jump[:, None], jacobian=each)[1]
+        for each in (None, *past)
+    )
     across = np.sign([normal @ jump])
-    if on_wall:
+    if sides.switch in point.problem.system.walls:
         across = -np.ones(1)
     elif chatters and across[0] < 0:
         across = np.sign(normal @ own.jacobian @ jump / (normal @ jump)) + np.array([1j, -1j])
     elif chatters:
         across = np.array([1.0, -1.0])
-    return describe_type(*pseudo_type(np.linalg.eigvals(matrix), across))
+    return describe_type(*pseudo_type(_leading(matrix, np.array(parts), point), across))
 
 
 def _border_collision(point: Point[PointSet], key: Key, switch: int, sides: Sides) -> SpecialPoint:
@@ -213,7 +235,8 @@ def _border_collision(point: Point[PointSet], key: Key, switch: int, sides: Side
     summary, found = "an equilibrium crosses the threshold, where the field has a kink", []
     for side in (-1, 1) if point.problem.free == 1 else ():
         if np.isfinite(sides.on(side).jacobian).all() and (drift := _unfold(sides, side)[0]):
-            values = np.linalg.eigvals(sides.on(side).jacobian)
+            past = _past(point, with_letter(point.problem.mode, switch, side))
+            values = _leading(sides.on(side).jacobian, past, point)
             found.append((describe_type(linear_type(values), stability(values)), side * drift))
     if len(found) == 2:
         details |= either_side(*found)

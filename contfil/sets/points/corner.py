@@ -9,7 +9,8 @@ from contfil.flow.kernels.records import Course, Position
 from contfil.flow.system import as_mode
 from contfil.results.base import Array
 from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted
-from contfil.sets.cycles.cycle import FIRST_RADII, Cycle
+from contfil.sets.cycles.cycle import FIRST_RADII
+from contfil.sets.cycles.discretisation import discretisation_of
 from contfil.sets.cycles.pieces import cut_pieces
 from contfil.sets.points.rest_point import RestPoint
 from contfil.tolerances import INTEGRATION, RESOLUTION, SAME
@@ -74,7 +75,7 @@ def _small_cycle(origin: SpecialPoint, point: Point[RestPoint]) -> Iterable[Seed
         orbit, _, _ = system.run(Position(z, mode, step=radius / system.rate), course)
         spans = orbit.spans(0.0, orbit.end)[1 : 2 + QUADRANTS] if len(orbit) else []
         if len(spans) > QUADRANTS:
-            cycle = Cycle(system, cut_pieces(orbit, spans[:QUADRANTS]), point.q)
+            cycle = discretisation_of(system)(system, cut_pieces(orbit, spans[:QUADRANTS]), point.q)
             first = cycle.start_growing(0)
             if first is not None and cycle.is_valid(first):
                 if abs(first.q[0] - point.q[0]) < RESOLUTION * radius:

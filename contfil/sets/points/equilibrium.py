@@ -28,17 +28,19 @@ class Equilibrium(RestPoint):
     def jets(self, local: Local) -> Array:
         return local.field / self.system.rate
 
-    def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
-        basis, matrix = self.system.movable, point.data.jacobian
+    def linearisation(
+        self, point: Point[Self], jacobian: Array | None = None
+    ) -> tuple[Array, Array]:
+        basis, matrix = self.system.movable, point.data.jacobian if jacobian is None else jacobian
         return basis, matrix if basis.size == matrix.size else basis.T @ matrix @ basis
 
     def eigenvalues(self, point: Point[Self]) -> Array:
         if "eigenvalues" not in point.memo:
-            point.memo["eigenvalues"] = np.linalg.eigvals(self.linearisation(point)[1])
+            point.memo["eigenvalues"] = self._roots(point)
         return point.memo["eigenvalues"]
 
     def type(self, point: Point[Self]) -> str:
-        return linear_type(self.eigenvalues(point))
+        return linear_type(self.leading_eigenvalues(point))
 
     def admissibility(self, point: Point[Self]) -> dict[Key, float]:
         depths = self.boundary_tests(point).items() if self.system.surfaces else ()
@@ -58,10 +60,13 @@ class Equilibrium(RestPoint):
 
     def tests(self, point: Point[Self]) -> dict[Key, float]:
         eigenvalues = self.eigenvalues(point) / self.system.rate
+        own = eigenvalues  # a delay has no bearing on an eigenvalue of zero
+        if self.system.delays:
+            own = np.linalg.eigvals(self.linearisation(point)[1]) / self.system.rate
         return self.admissibility(point) | {
             # One factor carries the scale, so that many states neither overflow nor underflow.
-            SINGULAR: float(np.prod(eigenvalues / np.hypot(SLOW, np.abs(eigenvalues))).real)
-            if len(eigenvalues) > 3
+            SINGULAR: float(np.prod(own / np.hypot(SLOW, np.abs(own))).real)
+            if len(own) > 3
             else self.determinant(point),
             HOPF: hopf_test(eigenvalues),
             **self.boundary_tests(point),

@@ -11,8 +11,9 @@ from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Point
 from contfil.results.base import Array
 from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted, solution_at
-from contfil.sets.cycles.cycle import SMALL, Cycle
-from contfil.sets.cycles.pieces import LEAST_PIECES, Pieces
+from contfil.sets.cycles.cycle import SMALL
+from contfil.sets.cycles.discretisation import discretisation_of
+from contfil.sets.cycles.pieces import Pieces
 from contfil.sets.points.rest_point import RestPoint
 from contfil.tolerances import INTEGRATION, SAME
 
@@ -30,42 +31,53 @@ class CriticalPair(NamedTuple):
 
 def critical_pair(point: Point[RestPoint]) -> CriticalPair | None:
     """The eigenvalues on the imaginary axis, if there are any."""
-    _, matrix = point.problem.linearisation(point)
-    values, vectors = np.linalg.eig(matrix)
+    values = point.problem.eigenvalues(point)
     if not values.size:
         return None
-    which = np.argmin(np.where(values.imag > 0, np.abs(values.real) / np.abs(values), np.inf))
-    if not abs(values[which].real) < ON_AXIS * values[which].imag:
+    value = values[
+        np.argmin(np.where(values.imag > 0, np.abs(values.real) / np.abs(values), np.inf))
+    ]
+    if not abs(value.real) < ON_AXIS * value.imag:
         return None
-    return CriticalPair(values[which].imag, vectors[:, which], np.linalg.pinv(vectors)[which])
+    characteristic = point.problem.characteristic(point)
+    left, _, right = (each.conj() for each in np.linalg.svd(characteristic.matrix(value)))
+    scale = left[:, -1] @ characteristic.slope(value) @ right[-1]
+    return CriticalPair(value.imag, right[-1], left[:, -1] / scale)
 
 
 def lyapunov_coefficient(point: Point[RestPoint]) -> float:
     """The first Lyapunov coefficient, for an eigenvector of unit length in the model's states.
 
-    This is the projection formula of Kuznetsov's Elements of Applied Bifurcation Theory.
+    This is the projection formula of Kuznetsov's Elements of Applied Bifurcation Theory. With the
+    characteristic matrix it holds for delays too (Bosschaert, Janssens and Kuznetsov 2020).
     """
     problem, pair = point.problem, critical_pair(point)
     if pair is None:
         return np.nan
-    system, z = problem.system, problem.z(point)
-    basis, matrix = problem.linearisation(point)
+    system, z, matrix = problem.system, problem.z(point), problem.characteristic(point).matrix
+    basis, lags = problem.linearisation(point)[0], system.delays.lags if system.delays else ()
     frequency, right, left = pair
+    delays = system.delays_at(point.q)[[lag.delay for lag in lags]]
 
-    def derivatives(*vectors: Array) -> Array:
-        total = np.zeros((2, system.size), complex)
-        parts = [[(1, (basis @ v).real), (1j, (basis @ v).imag)] for v in vectors]
-        for (a, u), (b, v), (c, w) in product(*parts):
-            second, third = system.curvature(z, point.q, problem.mode, u, v, w)
-            total += a * b * np.array([second / 2, c * third])
+    def wave(vector: Array, harmonic: int) -> Array:
+        """A direction that turns at a multiple of the frequency, with its past."""
+        now = basis @ vector
+        past = now[[lag.state for lag in lags]] * np.exp(-1j * harmonic * frequency * delays)
+        return system.with_lags(now, past)
+
+    def derivatives(*waves: Array) -> Array:
+        total, whole = np.zeros((2, system.size), complex), system.unfolded
+        for (a, u), (b, v), (c, w) in product(*([(1, v.real), (1j, v.imag)] for v in waves)):
+            second, third = whole.curvature(system.with_lags(z), point.q, problem.mode, u, v, w)
+            total += a * b * system.without_lags(np.array([second / 2, c * third]))
         return total @ basis
 
-    conjugate = right.conj()
-    square, cubic = derivatives(right, right, conjugate)
-    mean = np.linalg.lstsq(matrix, derivatives(right, conjugate, right)[0])[0]
-    double = np.linalg.solve(2j * frequency * np.eye(len(matrix)) - matrix, square)
+    first = wave(right, 1)
+    square, cubic = derivatives(first, first, first.conj())
+    mean = wave(np.linalg.lstsq(matrix(0.0), derivatives(first, first.conj(), first)[0])[0], 0)
+    double = wave(np.linalg.solve(matrix(2j * frequency), square), 2)
     total = (
-        cubic - 2 * derivatives(right, mean, right)[0] + derivatives(conjugate, double, right)[0]
+        cubic + 2 * derivatives(first, mean, first)[0] + derivatives(first.conj(), double, first)[0]
     )
     length = np.linalg.norm(system.scale * (basis @ right))
     return float((left @ total).real / (2 * frequency * length**2))
@@ -96,7 +108,8 @@ def hopf_point(kind: str, point: Point[RestPoint], admissible: bool) -> SpecialP
 def _small_cycle(
     origin: SpecialPoint, point: Point[RestPoint], pair: CriticalPair
 ) -> Iterable[Seed]:
-    problem, count = point.problem, LEAST_PIECES
+    problem, cycle_of = point.problem, discretisation_of(point.problem.system)
+    count = cycle_of.least_pieces
     system, period = problem.system, 2 * np.pi / pair.frequency
     vector = problem.linearisation(point)[0] @ pair.right
     vector = vector * np.exp(-0.5j * np.angle(vector @ vector))  # start on the long axis
@@ -104,9 +117,9 @@ def _small_cycle(
     if origin.solution.escaping:  # cycles on an escaping part slide in reversed time
         system, shape = system.reversed, np.roll(shape[::-1], 1, axis=0)
     modes, durations = np.array([problem.mode] * count, int), np.full(count, period / count)
-    for radius in RADII:
+    for radius in () if system.delays and system.sense < 0 else RADII:  # a delay has no reverse
         pieces = Pieces(origin.z + radius * shape, modes, durations)
-        cycle = Cycle(system, pieces, origin.q, linear=True)
+        cycle = cycle_of(system, pieces, origin.q, linear=True)
         outward = np.concatenate([shape.ravel(), np.zeros(1 + system.free)])
         first = correct_along(cycle, cycle.guess, outward / np.linalg.norm(outward), rough=True)
         if first is not None and cycle.is_valid(first):

@@ -87,14 +87,16 @@ class PseudoEquilibrium(RestPoint):
             return None
         return turn_growth(self.system, self.z(point), point.q, self.mode, self.sliding[0])
 
-    def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
+    def linearisation(
+        self, point: Point[Self], jacobian: Array | None = None
+    ) -> tuple[Array, Array]:
         jumps = point.data.jumps[:, self.sliding]
         second_order, whole = self.system.second_order, self.system.model._equations.whole
-        return sliding_linearisation(point.data, self.sliding, second_order, jumps, whole)
+        return sliding_linearisation(point.data, self.sliding, second_order, jumps, whole, jacobian)
 
     def eigenvalues(self, point: Point[Self]) -> Array:
         if "eigenvalues" not in point.memo:
-            values = np.linalg.eigvals(self.linearisation(point)[1])
+            values = self._roots(point)
             undefined = self._is_two_fold(point)
             point.memo["eigenvalues"] = np.full_like(values, np.nan) if undefined else values
         return point.memo["eigenvalues"]
@@ -151,7 +153,7 @@ class PseudoEquilibrium(RestPoint):
         if np.isnan(across := self.across(point)).any():
             unstable = self.eigenvalues(point).real.max(initial=0.0) > 0
             return "pseudo-degenerate", Stability.UNSTABLE if unstable else Stability.UNKNOWN
-        return pseudo_type(self.eigenvalues(point), across)
+        return pseudo_type(self.leading_eigenvalues(point), across)
 
     def _at_two_fold(self, point: Point[Self]) -> Stability:
         """Unstable where a field leads away, or where the switch acts on a third derivative."""
@@ -180,6 +182,7 @@ class PseudoEquilibrium(RestPoint):
         if (growth := self._turn_growth(point)) is not None:
             tests[FUSED] = growth
         elif (dimension := len(self.eigenvalues(point))) > 1 and not self._is_two_fold(point):
+            dimension = len(self.linearisation(point)[1]) if self.system.delays else dimension
             # One eigenvalue passes through infinity at a two-fold; this keeps the sign there.
             flip = np.sign(attracting) ** (dimension - 1)
             tests[HOPF] = flip * hopf_test(self.eigenvalues(point) / self.system.rate)

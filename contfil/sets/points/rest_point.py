@@ -7,10 +7,12 @@ import numpy as np
 
 from contfil.continuation.newton import correct_along
 from contfil.continuation.problem import Key, Point
+from contfil.flow.delays.local import delayed_jacobians
 from contfil.flow.local import Local
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.results.modes import Mode, sliding_switches
+from contfil.sets.points.characteristic import Characteristic, leading
 from contfil.sets.points.point_set import PointSet
 from contfil.tolerances import NEGLIGIBLE, SAME
 
@@ -41,8 +43,37 @@ class RestPoint(PointSet):
         ]
 
     @abstractmethod
-    def linearisation(self, point: Point[Self]) -> tuple[Array, Array]:
-        """A basis of the space that the flow moves in, and the flow's matrix in that basis."""
+    def linearisation(
+        self, point: Point[Self], jacobian: Array | None = None
+    ) -> tuple[Array, Array]:
+        """A basis of the space that the flow moves in, and the flow's matrix in that basis.
+
+        With delays it is the sum of the matrices of all times, of which `jacobian` may be one.
+        """
+
+    def characteristic(self, point: Point[Self]) -> Characteristic:
+        system, whole = self.system, self.linearisation(point)[1]
+        past = np.zeros((0, *whole.shape))
+        if system.delays:
+            below, excess = (
+                tuple(letter or -1 for letter in self.mode),
+                self.all_weights(point.u) * np.equal(self.mode, 0),
+            )
+            parts = delayed_jacobians(
+                system, self.z(point) + self.aside(point.u), point.q, below, excess
+            )
+            past = np.array([self.linearisation(point, each)[1] for each in parts])
+        return Characteristic(whole - past.sum(axis=0), past, system.delays_at(point.q))
+
+    def _roots(self, point: Point[Self]) -> Array:
+        if self.system.delays:
+            return self.characteristic(point).roots()
+        return np.linalg.eigvals(self.linearisation(point)[1])
+
+    def leading_eigenvalues(self, point: Point[Self]) -> Array:
+        """As many as it has without a delay."""
+        values = self.eigenvalues(point)
+        return leading(values, len(self.linearisation(point)[1])) if self.system.delays else values
 
     @abstractmethod
     def eigenvalues(self, point: Point[Self]) -> Array: ...

@@ -38,8 +38,8 @@ def is_rest(point: SetPoint) -> TypeGuard[Point[RestPoint]]:
 
 
 def is_saddle(point: SetPoint) -> TypeGuard[Point[RestPoint]]:
-    """Whether it is a saddle whose manifolds are known, which they are not on an intersection."""
-    if not is_rest(point) or len(point.problem.sliding) > 1:
+    """Whether it is a saddle whose manifolds are known, so on no intersection, nor with a delay."""
+    if not is_rest(point) or point.problem.system.delays or len(point.problem.sliding) > 1:
         return False
     return "saddle" in point.problem.type(point)
 

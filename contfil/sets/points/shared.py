@@ -55,6 +55,9 @@ class SharedEquilibrium(Equilibrium):
     def _stability(self, point: Point[Self]) -> Stability:
         if (growth := self._turn_growth(point)) is not None:
             return Stability.of(growth, NEGLIGIBLE)
+        if self.system.delays:  # what follows holds only without one
+            leaves = is_left(self.system, self.z(point), point.q)
+            return Stability.UNSTABLE if leaves else Stability.UNKNOWN
         matrices = [self._sides(point).on(side).jacobian for side in (-1, 1)]
         values, least = np.linalg.eigvals(matrices), NEGLIGIBLE * self.system.rate
         if np.any((values.imag == 0) & (values.real > least)):

@@ -127,7 +127,7 @@ def stability_agrees_with_spectrum(diagram: Diagram) -> Iterator[Breach]:
             continue
         ordinary = (branch.bifurcation < 0) & branch.admissible
         if branch.kind in CYCLES:
-            growth = np.abs(branch.spectrum).max(axis=1) - 1
+            growth = np.fmax.reduce(np.abs(branch.spectrum), axis=1) - 1
             if (
                 is_planar(diagram.model)
                 and (
@@ -139,7 +139,10 @@ def stability_agrees_with_spectrum(diagram: Diagram) -> Iterator[Breach]:
                     f"{_name(branch)} has a negative multiplier in the plane",
                 )
         else:
-            growth = branch.spectrum.real.max(axis=1) / np.abs(branch.spectrum).max(axis=1)
+            rightmost, largest = (
+                np.fmax.reduce(each(branch.spectrum), axis=1) for each in (np.real, np.abs)
+            )
+            growth = rightmost / largest
         contradicts = branch.stable & (growth > BESIDE)
         if not {"0", "@"} & set(branch.word):  # or else the threshold itself may repel
             contradicts |= ~branch.stable & (growth < -BESIDE)

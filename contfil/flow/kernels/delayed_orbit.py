@@ -1,0 +1,82 @@
+"""The orbit kernel for a delayed model: each step first looks into the table of the past."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from contfil.flow.delays import recall as rules
+from contfil.flow.frame import Frame
+from contfil.flow.kernels.attempt import Attempt, Flow
+from contfil.flow.kernels.orbit import Running, begun, finished_rows, is_unfinished, try_step
+from contfil.flow.kernels.records import ROWS, Layouts, Status
+from contfil.flow.steppers.base import Stepper
+from contfil.model.equations import Equations
+
+
+class _Remembering(NamedTuple):
+    orbit: Running
+    table: Array
+
+
+def delayed_orbit_kernel(
+    equations: Equations, stepper: Stepper, layouts: Layouts, frame: Frame, task: Array
+) -> tuple[Array, Array]:
+    """For the unfolded equations. `task` is that of `orbit_kernel`, and then a `Memory`.
+
+    Returns what that does, and the new rows of the table, from the one that was the last.
+    """
+    delays, head = equations.unfolds, layouts.course.size + layouts.position.size
+    assert delays is not None
+    course, memory = (
+        layouts.course.unpack(task[: layouts.course.size]),
+        layouts.memory.unpack(task[head:]),
+    )
+    count, given = len(equations.states) - len(delays.lags) - 1, memory.rows.astype(int)
+    lags, timer = slice(count, count + len(delays.lags)), count + len(delays.lags)
+
+    def advance(s: _Remembering) -> _Remembering:
+        at, last = s.orbit.at, given - 1 + s.orbit.filled
+        past = rules.recall(delays, memory.values, s.table, last, at.t, at.z, at.step, frame.scale)
+        origin = jnp.concatenate([frame.origin[: -past.inputs.size], past.inputs])
+        flow = Flow(equations, stepper, frame._replace(origin=origin), course.q, course.rtol)
+        z = jnp.concatenate([at.z[:count], past.lags, np.zeros(1), at.z[timer + 1 :]])
+        allowed = course.rtol * (jnp.minimum(jnp.abs(z), 1.0) + frame.floors(at.mode))
+        now, undecided = s.orbit._replace(at=at._replace(z=z)), False
+        if equations.switches:
+            has_jumped = jnp.any(jnp.abs(z - at.z)[lags] > rules.JUMPED * allowed[lags])
+            mode, undecided = rules.mode_after_jump(flow.dynamics, list(z), list(at.mode))
+            mode, undecided = (
+                jnp.where(has_jumped, jnp.stack(mode), at.mode),
+                has_jumped & undecided,
+            )
+            now = now._replace(at=now.at._replace(mode=mode))
+
+        def judged(step: Attempt, h: Array) -> Array:
+            error = rules.with_disagreement(
+                delays, memory.values, count, list(step.dense), h, allowed, step.error
+            )
+            return jnp.where(undecided, rules.DISAGREES, error)
+
+        # A step that the clock can add exactly leaves no seam between two rows.
+        new, step, h = try_step(flow, layouts, course, now, (at.t + past.reach) - at.t, judged)
+        new = new._replace(status=jnp.where(undecided, Status.UNDECIDED, new.status))
+        event = rules.event_order(jnp.any(new.at.mode != now.at.mode), new.at.jump > 0)
+        rows = rules.remembered(
+            delays, s.table[last], step.dense, at.t, h, past.order, new.at.t, event
+        )
+        return _Remembering(new, jax.lax.dynamic_update_slice(s.table, jnp.stack(rows), (last, 0)))
+
+    def unfinished(s: _Remembering) -> Array:
+        return is_unfinished(equations, course, s.orbit) & (s.orbit.at.t < memory.until)
+
+    start = begun(
+        Flow(equations, stepper, frame, course.q, course.rtol), layouts, course, task[:head]
+    )
+    table = jnp.pad(memory.table, ((0, ROWS + 1), (0, 0)))
+    end = jax.lax.while_loop(unfinished, advance, _Remembering(start, table))
+    return finished_rows(layouts, end.orbit), jax.lax.dynamic_slice_in_dim(
+        end.table, given - 1, ROWS + 1
+    )
