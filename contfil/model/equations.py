@@ -114,6 +114,12 @@ class Equations:
     intersects: bool = True
     delays: Delays | None = field(compare=False, default=None)  # see `model.delays`
     unfolds: Delays | None = field(compare=False, default=None)  # those that it has as states
+    past_rows: int = 0  # of the table of its past that an orbit keeps in a sweep
+
+    @property
+    def count(self) -> int:
+        """Of the states, without the lags and the timer of unfolded equations."""
+        return len(self.states) - (len(self.unfolds.lags) + 1 if self.unfolds else 0)
 
     @property
     def own_switches(self) -> tuple[Switch, ...]:

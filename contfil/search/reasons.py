@@ -47,6 +47,7 @@ class Waiver(Enum):
     UNEVEN = "uneven"
     REPELLING = "repelling"
     TINY = "tiny"
+    FAST = "fast"
 
 
 class Gap(NamedTuple):

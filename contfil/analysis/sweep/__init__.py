@@ -142,6 +142,8 @@ def sweep(
         note_method(system, messages)
     for note in (*left_out, *jobs.notes_on_counts(vary)):
         messages.note(note)
+    if lyapunov and system.delays:
+        messages.note("With a delay the Lyapunov exponent is not known, but for the 0 of a cycle.")
     job = jobs.Job(
         system.model._equations,
         axes | ways,

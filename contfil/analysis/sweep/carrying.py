@@ -39,7 +39,11 @@ class Leg(NamedTuple):
 def waves(job: Job, store: Store, shape: tuple[int, ...]) -> Iterator[list[Leg]]:
     """The legs that lack points. Those of one wave need only what the waves before have stored."""
     levels: dict[int, list[Box]] = defaultdict(list)
-    for block in boxes(shape, block_points(shape)):
+    blocks = boxes(shape, block_points(shape))
+    if job.equations.delays:  # no past is stored, so a leg must run the whole way
+        others = boxes(shape[1:], max(1, block_points(shape) // shape[0])) if shape[1:] else [()]
+        blocks = ((slice(0, shape[0]), *rest) for rest in others)
+    for block in blocks:
         levels[block[0].start].append(block)
     ways = {-1: list(levels.values())[::-1], 1: list(levels.values())}
     steps = {"down": [-1], "up": [1], "both": [-1, 1]}[job.carry]
@@ -69,12 +73,14 @@ def carried(
     numbers = settings(job.bounds, job.tolerance, job.until, job.steps, populations=job.populations)
     task, spelling = Settle(job.equations, job.stepper), spelling_of(job.equations)
     for box, step, before in legs:
-        outcomes = []
+        outcomes: list[Any] = []
         for index in range(box[0].start, box[0].stop)[::step]:
             rows = job.rows(_row(box, index))
+            pasts = []
             if before is not None:
-                _hand_on(job, before, job.rows(_row(box, index - step)), rows)
-            ((_, outcome),) = stream(task, numbers, device, [(None, rows)], checkpoint)
+                lost = _hand_on(job, before, job.rows(_row(box, index - step)), rows)
+                pasts = [np.where(lost, None, past) for last in outcomes[-1:] for past in last.past]
+            ((_, outcome),) = stream(task, numbers, device, [(None, rows, *pasts)], checkpoint)
             before = to_columns(outcome, spelling) | _memory(job, outcome)
             outcomes.append(outcome)
         whole = jax.tree.map(lambda *parts: np.concatenate(parts, -1), *outcomes[::step])
@@ -87,8 +93,8 @@ def _memory(job: Job, outcome: Any) -> dict[str, Array]:
     return {"memory": 2 ** np.arange(len(bits)) @ np.array(bits)} if bits else {}
 
 
-def _hand_on(job: Job, before: dict[str, Array], earlier: Array, rows: Array) -> None:
-    """Change the `rows` to go on from the `earlier` ones. After a dead end they start afresh."""
+def _hand_on(job: Job, before: dict[str, Array], earlier: Array, rows: Array) -> Array:
+    """Change the `rows` to go on from the `earlier` ones. Returns those that start afresh."""
     fresh, starts = rows.copy(), unpack_starts(job.equations, rows.T)
     rests = np.isin(before["kind"], [KINDS.index(kind) for kind in RESTS])
     shift = NUDGE * rests * (starts.x - before["final"].T)
@@ -103,3 +109,4 @@ def _hand_on(job: Job, before: dict[str, Array], earlier: Array, rows: Array) ->
         rows[:, 0] = period * (phase + np.ceil(begun / period))
     lost = np.isin(before["reason"], DEAD_ENDS) | (before["kind"] == KINDS.index("unbounded"))
     rows[lost] = fresh[lost]
+    return lost

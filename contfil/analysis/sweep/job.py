@@ -14,6 +14,7 @@ from contfil.analysis.sweep.program import program_text
 from contfil.errors import InputError, suggest
 from contfil.flow.batch.field import forcing_period
 from contfil.flow.batch.orbits import Settings, start_names, unpack_starts
+from contfil.flow.delays.past import before_start
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.model.equations import Equations
@@ -91,6 +92,10 @@ class Job:
             digest.update(repr(self.start_rule.programs).encode())
         if any(asked := (self.horizon, self.returns, self.section, self.carry)):
             digest.update(repr(asked).encode())
+        if delays := self.equations.delays:  # a function has no text, so its values stand for it
+            start = unpack_starts(self.equations, self.rows(tuple(slice(0, 1) for _ in self.axes))[0])
+            past = before_start(delays, start.p, start.x, np.ones(len(start.x)), self.tolerance)
+            digest.update(repr((delays.lags, past.values.tolist())).encode() + past.table.tobytes())
         for axis in self.axes.values():
             digest.update(axis.tobytes())
         return digest.hexdigest()

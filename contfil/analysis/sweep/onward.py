@@ -40,7 +40,10 @@ def with_measures(
         steps = MEASURING_STEPS * (job.steps + MOST_CUTS)
         numbers = settings(job.bounds, job.tolerance, None, steps, populations=job.populations)
         task = Measuring(job.equations, job.measures.quantities, job.stepper)
-        batches = ((ends, _courses(job, ends)[ends.on_attractor]) for ends in blocks)
+        batches = (
+            (ends, *(each[ends.on_attractor] for each in (_courses(job, ends), *ends.outcome.past)))
+            for ends in blocks
+        )
         found = stream(task, numbers, device, batches, checkpoint)
         measured = ((ends, outcome.statistics) for ends, outcome in found)
     for ends, statistics in measured:
@@ -60,6 +63,11 @@ def with_exponents(
         """On a cycle without forcing, the flow's own direction has the exponent zero."""
         return ~np.isnan(ends.columns["period"]) & (job.equations.period is None)
 
+    if job.equations.delays:  # it would need a past of the tangent vector
+        for ends in blocks:
+            ends.columns["lyapunov"] = np.where(neutral(ends), 0.0, np.nan)
+            yield ends
+        return
     numbers = settings(job.bounds, job.tolerance, None, LYAPUNOV_STEPS, populations=job.populations)
     batches = (
         (ends, onward_starts(job, ends)[ends.on_attractor & ~neutral(ends)]) for ends in blocks

@@ -59,10 +59,14 @@ def _recorded(job: Job, device: Any, ends: Ends, checkpoint: Callable[[], None])
     passes = -(-max(job.returns, LEAST_JUDGED) // RETURNS)
     returns = np.full((len(rows), passes * RETURNS, count), np.nan)
     going = np.flatnonzero(np.isin(outcome.end, MOVING))
+    pasts = [past.copy() for past in outcome.past]
     for first in range(0, passes * RETURNS, RETURNS):
         if not going.size:
             break
-        ((_, found),) = stream(task, numbers, device, [(None, queue[going])], checkpoint)
+        batch = None, queue[going], *(past[going] for past in pasts)
+        ((_, found),) = stream(task, numbers, device, [batch], checkpoint)
+        for past, later in zip(pasts, found.past, strict=True):
+            past[going] = later
         returns[going, first : first + RETURNS] = found.states.T.reshape(-1, RETURNS, count)
         queue[going, : 1 + count] = np.column_stack([found.time, found.state.T])
         queue[going, queue.shape[1] - len(found.mode) :] = np.transpose(found.mode)

@@ -4,11 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.flow.batch.field import with_clock
+from contfil.flow.batch.field import same_mode, with_clock
 from contfil.flow.batch.jumps import pass_resets
 from contfil.flow.batch.orbits import FLOOR, Orbits, Settings, with_idle_counts
 from contfil.flow.batch.polynomial import value
+from contfil.flow.batch.remembering import recalled, with_step
 from contfil.flow.batch.step import Trial
+from contfil.flow.delays.recall import JUMPED, event_order, mode_after_jump
 from contfil.flow.lanes import choose, lesser, stored
 from contfil.hybrid.dynamics import any_of, pick, weights_of
 from contfil.hybrid.field import sliding_in
@@ -61,7 +63,26 @@ def advance(
     x = jnp.where((x != 0) & (jnp.abs(x) < SMALLEST), jnp.copysign(SMALLEST, x), x)
     turned = ((x < 0) & (orbits.x > 0)) | ((x > 0) & (orbits.x < 0))
     floor = jnp.where(turned, FLOOR * s.scale, orbits.floor)
-    return moved._replace(x=x, floor=with_idle_counts(equations, x, floor))
+    moved = moved._replace(x=x, floor=with_idle_counts(equations, x, floor))
+    return _look_back(equations, orbits, moved, trial, s) if orbits.past else moved
+
+
+def _look_back(equations: Equations, old: Orbits, new: Orbits, trial: Trial, s: Settings) -> Orbits:
+    """Add the step to the past, and read what the next one needs of it."""
+    jumps = any_of([jnp.zeros_like(trial.accepted), *new.jumped])
+    event = event_order(~same_mode(old.mode, new.mode), jumps)
+    memory = with_step(equations, old.past[0], jnp.stack(trial.tried), old.t, trial.h, new.t, event)
+    memory, x, p = recalled(equations, memory, new.t, new.x, new.p, new.h)
+    gaps = jnp.abs(x - new.x) > JUMPED * s.tolerance * (jnp.abs(x) + lesser(new.floor, s.scale))
+    new = new._replace(x=x, p=p, past=(memory,), h=jnp.where(memory.is_lost, jnp.nan, new.h))
+    if not equations.switches:
+        return new
+    has_jumped, state = any_of(list(gaps[equations.count : -1])), with_clock(equations, x, new.t)
+    mode, undecided = mode_after_jump(new.dynamics(equations, s), state, new.mode)
+    return new._replace(
+        mode=choose(has_jumped, tuple(mode), new.mode),
+        unresolved=new.unresolved | (has_jumped & undecided),
+    )
 
 
 def _pass_event(

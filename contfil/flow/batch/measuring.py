@@ -17,7 +17,7 @@ from jax import Array
 from contfil.flow import quadrature
 from contfil.flow.batch.advance import MOST_CORRECTION, advance
 from contfil.flow.batch.field import forcing_period, in_lanes, with_clock
-from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled
+from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled, kept
 from contfil.flow.batch.polynomial import turning_point, value
 from contfil.flow.batch.rest import balance
 from contfil.flow.batch.step import INSTANT, Trial, attempt
@@ -121,10 +121,12 @@ class Measuring:
         fraction = jnp.where(cut, 0.0, trial.reach)
         new = advance(self.equations, old, trial, fraction, moves, s, self.resolves)
         later = jnp.where(length >= s.until - old.t, s.until, old.t + length)
-        waited = old._replace(t=jnp.where(counts, later, old.t), h=MOST_GROWTH * old.h)
+        waited = old._replace(
+            t=jnp.where(counts, later, old.t), h=MOST_GROWTH * old.h, past=new.past
+        )
         new = choose(rests, waited, new)
         suitable = length * greater(SAFETY * worst ** (-1 / (TERMS - 2)), DEEPEST_CUT)
-        new = stored(new._replace(h=jnp.where(may_cut & (suitable < new.h), suitable, new.h)))
+        new = kept(new._replace(h=jnp.where(may_cut & (suitable < new.h), suitable, new.h)))
 
         if self.equations.switches:  # the time of an event has been corrected since the samples
             share = jnp.where(trial.ends & counts & (worst <= 1), (new.t - old.t) / length - 1, 0.0)
@@ -226,7 +228,7 @@ class Measuring:
             jnp.where(jnp.isnan(tallied[0]) | ~lanes.is_whole, jnp.nan, found),
             jnp.where(lanes.is_whole, Verdict.OUT_OF_TIME, end),
             orbits.t,
-            orbits.x,
+            orbits.x[: self.equations.count],
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 
 from contfil.flow.batch.field import Letters, lane_dynamics, with_clock
-from contfil.flow.lanes import largest
+from contfil.flow.batch.remembering import Memory, first_memory, past_columns, recalled
+from contfil.flow.lanes import largest, stored
 from contfil.hybrid.dynamics import Dynamics, any_of, weights_of
 from contfil.hybrid.resets import is_behind_wall
 from contfil.hybrid.transition import ON_THRESHOLD, on_thresholds, starting_mode
@@ -40,6 +41,7 @@ class Starts(NamedTuple):
     p: Array  # (parameters, lanes)
     memory: Array  # (switches with hysteresis, lanes) 1 for on
     further: Array  # (columns, lanes) whatever else the task needs
+    past: Array  # (columns, lanes) of a delayed model
 
 
 class Orbits(NamedTuple):
@@ -58,6 +60,7 @@ class Orbits(NamedTuple):
     jumped: tuple[Array, ...]  # for each reset, whether it has acted at the end of the last step
     order: tuple[Array, ...]  # with resets, the code of those: see `results.modes.resets_in`
     before: tuple[Array, ...]  # with resets, the state before that
+    past: tuple[Memory, ...]  # of a delayed model
 
     def dynamics(self, equations: Equations, s: Settings) -> Dynamics:
         return lane_dynamics(equations, self.p, s.scale, s.populations)
@@ -72,13 +75,14 @@ def start_names(equations: Equations) -> list[str]:
 def unpack_starts(equations: Equations, columns: Any) -> Starts:
     states = 1 + len(equations.states)
     parameters = states + len(equations.parameters)
-    ends = pairwise([1, states, parameters, 1 + len(start_names(equations)), None])
+    past = len(columns) - past_columns(equations)
+    ends = pairwise([1, states, parameters, 1 + len(start_names(equations)), past, None])
     return Starts(columns[0], *(columns[first:end] for first, end in ends))
 
 
 def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()) -> Orbits:
     """An orbit that goes on from an earlier one may have a `known` mode."""
-    t, x, p, memory, _ = starts
+    t, x, p, memory, _, past = starts
     zero, state = jnp.zeros_like(t), with_clock(equations, x, t)
     dynamics, given = lane_dynamics(equations, p, s.scale, s.populations), iter(memory)
     weights = [next(given) if switch.hysteresis else zero for switch in equations.switches]
@@ -88,7 +92,7 @@ def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()
     touched = on_thresholds(dynamics, state, mode, ON_THRESHOLD) if mode and not known else []
     untimed = [~(every > 0) for _, every in dynamics.pulses(state)]
     fails = any_of([is_behind_wall(dynamics, mode), *untimed]) if equations.resets else False
-    return Orbits(
+    orbits = Orbits(
         x=x,
         p=p,
         t=t,
@@ -102,7 +106,16 @@ def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()
         jumped=(zero > 0,) * len(equations.resets),
         order=(zero,) * bool(equations.resets),
         before=(x,) * bool(equations.resets),
+        past=(),
     )
+    if equations.unfolds is None:
+        return orbits
+    remembered, x, p = recalled(equations, first_memory(equations, past), t, x, p, orbits.h)
+    return orbits._replace(x=x, p=p, past=(remembered,))
+
+
+def longest_delay(orbits: Orbits) -> Array | float:
+    return largest(orbits.past[0].values) if orbits.past else 0.0
 
 
 def with_idle_counts(equations: Equations, x: Array, floor: Array) -> Array:
@@ -116,3 +129,8 @@ def with_idle_counts(equations: Equations, x: Array, floor: Array) -> Array:
 
 def is_stalled(orbits: Orbits) -> Array:
     return ~(orbits.t + orbits.h > orbits.t)
+
+
+def kept(orbits: Orbits) -> Orbits:
+    """They are `stored`, but for their past, which is too large to be copied."""
+    return stored(orbits._replace(past=()))._replace(past=orbits.past)

@@ -47,7 +47,8 @@ class Pool(NamedTuple):
 
 class Run(NamedTuple):
     pool: Pool
-    # (orbits, fields) of those that ended: the ticket, whether it escapes, and the flat outcome
+    # (orbits, fields) of those that ended: the ticket, whether it escapes, and the flat outcome.
+    # With a delay, whether its past is lost, and the table of that.
     log: Array
     taken: Array  # from the queue
     logged: Array
@@ -108,8 +109,11 @@ def _ends(task: Task, pool: Pool) -> Array:
 
 
 def _entries(task: Task, pool: Pool) -> Array:
+    orbits, past = pool.lanes.orbits, []
+    for memory in orbits.past:
+        past = [memory.is_lost, memory.table.reshape(-1, len(pool.tickets))]
     return jnp.vstack(
-        [pool.tickets, pool.lanes.orbits.escaping, *jax.tree.leaves(task.outcome(pool.lanes))]
+        [pool.tickets, orbits.escaping, *jax.tree.leaves(task.outcome(pool.lanes)), *past]
     ).T
 
 

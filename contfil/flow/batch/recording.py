@@ -1,7 +1,7 @@
 """The task of recording where a settled orbit returns to a section that the user has chosen."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +9,7 @@ from jax import Array
 
 from contfil.flow.batch.advance import advance
 from contfil.flow.batch.field import Letters
-from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled
+from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled, kept
 from contfil.flow.batch.polynomial import derivative, first_fall, value
 from contfil.flow.batch.step import INSTANT, Trial, attempt
 from contfil.flow.lanes import choose, greater, lesser, stored
@@ -46,6 +46,7 @@ class Returns(NamedTuple):
     time: Array
     state: Array
     mode: Letters
+    past: tuple[Any, ...] = ()  # see `delayed.stream`
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Recording:
         active = ~lanes.ended & ~old.escaping & (lanes.number < RETURNS)
         trial = attempt(self.equations, self.stepper, old, active, s)
         meets, fraction = self._strobe(lanes, trial) if self.strobes else (active, trial.reach)
-        new = stored(advance(self.equations, old, trial, fraction, active, s, self.resolves))
+        new = kept(advance(self.equations, old, trial, fraction, active, s, self.resolves))
         point = new.x
         if not self.strobes and self.state is None and new.jumped:
             meets, (point,) = any_of(new.jumped), new.before
@@ -135,6 +136,7 @@ class Recording:
 
     def outcome(self, lanes: Recorded) -> Returns:
         orbits, is_filled = lanes.orbits, np.arange(RETURNS)[:, None] < lanes.number
-        states = jnp.where(is_filled[:, None], lanes.states, jnp.nan)
+        own = slice(self.equations.count)
+        states = jnp.where(is_filled[:, None], lanes.states[:, own], jnp.nan)
         flat = states.reshape(-1, len(orbits.t))
-        return Returns(flat, orbits.t, orbits.x, orbits.mode)
+        return Returns(flat, orbits.t, orbits.x[own], orbits.mode)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from contfil.flow.batch.field import forcing_period, pulses_begin, same_mode, with_clock
-from contfil.flow.batch.orbits import Orbits, Settings, is_stalled
+from contfil.flow.batch.orbits import Orbits, Settings, is_stalled, longest_delay
 from contfil.flow.lanes import choose, every, greater, largest, lesser, stored, total
 from contfil.hybrid.chatter import can_chatter, chatter_at
 from contfil.hybrid.dynamics import any_of, pick
@@ -71,7 +71,7 @@ def at_rest(equations: Equations, rest: Stillness, orbits: Orbits) -> Array:
     if equations.pulses:
         waited = lesser(waited, orbits.t - pulses_begin(equations, orbits.p))
     long = (waited >= STILL_SHARE * orbits.t) & (waited >= forcing_period(equations, orbits.p))
-    return long & (rest.steps >= STILL_STEPS)
+    return long & (rest.steps >= STILL_STEPS) & (waited >= longest_delay(orbits))
 
 
 def chatter_grows(equations: Equations, orbits: Orbits, s: Settings) -> Array:

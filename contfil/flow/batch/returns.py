@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from contfil.flow.batch.orbits import Orbits, Settings
+from contfil.flow.batch.orbits import Orbits, Settings, longest_delay
 from contfil.flow.batch.rest import EXTINCT, JITTER, STILL_SHARE
 from contfil.flow.batch.tally import Tally
 from contfil.flow.lanes import choose, every, greater, largest, lesser, stored
@@ -97,6 +97,8 @@ def has_closed(
     laps: Laps, ruler: Ruler, tally: Tally, orbits: Orbits, forced: bool, s: Settings
 ) -> Array:
     long = (laps.number >= LEAST_LAPS) & (orbits.steps - laps.since >= STILL_SHARE * orbits.steps)
+    if orbits.past:
+        long &= laps.number * laps.period >= longest_delay(orbits)
     sticks = any_of([time > 0 for time in tally.sliding]) & (tally.word.switches > 0)
     no_spiral = forced | sticks | (laps.number * ruler.breadth >= LEAST_WAY)
     # A state that came back from underflow came back too soon.

@@ -1,7 +1,7 @@
 """The task of following each orbit until it has settled, and saying on what."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,7 +9,7 @@ from jax import Array
 from contfil.flow.batch import rest, returns, section, word
 from contfil.flow.batch.advance import advance
 from contfil.flow.batch.field import Letters
-from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled
+from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled, kept
 from contfil.flow.batch.polynomial import turning_point, value
 from contfil.flow.batch.step import attempt
 from contfil.flow.batch.tally import Tally, add_step, new_tally
@@ -45,6 +45,7 @@ class Settled(NamedTuple):
     state: Array
     peak: Array
     tally: Tally
+    past: tuple[Any, ...] = ()  # see `delayed.stream`
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Settle:
         active = (lanes.end == Verdict.RUNNING) & ~old.escaping & (old.t < s.until)
         trial = attempt(self.equations, self.stepper, old, active, s)
         halt = stored(section.find_halt(self.equations, lanes.section, old, trial))
-        new = stored(advance(self.equations, old, trial, halt.fraction, active, s, self.resolves))
+        new = kept(advance(self.equations, old, trial, halt.fraction, active, s, self.resolves))
         turn = turning_point(trial.dense, 0.0, halt.fraction)
         extreme = stored(value(trial.dense, turn))
         if new.before:  # the end of the dense output lies a little past a reset's surface
@@ -165,7 +166,12 @@ class Settle:
         state = jnp.where(chatters, rest.two_fold(lanes.chatter), orbits.x)
         letters = zip(lanes.chatter.hit, orbits.mode, strict=True)
         mode = tuple(jnp.where(chatters & hit, 0.0, letter) for hit, letter in letters)
+        own = slice(self.equations.count)
         tally = lanes.tally._replace(
-            word=word.closed(lanes.tally.word, lanes.tally.bounces), bounces=None
+            low=lanes.tally.low[own],
+            high=lanes.tally.high[own],
+            area=lanes.tally.area[own],
+            word=word.closed(lanes.tally.word, lanes.tally.bounces),
+            bounces=None,
         )
-        return Settled(lanes.end, orbits.t, orbits.steps, mode, state, lanes.peak, tally)
+        return Settled(lanes.end, orbits.t, orbits.steps, mode, state[own], lanes.peak[own], tally)

@@ -10,6 +10,7 @@ from jax import Array
 from contfil.flow.batch.field import forcing_period, merged_guards, with_clock
 from contfil.flow.batch.orbits import FLOOR, Orbits, Settings
 from contfil.flow.batch.polynomial import Polynomial, derivative, first_fall
+from contfil.flow.delays.recall import DISAGREES, with_disagreement
 from contfil.flow.lanes import greater, largest, lesser, stored
 from contfil.flow.steppers.base import LaneStep, Stepper
 from contfil.hybrid.field import has_intersections, motion
@@ -30,6 +31,7 @@ GUARD_DEPTH = 1e5 * ROUNDING
 # Steps aim at this much less error than one orbit's controller would, since a rejected step costs
 # a lane as much as an accepted one.
 CAUTION = 8.0
+CUT_SHORT = 0.99  # of the step that was wanted
 STEPS_PER_PERIOD = 4  # at least, so that no step skips over the forcing
 
 
@@ -44,6 +46,7 @@ class Trial(NamedTuple):
     ends: Array  # whether the mode ends inside the step
     hit: tuple[Array, ...]  # for each switch, whether its guard is the one that ends it
     reach: Array  # the fraction of the step in which the mode holds
+    tried: Polynomial  # with a delay, `dense` also where the step is not accepted
 
 
 def attempt(
@@ -65,6 +68,8 @@ def attempt(
         state = with_clock(equations, orbits.x, orbits.t)
         wait = time_to_pulse(orbits.dynamics(equations, s), state)
         h = lesser(wait, h)
+    if orbits.past:  # a step that the clock can add exactly leaves no seam between two rows
+        h = stored(orbits.t + lesser(h, orbits.past[0].reach)) - orbits.t
     h = stored(h)
     y = orbits.x if tangent is None else jnp.concatenate([orbits.x, tangent])
     still = jnp.zeros_like(orbits.x)
@@ -85,6 +90,12 @@ def attempt(
     corners = has_intersections(equations.switches)
     allowed += [jnp.full_like(h, jnp.inf)] * corners
     error = stepper.lane_error_norm(step, h, allowed)
+    tried = []
+    if equations.unfolds:
+        tried = stored([y, *(h * row[: len(y)] for row in step.powers)])
+        error = with_disagreement(
+            equations.unfolds, orbits.past[0].values, equations.count, tried, h, allowed, error
+        )
     accepted = stored(active & (error <= 1))
 
     dense = stored([y, *(jnp.where(accepted, h * row[: len(y)], 0.0) for row in step.powers)])
@@ -100,7 +111,10 @@ def attempt(
             hit.append(fell & (own == reach) & ~ends)
             ends |= hit[-1]
     next_h = h * stepper.step_factor(CAUTION * error)
-    if equations.pulses:  # a step that one has cut short says nothing of the next
+    if orbits.past:  # a step that was cut short says only that the next may be as long
+        next_h = jnp.where(accepted & (h < CUT_SHORT * orbits.h), greater(orbits.h, next_h), next_h)
+        next_h = jnp.where(error == DISAGREES, h * stepper.step_factor(error), next_h)
+    elif equations.pulses:  # a step that one has cut short says nothing of the next
         next_h = jnp.where(accepted & (h == wait), orbits.h, next_h)
     return Trial(
         accepted,
@@ -111,6 +125,7 @@ def attempt(
         ends,
         tuple(hit),
         jnp.where(accepted, reach, 0.0),
+        tried,
     )
 
 

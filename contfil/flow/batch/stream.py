@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import count
 from threading import Lock
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from contfil.flow.batch import pool
+from contfil.flow.batch import delayed, pool
 from contfil.flow.batch.orbits import Settings, start_names
+from contfil.flow.batch.remembering import past_columns
 from contfil.flow.kernel_cache import Entry
 from contfil.flow.packing import Layout
 from contfil.hybrid.field import has_intersections
 from contfil.model.runtime import running_on
 
-Key = TypeVar("Key")
 Rows = NDArray[np.float64]
 
 CPU_LANES = 32  # four vectors of AVX-512: enough to hide latency, and still within the L1 cache
@@ -53,14 +53,29 @@ def stream(
     task: pool.Task,
     settings: Settings,
     device: Any,
-    batches: Iterable[tuple[Key, Rows]],
+    batches: Iterable[tuple[Any, ...]],
     checkpoint: Callable[[], None] = lambda: None,
-) -> Iterator[tuple[Key, Any]]:
+) -> Iterator[tuple[Any, Any]]:
     """Yield each batch's key and outcome, as soon as its last orbit has ended.
 
     A row holds an orbit's `Starts`. A slow orbit keeps its lane while later batches
     pass through the others. `checkpoint` is called between two runs, and may raise.
+    A batch is its key and its rows, and for a delayed model maybe their pasts: see `delayed`.
     """
+    if task.equations.delays:
+        run = partial(_flat_outcomes, device=device, checkpoint=checkpoint)
+        return delayed.stream(task, settings, batches, run)
+    return (found[:2] for found in _flat_outcomes(task, settings, batches, device, checkpoint))
+
+
+def _flat_outcomes(
+    task: pool.Task,
+    settings: Settings,
+    batches: Iterable[Any],
+    device: Any,
+    checkpoint: Callable[[], None],
+) -> Iterator[tuple[Any, Any, Rows]]:
+    """Each batch's key, its outcome, and the columns of its log that follow the outcome."""
     thorough = replace(task, resolves=True)
     if has_intersections(task.equations.switches):
         task = thorough
@@ -68,7 +83,7 @@ def stream(
         if not task.resolves and (doubtful := done.log[:, 1] > 0).any():
             (again,) = _logs(thorough, settings, device, [(None, done.rows[doubtful])], checkpoint)
             done.log[doubtful] = again.log
-        yield done.key, _unflatten(_compile(task, device), done.log)
+        yield done.key, *_unflatten(_compile(task, device), done.log)
 
 
 def _logs(
@@ -82,6 +97,7 @@ def _logs(
         kernel = _compile(task, device)
     lanes, (capacity, columns) = kernel.idle, kernel.queue_shape
     fields = 2 + sum(np.prod(leaf.shape[:-1], dtype=int) for leaf in _leaves(kernel))
+    fields += sum(1 + np.prod(memory.table.shape[:-1]) for memory in lanes.lanes.orbits.past)
     packed = _settings_layout(task).pack(settings)
     source, numbers = iter(batches), count()
     waiting, exhausted = np.empty((0, columns)), False
@@ -119,12 +135,12 @@ def _leaves(kernel: Kernel) -> list[Any]:
     return jax.tree.leaves(kernel.outcome)
 
 
-def _unflatten(kernel: Kernel, log: Rows) -> Any:
-    """The task's outcome as NumPy arrays, with the orbits on the last axis."""
+def _unflatten(kernel: Kernel, log: Rows) -> tuple[Any, Rows]:
+    """The task's outcome as NumPy arrays, with the orbits on the last axis, and what is left."""
     shapes = [leaf.shape[:-1] for leaf in _leaves(kernel)]
-    parts = np.split(log.T[2:], np.cumsum([np.prod(shape, dtype=int) for shape in shapes[:-1]]))
+    *parts, rest = np.split(log.T[2:], np.cumsum([np.prod(shape, dtype=int) for shape in shapes]))
     leaves = [part.reshape(*shape, len(log)) for part, shape in zip(parts, shapes, strict=True)]
-    return jax.tree.unflatten(jax.tree.structure(kernel.outcome), leaves)
+    return jax.tree.unflatten(jax.tree.structure(kernel.outcome), leaves), rest.T
 
 
 def _settings_layout(task: pool.Task) -> Layout[Settings]:
@@ -136,7 +152,8 @@ def _settings_layout(task: pool.Task) -> Layout[Settings]:
 def program(task: pool.Task, width: int) -> tuple[Any, tuple[Any, ...]]:
     """The loop over so many lanes, and arguments to trace it with. The first is an idle pool."""
     columns = 2 + len(start_names(task.equations)) + task.further_columns
-    queue = np.zeros((QUEUED_PER_LANE * width, columns))
+    past = past_columns(task.equations)
+    queue = np.zeros((QUEUED_PER_LANE * width // (8 if past else 1), columns + past))
     column, number = np.zeros((len(task.equations.states), 1)), np.float64(0)
     settings = Settings._make([column, column, column > 0, number, number, number, np.True_])
     layout = _settings_layout(task)

@@ -1,5 +1,6 @@
 """The field and the thresholds of a delayed model, at points whose past is known."""
 
+from copy import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ class LocalWithPast(Local):
     """
 
     def __init__(self, system: "System", whole: Local, slopes: Array) -> None:
-        self.whole, self._system, self._slopes = whole, system, slopes
+        self.whole, self._slopes = whole, slopes
         self._lags = slice(1 + system.count, 1 + system.count + slopes.shape[-1])
         unwanted = np.arange(system.count, system.count + slopes.shape[-1] + 1)
         table = np.delete(np.delete(whole._table, unwanted, axis=-2), 1 + unwanted, axis=-1)
@@ -27,7 +28,10 @@ class LocalWithPast(Local):
         self.speeds[..., 0] += np.vecdot(whole.levels[..., self._lags], slopes[..., None, :])
 
     def __getitem__(self, points: int | slice | Array) -> "LocalWithPast":
-        return LocalWithPast(self._system, self.whole[points], self._slopes[points])
+        part = copy(self)
+        part.whole, part._slopes = self.whole[points], self._slopes[points]
+        Local.__init__(part, self._table[points], self.size, self._free)
+        return part
 
     def by_lags(self, jets: Array) -> Array:
         """The derivatives in the lags, of some jets of `whole`."""

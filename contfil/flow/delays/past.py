@@ -86,7 +86,7 @@ class Past:
             return self
         table = np.vstack([self.table[:1], self.table[first - 1 :]])
         rows = stretch_layout(self.delays).unpack(table)
-        rows.dense[0] = _constant(rows.dense[1, 0])
+        rows.start[0], rows.dense[0] = -LONG_AGO, _constant(rows.dense[1, 0])
         return replace(self, table=table)
 
     def excerpt(self, rows: int, margin: int) -> tuple[Array, float]:
@@ -96,6 +96,21 @@ class Past:
         ends = self.rows.start[np.minimum(firsts + rows - margin, count - 1)] + self.values
         until = np.where(firsts + rows < count, ends, np.inf).min()
         return self.table[np.union1d(chosen, [count - 1])], float(until)
+
+    def resumed(self, values: Array, t: float, z: Array) -> Self:
+        """For an orbit that goes on from the state `z` at the time `t`, with other delays."""
+        table = self.table.copy()
+        rows = stretch_layout(self.delays).unpack(table)
+        end, now = (
+            _value(Stretch(*(each[-1] for each in rows)), rows.start[-1]),
+            z[self.delays.states],
+        )
+        rows.origin[:] += t - rows.start[-1]
+        rows.start[:] = (rows.start - rows.start[-1]) + t
+        rows.order[-1] = (
+            JUMP if np.any(np.abs(end - now) > INTEGRATION * np.abs(now)) else rows.order[-1]
+        )
+        return replace(self, values=values, table=table)
 
     def with_rows(self, rows: Array) -> Self:
         """The first of them takes the place of the last one."""

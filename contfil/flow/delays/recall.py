@@ -120,7 +120,7 @@ def with_disagreement(
     count: int,
     dense: Scalars,
     h: Array,
-    allowed: Array,
+    allowed: Scalars,
     error: Array,
 ) -> Array:
     """The error norm of a step, but `DISAGREES` where a lag within it differs from the state that it reads.

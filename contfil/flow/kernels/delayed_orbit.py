@@ -34,7 +34,7 @@ def delayed_orbit_kernel(
         layouts.course.unpack(task[: layouts.course.size]),
         layouts.memory.unpack(task[head:]),
     )
-    count, given = len(equations.states) - len(delays.lags) - 1, memory.rows.astype(int)
+    count, given = equations.count, memory.rows.astype(int)
     lags, timer = slice(count, count + len(delays.lags)), count + len(delays.lags)
 
     def advance(s: _Remembering) -> _Remembering:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from contfil.search import delays
 from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, FollowedBranch
 from contfil.search.diagram.depths import (
     MANY_TURNS,
@@ -215,6 +216,9 @@ class BranchOff(Task):
         if is_waived := parent is not None and is_minor(parent):
             state.passed_over.add(special)
         self._waiver = too_deep(state, depth, special.q[0]) if depth > self._depth else None
+        if special.admissible and (fast := delays.at_hopf_point(special)):
+            state.passed_over.add(special)
+            self._waiver = fast
         if self._waiver is None:
             for seed in special.emerging_branches(special):
                 state.ledger.queue(Follow(state, seed, depth))

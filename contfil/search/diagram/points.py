@@ -8,6 +8,7 @@ import numpy as np
 from contfil.continuation.newton import solve_nearest
 from contfil.flow.scatter import scatter
 from contfil.results.base import Array
+from contfil.search import delays
 from contfil.search.diagram.following import Follow
 from contfil.search.diagram.state import POINTS, Stage, State
 from contfil.search.ledger import Task
@@ -40,7 +41,8 @@ class SeedPoints(Task):
     kind = "points"
 
     def __post_init__(self) -> None:
-        self._gaps = unsearched_modes(self.state.system)
+        system = self.state.system
+        self._gaps = unsearched_modes(system) + delays.of_switches(system)
         self._seeds = self._new_seeds()
 
     def name(self) -> str:

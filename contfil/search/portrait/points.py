@@ -11,6 +11,7 @@ from contfil.flow.scatter import scatter
 from contfil.flow.system import System, as_mode
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
+from contfil.search import delays
 from contfil.search.messages import state_text
 from contfil.search.reasons import Gap, Waiver
 from contfil.sets.points.contact import is_continuous
@@ -136,7 +137,7 @@ def find_points(system: System, starts: int) -> tuple[list[Point[PointSet]], lis
     """Every point set of a system with no free parameter, some repeated and some not isolated."""
     z = np.vstack([search_states(system, starts), *map(system.scaled, system.model.starts)])
     held = np.zeros((len(z), 0)), np.zeros(len(z), bool)
-    points, gaps = [], unsearched_modes(system)
+    points, gaps = [], unsearched_modes(system) + delays.of_switches(system)
     for problem, solutions in solve_point_sets(system, z, *held):
         _, distinct = np.unique(np.round(solutions / RESOLUTION) + 0.0, axis=0, return_index=True)
         for u in solutions[distinct]:

@@ -244,6 +244,8 @@ def at_singular_point(point: Point[Cycle]) -> Ending | None:
     """
     orbit = point.data.orbit
     speeds = np.linalg.norm(orbit.velocities, axis=1)
+    if point.problem.system.delays:
+        return _at_delayed_saddle(point)
     if abs(point.tangent[-1]) > 10 * INTEGRATION or speeds.min() > INTEGRATION / 10 * speeds.max():
         return None
     step, word = int(np.argmin(speeds)), point.problem.word
@@ -257,3 +259,23 @@ def at_singular_point(point: Point[Cycle]) -> Ending | None:
     summary = f"the {word} cycle ends on a degenerate point; the value is the branch's limit"
     special = SpecialPoint("homoclinic", point, SINGULAR, orbit.points[np.argmin(speeds)], summary)
     return Ending(special, replace(solution_at(point), period=np.inf))
+
+
+def _at_delayed_saddle(point: Point[Cycle]) -> Ending | None:
+    """With a delay no connection is solved for. Its value is the limit of the branch."""
+    orbit, solution = point.data.orbit, solution_at(point)
+    if abs(point.tangent[-1]) > RESOLUTION / 3 * point.problem.period_growth(point):
+        return None
+    for step in _slow_steps(orbit):
+        rest = find_rest(point.problem.system, orbit.points[step], orbit.mode(step), point.q)
+        if (
+            rest is not None
+            and np.abs((z := rest.problem.z(rest)) - orbit.points[step]).max()
+            < NEAR * solution.size
+        ):
+            summary = f"the {point.problem.word} cycle runs into a saddle; the value is the branch's limit"
+            kind = "pseudo-homoclinic" if rest.problem.sliding else "homoclinic"
+            return Ending(
+                SpecialPoint(kind, point, None, z, summary), replace(solution, period=np.inf)
+            )
+    return None

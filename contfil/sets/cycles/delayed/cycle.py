@@ -1,7 +1,7 @@
 """A cycle of a delayed model, as a problem for continuation."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,13 +22,14 @@ from contfil.sets.cycles.delayed.hearing import Hearing
 from contfil.sets.cycles.delayed.mesh import PLACES, STAGES, Lookup, Mesh, slope_weights
 from contfil.sets.cycles.jumps import Jump, evaluated
 from contfil.sets.cycles.junctions import Junction, OrbitTest
-from contfil.sets.cycles.pieces import Pieces
+from contfil.sets.cycles.pieces import LEAST_PIECES, Pieces
 from contfil.sets.cycles.shooting import PHASE_DRIFT, Contacts, Shots
 from contfil.tolerances import INTEGRATION, ROUNDING, SAME, TINY
 
 # Of the states within an interval, in units of shooting's tolerance. At its ends they err far less.
 SLACK = 100.0
-PIECE_INTERVALS, MOST_INTERVALS = 3, 48  # in one piece: the aim, and the limit
+# In one piece: the aim where the pieces read each other, that where they do not, and the limit.
+FEW_INTERVALS, MANY_INTERVALS, MOST_INTERVALS = 3, 8, 64
 MOST_PERIODS = 40  # in one delay
 ROOMY = 1.2  # times the intervals that would just do, so that the mesh need not change at once
 NEARBY = 0.1  # in the unknowns: within this, the last solution's tangent is a guide
@@ -66,7 +67,7 @@ class DelayedCycle(Cycle):
         z, _, durations, _ = self.pieces(self.guess)
         self._motion = np.roll(z, -1, axis=0) - np.roll(z, 1, axis=0)
         self._motion /= np.linalg.norm(self._motion) + TINY
-        self._finest, self._last = np.full(len(z), PIECE_INTERVALS - 1), None
+        self._finest, self._last = np.full(len(z), 2 * _intervals(system) // 3), None
         self.hearing = Hearing.of(self, z, durations, q)
 
     def __getstate__(self) -> dict[str, object]:
@@ -84,14 +85,18 @@ class DelayedCycle(Cycle):
         detail = (np.abs(orbit.states[:, 5]).max(axis=1) / (1e-5 * sizes)) ** (1 / 5)
         most = EXPLICIT.length_ratio(rtol / (SLACK * INTEGRATION))
         return np.maximum(
-            np.minimum(detail, most) / PIECE_INTERVALS,
-            orbit.length * (DelayedCycle.least_pieces / period),
+            np.minimum(detail, most) / _intervals(system),
+            orbit.length * (_pieces(system) / period),
         )
 
     def work(self, point: Point[Self]) -> Array:
         shots = point.data
-        by_time = np.abs(shots.loop.mesh.h) * (self.least_pieces * self.turns(point) / self.period(point))
-        return np.maximum(ROOMY * shots.errors ** (1 / (STAGES + 1)) / PIECE_INTERVALS, by_time)
+        by_time = np.abs(shots.loop.mesh.h) * (
+            _pieces(self.system) * self.turns(point) / self.period(point)
+        )
+        return np.maximum(
+            ROOMY * shots.errors ** (1 / (STAGES + 1)) / _intervals(self.system), by_time
+        )
 
     def iterate(self, u: Array, normals: Array, limits: Limits) -> Iterate:
         return Iterate(u, self.evaluate(u))
@@ -107,7 +112,9 @@ class DelayedCycle(Cycle):
         junctions = evaluated(self.system, self.junctions, z[nodes], q)
         starts, delays = self._starts(z, junctions, len(u)), self._delays(q, len(u))
         periods = delays[:, 0] / durations.sum()
-        if not np.isfinite(starts).all() or not np.all((-SAME < periods) & (periods < MOST_PERIODS)):
+        if not np.isfinite(starts).all() or not np.all(
+            (periods > -SAME) & (periods < MOST_PERIODS)
+        ):
             return None
         while True:
             mesh = Mesh.of(times, delays, self.system.delays.in_rates, nodes, self._finest)  # type: ignore[union-attr]
@@ -183,25 +190,12 @@ class DelayedCycle(Cycle):
         moves += loop.rises[last, -1, :, None] * mesh.lengths[last, None, 1:]
         ends = np.concatenate([loop.states[last, -1, :, None], moves], axis=2)
         reads, lags = self.hearing.read(loop, slopes, mesh.first[self.first])
-        at_junctions, equations = [], []
-        for k, each in enumerate(junctions):
-            node = self.first[each.segment]
-            places, modes = (
-                np.array([z[node], each.start(z[node])]),
-                np.array([each.before, each.after]),
-            )
-            own = Lookup(*(part[k] for part in reads))
-            pair = local_with_past(
-                self.system,
-                places,
-                *(np.array([v, v]) for v in (lags[k, :, 0], loop.slopes(own))),
-                loop.q,
-                modes,
-            )
-            at_junctions.append((each, pair[0], pair[1]))
-            jet = self.at_node(stretch, node, each.equation(pair[0], self.system.rate), len(u))
-            jet[1:] += self.by_lags(each, pair[0]) @ lags[k, :, 1:]
-            equations.append(jet)
+        at_junctions = self._at_nodes(loop, z, junctions, lags[..., 0], loop.slopes(reads))
+        equations = []
+        for (each, before, _), own in zip(at_junctions, lags, strict=True):
+            node, jet = self.first[each.segment], each.equation(before, self.system.rate)
+            equations.append(self.at_node(stretch, node, jet, len(u)))
+            equations[-1][1:] += self.by_lags(each, before) @ own[:, 1:]
         arcs = Arcs(ends[..., 0], np.zeros(0), loop.field[last, -1, :, 0], loop.steps(), mesh.piece)
         durations = np.add.reduceat(mesh.h, mesh.first)
         del vars(loop)["local"]  # a branch keeps many points, and this is most of their size
@@ -220,6 +214,18 @@ class DelayedCycle(Cycle):
             reads,
             errors,
         )
+
+    def _at_nodes(
+        self, loop: Loop, z: Array, junctions: list[Junction], lags: Array, slopes: Array
+    ) -> list[tuple[Junction, Any, Any]]:
+        if not junctions:
+            return []
+        nodes, modes = self.junction_places
+        places = z[nodes]
+        places[1::2] = [each.start(own) for each, own in zip(junctions, places[::2], strict=True)]
+        past = (np.repeat(each, 2, axis=0) for each in (lags, slopes))
+        local = local_with_past(self.system, places, *past, loop.q, modes)
+        return [(each, local[2 * k], local[2 * k + 1]) for k, each in enumerate(junctions)]
 
     def by_lags(self, junction: Junction, before: LocalWithPast) -> Array:
         """The derivatives of a junction's equation in the lags. No reset reads those."""
@@ -342,6 +348,19 @@ class DelayedCycle(Cycle):
         direction[new.durations] = point.tangent[self.durations] * self.time_scale / new.time_scale
         direction[new.durations.stop :] = point.tangent[self.durations.stop :]
         return new, direction / np.linalg.norm(direction)
+
+
+def _read_each_other(system: System) -> bool:
+    return system.delays is not None and any(system.delays.in_rates)
+
+
+def _intervals(system: System) -> int:
+    return FEW_INTERVALS if _read_each_other(system) else MANY_INTERVALS
+
+
+def _pieces(system: System) -> int:
+    """At least, in one turn."""
+    return DelayedCycle.least_pieces if _read_each_other(system) else LEAST_PIECES
 
 
 def _carried(last: _Last, u: Array, mesh: Mesh) -> Array:

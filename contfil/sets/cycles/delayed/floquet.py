@@ -55,7 +55,9 @@ class Monodromy(NamedTuple):
         while size > MOST_DENSE and count < size / 4:
             operator = LinearOperator((size, size), self.apply, dtype=float)
             try:
-                values, vectors = eigs(operator, count, v0=slant(size), maxiter=RESTARTS, tol=INTEGRATION)
+                values, vectors = eigs(
+                    operator, count, v0=slant(size), maxiter=RESTARTS, tol=INTEGRATION
+                )
             except ArpackError:
                 count *= 2
                 continue
