@@ -37,7 +37,10 @@ class cbrt(sympy.Function):
 def expressions(
     program: Program, x: Sequence[Any], p: Sequence[Any], t: Any, on: Sequence[Any]
 ) -> list[Expression]:
-    return list(map(exact, program.run(x, p, t, on, _ON_SYMBOLS)))
+    def lag(state: Expression, delay: Any) -> Expression:
+        return sympy.Function(state.name, real=True)(t - exact(delay))
+
+    return list(map(exact, program.run(x, p, t, on, _ON_SYMBOLS | {"lag": lag})))
 
 
 def exact(value: Any) -> Expression:

@@ -78,6 +78,11 @@ class _Algebra:
             on = [*self.weights[:switch], weight, *self.weights[switch + 1 :]]
             fields[side] = expressions(self.rates, self.x, self.p, self.t, on)
             levels[side] = expressions(self.levels, self.x, self.p, self.t, on)[switch]
+        if self.switches[switch].delays:
+            self.notes.append(f"'{name}' reads the past, so nothing slides on its threshold.")
+            blank = dict.fromkeys(("conditions", "weight", "sliding_field"))
+            level = None if self.switches[switch].hysteresis else levels["-"]
+            return {"level": level, "on_threshold": {}, "normal_speeds": {}, **blank}
         has_memory = self.switches[switch].hysteresis
         on_it = {} if has_memory else self._solved(levels["-"])
         speeds = {side: self._speed(levels[side], fields[side]) for side in _SIDES}

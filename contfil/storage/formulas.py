@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
@@ -34,9 +35,10 @@ class _CasePrinter(_PlusFirst, StrPrinter):
 
     def _print_Function(self, call: Any) -> str:
         name, operands = type(call).__name__, list(map(self._print, call.args))
-        text = f"{NAMES.get(name, name)}({', '.join(operands[:2])})"
+        name = name if isinstance(call, AppliedUndef) else NAMES.get(name, name)  # a delayed state
+        text = f"{name}({', '.join(operands[:2])})"
         for operand in operands[2:]:  # min and max take two
-            text = f"{NAMES[name]}({text}, {operand})"
+            text = f"{name}({text}, {operand})"
         return text
 
     _print_Min = _print_Max = _print_Function
@@ -75,6 +77,11 @@ class _PaperPrinter(_PlusFirst, LatexPrinter):
         """A name of several letters is set as a word, so that it is not read as a product."""
         stem, index = re.fullmatch(r"(.+?)_?((?<=_).*|\d*)", symbol.name).groups()  # type: ignore[union-attr]
         return self._word(stem) + (f"_{{{self._word(index)}}}" if index else "")
+
+    def _print_AppliedUndef(self, call: Any, exp: str | None = None) -> str:
+        """A delayed state."""
+        text = rf"{self._print(sympy.Symbol(type(call).__name__))}\left({self._print(call.args[0])}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
 
     def _word(self, word: str) -> str:
         if word in GREEK_NAMES:
@@ -154,7 +161,8 @@ def _sections(texts: dict[str, Any], latex: bool) -> Iterator[tuple[str, list[tu
             yield f"The threshold {of}, where its level is zero:", [level, *solved]
         form = r"\sigma^{{{}}}" if latex else "speed({})"
         speeds = [(form.format(side), f"= {speed}") for side, speed in own["normal_speeds"].items()]
-        yield f"The normal speeds on the threshold {of}:", speeds
+        if speeds:
+            yield f"The normal speeds on the threshold {of}:", speeds
         if own["weight"] is not None:
             sides = [
                 (text[:-4], text[-3:]) for text in own["conditions"]

@@ -93,7 +93,9 @@ class Job:
         if any(asked := (self.horizon, self.returns, self.section, self.carry)):
             digest.update(repr(asked).encode())
         if delays := self.equations.delays:  # a function has no text, so its values stand for it
-            start = unpack_starts(self.equations, self.rows(tuple(slice(0, 1) for _ in self.axes))[0])
+            start = unpack_starts(
+                self.equations, self.rows(tuple(slice(0, 1) for _ in self.axes))[0]
+            )
             past = before_start(delays, start.p, start.x, np.ones(len(start.x)), self.tolerance)
             digest.update(repr((delays.lags, past.values.tolist())).encode() + past.table.tobytes())
         for axis in self.axes.values():

@@ -5,8 +5,9 @@ with more.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain, zip_longest
 from typing import Any
 
 import jax
@@ -15,8 +16,8 @@ import numpy as np
 from contfil.errors import InputError
 from contfil.flow.batch.orbits import Settings, start_names, unpack_starts
 from contfil.flow.batch.pool import Task
+from contfil.flow.batch.remembering import past_columns
 from contfil.flow.delays.past import before_start
-from contfil.flow.delays.table import stretch_layout
 from contfil.model.delays import TIMER_BOUNDS, check_delays, unfolded, with_own
 from contfil.model.equations import Equations
 from contfil.results.base import Array
@@ -24,7 +25,17 @@ from contfil.results.base import Array
 ROWS = (32, 256, 2048, 16_384)  # of a table, as they are tried
 MOST_ENTRIES = 4_000_000  # of the rows that are queued at once
 
-Run = Callable[[Task, Settings, list[Any]], Iterator[tuple[Any, Any, Array]]]
+Run = Callable[[Task, Settings, Iterable[Any]], Iterator[tuple[Any, Any, Array]]]
+
+
+@dataclass(eq=False)
+class _Batch:
+    key: Any
+    rows: Array
+    pasts: Array
+    waiting: Array  # the rows that need a larger table than any so far
+    parts: list[tuple[Array, Any]] = field(default_factory=list)  # rows, and their outcome
+    running: int = 0  # of its parts
 
 
 def stream(
@@ -34,43 +45,55 @@ def stream(
 
     An outcome with the field `past` gets such an array in it, for the orbits to go on from.
     """
-    equations, numbers = task.equations, _unfolded_settings(task.equations, settings)
-    for key, rows, *given in batches:
-        pasts = _pasts(equations, rows, given[0] if given else [None] * len(rows), settings)
-        waiting, parts = np.arange(len(rows)), []
-        for size in ROWS:
-            fits = np.array([len(pasts[k].table) <= size for k in waiting], bool)
-            own, again = _unfolded_task(task, size), [waiting[~fits]]
-            count = (
-                1 + int(fits.sum() * size * pasts[0].table.shape[1] / MOST_ENTRIES)
-                if fits.any()
-                else int(not len(rows) and not parts)
-            )
-            for chosen in np.array_split(waiting[fits], count) if count else ():
-                ((_, outcome, rest),) = run(
-                    own,
-                    numbers,
-                    [(None, _unfolded_rows(equations, own.equations, rows[chosen], pasts[chosen]))],
-                )
-                is_lost = (rest[:, 0] > 0) & (size < ROWS[-1])
-                again.append(chosen[is_lost])
-                outcome = _with_pasts(outcome, pasts[chosen], rest[:, 1:])
-                parts.append(
-                    (chosen[~is_lost], jax.tree.map(lambda a, lost=is_lost: a[..., ~lost], outcome))
-                )
-            waiting = np.concatenate(again)
-        if waiting.size:
-            raise InputError(
-                "the history varies too fast for a sweep to hold it. Smooth it, or shorten the delay."
-            )
-        order = np.argsort(np.concatenate([chosen for chosen, _ in parts]))
-        yield (
-            key,
-            jax.tree.map(
-                lambda *a, order=order: np.concatenate(a, -1)[..., order],
-                *(each for _, each in parts),
-            ),
+
+    def begun(key: Any, rows: Array, given: Any = ()) -> _Batch:
+        return _Batch(
+            key, rows, _pasts(task.equations, rows, given, settings), np.arange(len(rows))
         )
+
+    found: Iterator[_Batch] = (begun(*batch) for batch in batches)
+    for size in ROWS:
+        found = _with_table(task, _unfolded_settings(task.equations, settings), size, found, run)
+    for batch in found:
+        if batch.waiting.size:
+            raise InputError("the history varies too fast for a sweep to hold it. Smooth it.")
+        chosen, outcomes = zip(*batch.parts, strict=True)
+        whole = jax.tree.map(lambda *parts: np.concatenate(parts, -1), *outcomes)
+        yield batch.key, _chosen(whole, np.argsort(np.concatenate(chosen)))
+
+
+def _chosen(outcome: Any, orbits: Array) -> Any:
+    return jax.tree.map(lambda values: values[..., orbits], outcome)
+
+
+def _with_table(
+    task: Task, settings: Settings, size: int, batches: Iterator[_Batch], run: Run
+) -> Iterator[_Batch]:
+    """Run the rows that are waiting. Nothing is compiled until there is one."""
+    for first in batches:
+        if first.waiting.size or not first.parts:
+            break
+        yield first
+    else:
+        return
+    whole = _unfolded_task(task, size)
+
+    def queued() -> Iterator[tuple[tuple[_Batch, Array], Array]]:
+        for batch in chain([first], batches):
+            fits = np.array([len(past.table) <= size for past in batch.pasts[batch.waiting]], bool)
+            own, batch.waiting = batch.waiting[fits], batch.waiting[~fits]
+            batch.running = 1 + len(own) * past_columns(whole.equations) // MOST_ENTRIES
+            for chosen in np.array_split(own, batch.running):
+                rows, pasts = batch.rows[chosen], batch.pasts[chosen]
+                yield (batch, chosen), _unfolded_rows(task.equations, whole.equations, rows, pasts)
+
+    for (batch, chosen), outcome, rest in run(whole, settings, queued()):
+        is_lost = (rest[:, 0] > 0) & (size < ROWS[-1])
+        outcome = _with_pasts(outcome, batch.pasts[chosen], rest[:, 1:])
+        batch.parts.append((chosen[~is_lost], _chosen(outcome, ~is_lost)))
+        batch.waiting, batch.running = np.append(batch.waiting, chosen[is_lost]), batch.running - 1
+        if not batch.running:
+            yield batch
 
 
 def _pasts(equations: Equations, rows: Array, given: Any, settings: Settings) -> Array:
@@ -78,7 +101,7 @@ def _pasts(equations: Equations, rows: Array, given: Any, settings: Settings) ->
     assert delays is not None
     check_delays(delays, list(starts.p))
     found, units = np.empty(len(rows), object), np.ones(len(starts.x))
-    for k, (past, t, x, p) in enumerate(zip(given, starts.t, starts.x.T, starts.p.T, strict=True)):
+    for k, (past, t, x, p) in enumerate(zip_longest(given, starts.t, starts.x.T, starts.p.T)):
         past = past or before_start(delays, p, x, units, float(settings.tolerance))
         found[k] = past.resumed(delays.at(list(p)), t, x)
     return found
@@ -117,10 +140,10 @@ def _unfolded_settings(equations: Equations, settings: Settings) -> Settings:
 def _unfolded_rows(equations: Equations, whole: Equations, rows: Array, pasts: Array) -> Array:
     delays, states = equations.delays, 1 + len(equations.states)
     assert delays is not None
-    parameters, width = states + len(equations.parameters), stretch_layout(delays).size
+    parameters = states + len(equations.parameters)
     lags, memories = (
         np.zeros((len(rows), len(delays.lags) + 1)),
-        np.zeros((len(rows), len(delays.names) + whole.past_rows * width)),
+        np.zeros((len(rows), past_columns(whole))),
     )
     for own, memory, past in zip(lags, memories, pasts, strict=True):
         table = past.table[np.maximum(np.arange(-whole.past_rows, 0) + len(past.table), 0)]

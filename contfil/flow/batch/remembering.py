@@ -19,6 +19,7 @@ class Memory(NamedTuple):
     reach: Array  # the longest step for which the orbit's inputs hold
     order: Array  # of the echoes that arrive at its start
     is_lost: Array
+    miss: Array  # see `recall.judged`
 
 
 def past_columns(equations: Equations) -> int:
@@ -31,7 +32,14 @@ def first_memory(equations: Equations, columns: Array) -> Memory:
     assert equations.unfolds is not None
     values, table = jnp.split(columns, [len(equations.unfolds.names)])
     zero = jnp.zeros_like(values[0])
-    return Memory(values, table.reshape(equations.past_rows, -1, len(zero)), zero, zero, zero > 0)
+    return Memory(
+        values,
+        table.reshape(equations.past_rows, -1, len(zero)),
+        zero,
+        zero,
+        zero > 0,
+        zero + jnp.inf,
+    )
 
 
 def recalled(

@@ -10,7 +10,7 @@ from jax import Array
 from contfil.flow.batch.field import forcing_period, merged_guards, with_clock
 from contfil.flow.batch.orbits import FLOOR, Orbits, Settings
 from contfil.flow.batch.polynomial import Polynomial, derivative, first_fall
-from contfil.flow.delays.recall import DISAGREES, with_disagreement
+from contfil.flow.delays.recall import disagreement, judged
 from contfil.flow.lanes import greater, largest, lesser, stored
 from contfil.flow.steppers.base import LaneStep, Stepper
 from contfil.hybrid.field import has_intersections, motion
@@ -47,6 +47,7 @@ class Trial(NamedTuple):
     hit: tuple[Array, ...]  # for each switch, whether its guard is the one that ends it
     reach: Array  # the fraction of the step in which the mode holds
     tried: Polynomial  # with a delay, `dense` also where the step is not accepted
+    miss: Array  # and the second value of `recall.judged`
 
 
 def attempt(
@@ -90,12 +91,11 @@ def attempt(
     corners = has_intersections(equations.switches)
     allowed += [jnp.full_like(h, jnp.inf)] * corners
     error = stepper.lane_error_norm(step, h, allowed)
-    tried = []
+    tried, miss = [], h
     if equations.unfolds:
-        tried = stored([y, *(h * row[: len(y)] for row in step.powers)])
-        error = with_disagreement(
-            equations.unfolds, orbits.past[0].values, equations.count, tried, h, allowed, error
-        )
+        tried, (memory,) = stored([y, *(h * row[: len(y)] for row in step.powers)]), orbits.past
+        miss = disagreement(equations.unfolds, memory.values, equations.count, tried, h, allowed)
+        error, miss = stored(judged(error, miss, memory.miss))
     accepted = stored(active & (error <= 1))
 
     dense = stored([y, *(jnp.where(accepted, h * row[: len(y)], 0.0) for row in step.powers)])
@@ -113,7 +113,7 @@ def attempt(
     next_h = h * stepper.step_factor(CAUTION * error)
     if orbits.past:  # a step that was cut short says only that the next may be as long
         next_h = jnp.where(accepted & (h < CUT_SHORT * orbits.h), greater(orbits.h, next_h), next_h)
-        next_h = jnp.where(error == DISAGREES, h * stepper.step_factor(error), next_h)
+        next_h = jnp.where(miss < jnp.inf, orbits.h, next_h)
     elif equations.pulses:  # a step that one has cut short says nothing of the next
         next_h = jnp.where(accepted & (h == wait), orbits.h, next_h)
     return Trial(
@@ -126,6 +126,7 @@ def attempt(
         tuple(hit),
         jnp.where(accepted, reach, 0.0),
         tried,
+        miss,
     )
 
 

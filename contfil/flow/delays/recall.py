@@ -22,14 +22,15 @@ from contfil.hybrid.dynamics import Dynamics, any_of, weights_of
 from contfil.hybrid.field import motion, sliding_in
 from contfil.model.delays import inputs
 from contfil.model.equations import Delays, Scalars
-from contfil.tolerances import ROUNDING, TINY
+from contfil.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 SPAN = 8  # rows that one step may read, so that it passes over no detail of the past
-SHORT_DELAY = 3.0  # A step of fewer delays is cut to one, which is cheaper than trying it again.
+# A step of fewer delays is cut to one, which is cheaper than trying it again. It is just below
+# the most by which a step grows, so that a step of one delay can be followed by a longer one.
+SHORT_DELAY = 7.5
 FARTHEST_GUESS = 4.0  # lengths of the step before, beyond which only its slope is a guide
-# The error norm of a step that is to be tried again, a little shorter. Its own estimate would
-# mostly measure the fault of the guess.
-DISAGREES = 1.01
+CONVERGING = 3.0  # times, by which each try must lessen the disagreement
+FAILED = 100.0  # the least error norm of a step that disagrees
 JUMPED = 1e3  # times the error that a step may leave: a lag that is so far off has jumped
 
 
@@ -114,27 +115,33 @@ def _value(terms: Scalars, fraction: Array) -> Array:
     return value
 
 
-def with_disagreement(
-    delays: Delays,
-    values: Array,
-    count: int,
-    dense: Scalars,
-    h: Array,
-    allowed: Scalars,
-    error: Array,
+def disagreement(
+    delays: Delays, values: Array, count: int, dense: Scalars, h: Array, allowed: Scalars
 ) -> Array:
-    """The error norm of a step, but `DISAGREES` where a lag within it differs from the state that it reads.
+    """How far the lags within a step are from the states that they read, as an error norm.
 
     `dense` and `allowed` are of the unfolded states, which begin with `count` of the model's own.
     """
-    agrees = True
+    worst = jnp.zeros_like(h)
     for column, (state, delay) in enumerate(delays.lags, count):
         share = values[delay] / h
         for fraction in (1.0, (1 + share) / 2):
             lag = _value([term[column] for term in dense], fraction)
-            read = _value([term[state] for term in dense], fraction - share)
-            agrees &= (share >= 1 - 1e3 * ROUNDING) | (jnp.abs(lag - read) <= allowed[column])
-    return jnp.where(agrees | (error == jnp.inf), error, DISAGREES)
+            gap = jnp.abs(lag - _value([term[state] for term in dense], fraction - share))
+            gap /= allowed[column] + TINY
+            worst = jnp.where((share < 1 - NEGLIGIBLE) & (gap > worst), gap, worst)
+    return worst
+
+
+def judged(error: Array, miss: Array, earlier: Array) -> tuple[Array, Array]:
+    """A step's error norm, given its `disagreement` and that of the try before.
+
+    While that falls fast the step is tried again as it is, and its own estimate is not asked: it
+    would mostly measure the fault of the guess. The second value is then the `miss`, and else inf.
+    """
+    repeats = (miss > 1) & (miss < earlier / CONVERGING) & (error < jnp.inf)
+    error = jnp.where(miss > 1, jnp.maximum(error, FAILED), error)
+    return error, jnp.where(repeats, miss, jnp.inf)
 
 
 def remembered(

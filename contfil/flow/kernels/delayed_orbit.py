@@ -19,6 +19,7 @@ from contfil.model.equations import Equations
 class _Remembering(NamedTuple):
     orbit: Running
     table: Array
+    miss: Array  # see `recall.judged`
 
 
 def delayed_orbit_kernel(
@@ -54,20 +55,27 @@ def delayed_orbit_kernel(
             )
             now = now._replace(at=now.at._replace(mode=mode))
 
+        misses = []
+
         def judged(step: Attempt, h: Array) -> Array:
-            error = rules.with_disagreement(
-                delays, memory.values, count, list(step.dense), h, allowed, step.error
-            )
-            return jnp.where(undecided, rules.DISAGREES, error)
+            miss = rules.disagreement(delays, memory.values, count, list(step.dense), h, allowed)
+            error, miss = rules.judged(step.error, miss, s.miss)
+            misses.append(miss)
+            return jnp.where(undecided, rules.FAILED, error)
 
         # A step that the clock can add exactly leaves no seam between two rows.
         new, step, h = try_step(flow, layouts, course, now, (at.t + past.reach) - at.t, judged)
-        new = new._replace(status=jnp.where(undecided, Status.UNDECIDED, new.status))
+        new = new._replace(
+            at=new.at._replace(step=jnp.where(misses[0] < jnp.inf, at.step, new.at.step)),
+            status=jnp.where(undecided, Status.UNDECIDED, new.status),
+        )
         event = rules.event_order(jnp.any(new.at.mode != now.at.mode), new.at.jump > 0)
         rows = rules.remembered(
             delays, s.table[last], step.dense, at.t, h, past.order, new.at.t, event
         )
-        return _Remembering(new, jax.lax.dynamic_update_slice(s.table, jnp.stack(rows), (last, 0)))
+        return _Remembering(
+            new, jax.lax.dynamic_update_slice(s.table, jnp.stack(rows), (last, 0)), misses[0]
+        )
 
     def unfinished(s: _Remembering) -> Array:
         return is_unfinished(equations, course, s.orbit) & (s.orbit.at.t < memory.until)
@@ -76,7 +84,7 @@ def delayed_orbit_kernel(
         Flow(equations, stepper, frame, course.q, course.rtol), layouts, course, task[:head]
     )
     table = jnp.pad(memory.table, ((0, ROWS + 1), (0, 0)))
-    end = jax.lax.while_loop(unfinished, advance, _Remembering(start, table))
+    end = jax.lax.while_loop(unfinished, advance, _Remembering(start, table, jnp.array(jnp.inf)))
     return finished_rows(layouts, end.orbit), jax.lax.dynamic_slice_in_dim(
         end.table, given - 1, ROWS + 1
     )

@@ -20,6 +20,7 @@ from contfil.tolerances import SAME
 MANY_TURNS = 2  # a depth. It is fixed, since it decides what is waived.
 # Steps of the integrator, for one cycle of each branch of several turns. Fixed for the same reason.
 AFFORDABLE = 10_000
+COLLOCATION = 50  # steps that cost as much as one interval of a delayed cycle; fixed likewise
 
 
 def after_attractors(state: State, depth: int, stage: Stage) -> tuple[float, ...]:
@@ -64,7 +65,7 @@ def was_crowded(state: State, depth: int) -> bool:
 
 def _steps(branch: FollowedBranch) -> int:
     orbit = branch.entries[len(branch.entries) // 2].solution.orbit
-    return 0 if orbit is None else len(orbit)
+    return 0 if orbit is None else len(orbit) * (COLLOCATION if branch.problem.system.delays else 1)
 
 
 def _in_full_to(depth: int) -> Gap:

@@ -16,7 +16,7 @@ from contfil.flow.trajectory import Trajectory
 from contfil.flow.verdict import Verdict
 from contfil.search.orbits import approach
 from contfil.search.orbits.approach import attracts
-from contfil.search.orbits.closing import known_cycle, solve_cycle
+from contfil.search.orbits.closing import MANY_SEGMENTS, known_cycle, solve_cycle
 from contfil.search.orbits.exponent import stretching
 from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
 from contfil.search.orbits.rest import coming_to_rest, where_stopped
@@ -65,7 +65,7 @@ def limit_set(
             loop = close_return(system, tail, sets.q, orbit.rtol)
             limit = None if loop is None else known_cycle(sets, system, tail, loop)
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
-            if limit is None and loop and is_due and (at_horizon or _may_settle(orbit, loop)):
+            if limit is None and loop and is_due and _may_settle(sets, orbit, loop, at_horizon):
                 closest, limit = min(closest, loop.gap), solve_cycle(sets, orbit, tail, loop)
             if limit is not None and limit.loop is not None and _closes_by_error(orbit, limit.loop):
                 orbit.rtol = INTEGRATION
@@ -90,9 +90,13 @@ def _closes_by_error(orbit: Integration, loop: Return) -> bool:
     return bool(is_rough and 0 < thinnest < orbit.rtol**0.5)
 
 
-def _may_settle(orbit: Integration, loop: Return) -> bool:
+def _may_settle(sets: KnownSets, orbit: Integration, loop: Return, at_horizon: bool) -> bool:
     """A chaotic orbit passes near countless unstable cycles, which are not worth solving for."""
-    return loop.closes_in or not orbit.system.may_be_chaotic or loop.gap < JITTER * orbit.rtol
+    if not orbit.system.may_be_chaotic or loop.gap < JITTER * orbit.rtol:
+        return True
+    if orbit.system.delays:  # its collocation costs far more than following the orbit further
+        return loop.turns <= MANY_SEGMENTS / 4 and (at_horizon or (bool(loop.closes_in) and not sets.aperiodic))
+    return at_horizon or (not sets.aperiodic if loop.closes_in is None else loop.closes_in)
 
 
 def _long_run(

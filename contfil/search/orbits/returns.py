@@ -29,7 +29,8 @@ class Return:
     low: Array
     high: Array
     turns: int  # how often it passes the plane of return
-    closes_in: bool = True  # beyond the plane, False if the loops show no stable cycle this near
+    # Beyond the plane: whether the loops show a stable cycle this near. None if they cannot tell.
+    closes_in: bool | None = None
 
 
 def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
@@ -74,11 +75,13 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
     if system.surfaces:  # the extremes lie at the jumps, between the samples
         states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
     drift = log_gap(system, tail.at(float(times[best])), here)
-    closes_in = len(tail) > SHORT_LOOP  # a short orbit can wait for its second loop
+    closes_in = None if len(tail) > SHORT_LOOP else False  # a short orbit can wait for a second
     if system.may_be_chaotic and 2 * best + 1 < len(times):
         ends = np.vstack([tail.at(times[[2 * best + 1, best]]), here])
         earlier, latest = _misses(system, ends, sizes[best])
         closes_in = bool(latest < ALIKE * (1 - latest / earlier))  # the sum of all further gaps
+        if closes_in and earlier > 2 * CLOSE_RETURN:
+            closes_in = None  # the latest is the best of many, so it may be close by chance
     low, high = states.min(axis=0), states.max(axis=0)
     return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in)
 
