@@ -3,6 +3,7 @@
 python benchmarks/xppaut_examples.py [FOLDER or FILE]...
 
 An orbit with resets or switches is followed until it has had an event, if it has one soon.
+One with delays is followed for three of the longest.
 """
 
 import re
@@ -34,7 +35,7 @@ CAUSES = {
     "difference equations": "maps",
     "algebraic": "algebraic conditions",
     "noise": "noise",
-    "delay": "delays",
+    "delay": "delays that are not constant",
     "compiled libraries": "compiled libraries",
     "pHtools": "pHtools",
     "limit of": "over a limit",
@@ -75,6 +76,8 @@ def xppaut_orbit(
 
 def first_with_event(model: Model, start: dict[str, float]) -> float:
     """The least of the durations within which the orbit has an event, or else the least."""
+    if delays := model._equations.delays:  # until it has read its own past for some time
+        return 3 * float(delays.at(list(model.parameters.values())).max())
     durations = DURATIONS if model._equations.switches else ()
     eventful = (t for t in durations if len(contfil.simulate(model, start, t).segments) > 1)
     return next(eventful, DURATIONS[0])

@@ -45,7 +45,7 @@ def test_a_function_of_time_is_the_state_or_definition(tmp_path):
         ("sin x", "write sin(x)"),
         (r"\sin x", r"write \sin(x)"),
         ("sin^2(x)", "write sin(...)^2"),
-        ("x(t - 1)", "'x(t - 1)': delays are not supported"),
+        ("x(t + 1)", "'x(t + 1)' has a negative delay"),
         ("x(1 - x)", "x*(...)"),
         ("a(t)", "Write a, or for a product a*t"),
         (r"\nu*x", "unknown name 'nu'"),

@@ -150,7 +150,7 @@ def test_where_xppaut_reads_otherwise_a_note_says_so(tmp_path, text, value, note
 @pytest.mark.parametrize(
     ("line", "part"),
     [
-        ("y'=delay(x,2)", "delays"),
+        ("y'=del_shft(x,1,2)", "this form of a delay"),
         ("wiener w", "noise"),
         ("y'=normal(0,1)", "noise"),
         ("markov z 2", "noise"),

@@ -196,7 +196,7 @@ def _branch(system: System, branch: FollowedBranch, specials: list[SpecialPoint]
 
 def _table(spectra: list[Array]) -> Array:
     """With a delay they differ in length, and NaN fills up the shorter ones."""
-    table = np.full((len(spectra), max(map(len, spectra))), np.nan + 0j)
+    table = np.full((len(spectra), max(map(len, spectra))), complex(np.nan, np.nan))
     for row, spectrum in zip(table, spectra, strict=True):
         row[: len(spectrum)] = spectrum
     return table

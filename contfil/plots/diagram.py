@@ -163,7 +163,7 @@ def _period_traces(diagram: Diagram) -> list[Trace]:
 def _multiplier_traces(diagram: Diagram) -> list[Trace]:
     traces = [Trace(GUIDE, np.column_stack([diagram.range, (y, y)])) for y in (0, 1)]
     for branch in diagram.branches:
-        largest = np.abs(branch.spectrum).max(axis=1, initial=0)
+        largest = np.abs(branch.spectrum[:, :1]).max(axis=1, initial=0)
         traces += value_traces(branch, np.where(largest > LARGEST_MULTIPLIER, np.inf, largest))
     return traces
 

@@ -95,7 +95,9 @@ def _may_settle(sets: KnownSets, orbit: Integration, loop: Return, at_horizon: b
     if not orbit.system.may_be_chaotic or loop.gap < JITTER * orbit.rtol:
         return True
     if orbit.system.delays:  # its collocation costs far more than following the orbit further
-        return loop.turns <= MANY_SEGMENTS / 4 and (at_horizon or (bool(loop.closes_in) and not sets.aperiodic))
+        return loop.turns <= MANY_SEGMENTS / 4 and (
+            at_horizon or (bool(loop.closes_in) and not sets.aperiodic)
+        )
     return at_horizon or (not sets.aperiodic if loop.closes_in is None else loop.closes_in)
 
 
