@@ -352,7 +352,10 @@ class Scope:
         self._refuse(name, origin)
 
     def _is_read_earlier(self, key: str, argument: int) -> bool:
-        is_quantity = self._changes(key) and key not in self._functions
+        is_switch = self._meanings.get(key) in [
+            Node("memory", value=k) for k in range(len(self.switches))
+        ]
+        is_quantity = (is_switch or self._changes(key)) and key not in self._functions
         return is_quantity and lags.is_time(self.graph, argument)
 
     def _delayed(self, origin: Origin, node: int, delay: int) -> int:

@@ -22,7 +22,8 @@ from contfil.model.delays import TIMER_BOUNDS, check_delays, unfolded, with_own
 from contfil.model.equations import Equations
 from contfil.results.base import Array
 
-ROWS = (32, 256, 2048, 16_384)  # of a table, as they are tried
+# Of a table, as they are tried. Several delays have so many echoes that they skip the first.
+ROWS = (32, 256, 2048, 16_384)
 MOST_ENTRIES = 4_000_000  # of the rows that are queued at once
 
 Run = Callable[[Task, Settings, Iterable[Any]], Iterator[tuple[Any, Any, Array]]]
@@ -52,7 +53,8 @@ def stream(
         )
 
     found: Iterator[_Batch] = (begun(*batch) for batch in batches)
-    for size in ROWS:
+    assert task.equations.delays is not None
+    for size in ROWS[sum(task.equations.delays.in_rates) > 1 :]:
         found = _with_table(task, _unfolded_settings(task.equations, settings), size, found, run)
     for batch in found:
         if batch.waiting.size:

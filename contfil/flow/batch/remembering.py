@@ -52,6 +52,7 @@ def recalled(
         last = jnp.asarray(len(table) - 1)
         return rules.recall(equations.unfolds, values, table, last, t, x, h, jnp.ones_like(x))
 
+    h = jnp.where(h > 0, h, 1.0)  # of an orbit that has failed
     found = stored(jax.vmap(one, -1, -1)(memory.values, memory.table, t, x, h))
     return (
         memory._replace(

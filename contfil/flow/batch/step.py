@@ -61,7 +61,7 @@ def attempt(
     """Try a step in the `active` lanes, along with the linearised flow of a scaled `tangent`."""
     count, active = len(orbits.x), active & ~orbits.unresolved
     h = lesser(orbits.h, s.until - orbits.t)
-    if equations.resets:  # an orbit that has failed stays where it is
+    if equations.resets or orbits.past:  # an orbit that has failed stays where it is
         active &= orbits.h > 0
     if equations.period is not None:
         h = lesser(h, forcing_period(equations, orbits.p) * (1 / STEPS_PER_PERIOD))
@@ -70,7 +70,7 @@ def attempt(
         wait = time_to_pulse(orbits.dynamics(equations, s), state)
         h = lesser(wait, h)
     if orbits.past:  # a step that the clock can add exactly leaves no seam between two rows
-        h = stored(orbits.t + lesser(h, orbits.past[0].reach)) - orbits.t
+        h = stored(orbits.t + lesser(orbits.past[0].reach, h)) - orbits.t
     h = stored(h)
     y = orbits.x if tangent is None else jnp.concatenate([orbits.x, tangent])
     still = jnp.zeros_like(orbits.x)
