@@ -249,7 +249,6 @@ def test_the_multiplier_of_a_delayed_cycle_with_a_jump_is_how_orbits_near_it(res
     terms = np.abs(
         np.poly(cycle.multipliers)[::-1] * gaps[first : first + len(cycle.multipliers) + 1]
     )
-    print(cycle.multipliers, gaps[:12], left, terms)
     assert abs(left[0]) < 1e-2 * terms.max()
 
 

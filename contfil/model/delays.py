@@ -4,9 +4,10 @@ The functions of a delayed model take x with its lags appended. Given x alone th
 be as the present, which is exact at a point of rest.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -75,8 +76,8 @@ def with_own(
     return function(x[:-1], p[:own], on, t)
 
 
-def _of_own(function: Function, own: int, p: Scalars) -> Scalar:
-    return function(p[:own])  # type: ignore[call-arg]
+def _of_own(function: Callable[[Scalars], Any], own: int, p: Scalars) -> Any:
+    return function(p[:own])
 
 
 def _jumps(

@@ -194,7 +194,9 @@ class _OnArrays:
 
     def __call__(self, *given: Scalars) -> Scalars:
         """Of (p), or of (x, p, t)."""
-        x, p, t = given if len(given) > 1 else ((), *given, 0.0)
+        if len(given) == 1:
+            return self.program.run((), given[0], 0.0, (), ON_ARRAYS)
+        x, p, t = given
         return self.program.run(x, p, t, (), ON_ARRAYS)
 
 

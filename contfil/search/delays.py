@@ -14,7 +14,10 @@ from contfil.tolerances import SAME
 
 
 def of_switches(system: System) -> list[Gap]:
-    text = "a delayed switch has countless unstable cycles that turn several times within one delay. They are left out."
+    text = (
+        "A delayed switch has countless unstable cycles that turn several times within one delay. "
+        "They are left out."
+    )
     return [Gap(Waiver.FAST, text)] * any(switch.delays for switch in system.switches)
 
 
@@ -24,5 +27,8 @@ def at_hopf_point(special: SpecialPoint) -> Gap | None:
     turns = float(special.details.get("frequency", 0)) * delays.max(initial=0.0) / (2 * np.pi)
     if turns <= 1 or not np.any(values.real > SAME * np.abs(values)):
         return None
-    text = "A point that is unstable already bears cycles that are shorter than the delay. They are left out."
+    text = (
+        "A point that is unstable already bears cycles that are shorter than the delay. "
+        "They are left out."
+    )
     return Gap(Waiver.FAST, text)

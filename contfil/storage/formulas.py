@@ -80,7 +80,8 @@ class _PaperPrinter(_PlusFirst, LatexPrinter):
 
     def _print_AppliedUndef(self, call: Any, exp: str | None = None) -> str:
         """A delayed state."""
-        text = rf"{self._print(sympy.Symbol(type(call).__name__))}\left({self._print(call.args[0])}\right)"
+        name = self._print(sympy.Symbol(type(call).__name__))
+        text = rf"{name}\left({self._print(call.args[0])}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 
     def _word(self, word: str) -> str:

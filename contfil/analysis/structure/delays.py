@@ -43,7 +43,8 @@ def without_idle_delays(model: Model, ranges: Mapping[str, Range]) -> Model:
 
 def clear_of_zero(model: Model, ranges: Mapping[str, Range]) -> tuple[dict[str, Range], list[str]]:
     """The ranges without an end at which a switch has no delay, and a note on each that is cut."""
-    cut, notes = dict(ranges), []
+    cut = dict(ranges)
+    notes: list[str] = []
     if model._equations.delays is None:
         return cut, notes
     for name, side in product(ranges, (0, 1)):
@@ -53,8 +54,8 @@ def clear_of_zero(model: Model, ranges: Mapping[str, Range]) -> tuple[dict[str, 
             moved = end + NARROW * (other - end)
             cut[name] = (cut[name][0], moved) if side else (moved, cut[name][1])
             notes.append(
-                f"The range of {name} is cut at {moved:.9g}. At {end:g} the switch '{names[0]}' has "
-                "no delay and can slide, which makes a model of another kind."
+                f"The range of {name} is cut at {moved:.9g}. At {end:g} the switch '{names[0]}' "
+                "has no delay and can slide, which makes a model of another kind."
             )
     for name in instant_switches(model, cut):
         raise InputError(

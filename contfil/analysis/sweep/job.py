@@ -96,7 +96,8 @@ class Job:
             start = unpack_starts(
                 self.equations, self.rows(tuple(slice(0, 1) for _ in self.axes))[0]
             )
-            past = before_start(delays, start.p, start.x, np.ones(len(start.x)), self.tolerance)
+            p, x = np.asarray(start.p), np.asarray(start.x)
+            past = before_start(delays, p, x, np.ones(len(x)), self.tolerance)
             digest.update(repr((delays.lags, past.values.tolist())).encode() + past.table.tobytes())
         for axis in self.axes.values():
             digest.update(axis.tobytes())

@@ -131,12 +131,11 @@ def _unfolded_settings(equations: Equations, settings: Settings) -> Settings:
     assert equations.delays is not None
     states = [*range(len(equations.states)), *(lag.state for lag in equations.delays.lags)]
     timer = {"scale": TIMER_BOUNDS[1], "centre": 0.0, "populations": False}
-    return settings._replace(
-        **{
-            name: np.vstack([getattr(settings, name)[states], [[value]]])
-            for name, value in timer.items()
-        }
-    )
+    longer: dict[str, Any] = {
+        name: np.vstack([getattr(settings, name)[states], [[value]]])
+        for name, value in timer.items()
+    }
+    return settings._replace(**longer)
 
 
 def _unfolded_rows(equations: Equations, whole: Equations, rows: Array, pasts: Array) -> Array:

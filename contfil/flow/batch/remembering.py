@@ -67,6 +67,7 @@ def with_step(
     equations: Equations, memory: Memory, tried: Array, t: Array, h: Array, end: Array, event: Array
 ) -> Memory:
     """After a step from `t` that was `tried`, and that has got the orbit as far as `end`."""
+    assert equations.unfolds is not None
     remember = jax.vmap(partial(rules.remembered, equations.unfolds), -1, -1)
     last, new = stored(remember(memory.table[-1], tried, t, h, memory.order, end, event))
     moves = end > t

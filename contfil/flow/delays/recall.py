@@ -53,7 +53,12 @@ def recall(
     units: Array,
 ) -> Recalled:
     """For a step of up to `h` from the states `x`. Those times `units` are in the model's units."""
-    layout, order, is_lost, windows = stretch_layout(delays), SMOOTH, False, []
+    layout, order, is_lost, windows = (
+        stretch_layout(delays),
+        jnp.asarray(SMOOTH),
+        jnp.asarray(False),
+        [],
+    )
     starts = jnp.where(jnp.arange(len(table)) <= last, layout.unpack(table).start, jnp.inf)
     slacks = [10 * ROUNDING * jnp.maximum(jnp.abs(t), delay) + TINY for delay in values]
     for delay, slack, in_rates in zip(values, slacks, delays.in_rates, strict=True):
@@ -108,7 +113,7 @@ def _at(rows: Stretch, t: Array, offsets: Array) -> Array:
     return _value([rows.dense[..., k, :] for k in range(TERMS)], fraction)
 
 
-def _value(terms: Scalars, fraction: Array) -> Array:
+def _value(terms: Scalars, fraction: Array | float) -> Array:
     value = terms[-1]
     for term in terms[-2::-1]:
         value = value * fraction + term

@@ -45,14 +45,12 @@ def delayed_orbit_kernel(
         flow = Flow(equations, stepper, frame._replace(origin=origin), course.q, course.rtol)
         z = jnp.concatenate([at.z[:count], past.lags, np.zeros(1), at.z[timer + 1 :]])
         allowed = course.rtol * (jnp.minimum(jnp.abs(z), 1.0) + frame.floors(at.mode))
-        now, undecided = s.orbit._replace(at=at._replace(z=z)), False
+        now, undecided = s.orbit._replace(at=at._replace(z=z)), jnp.asarray(False)
         if equations.switches:
             has_jumped = jnp.any(jnp.abs(z - at.z)[lags] > rules.JUMPED * allowed[lags])
-            mode, undecided = rules.mode_after_jump(flow.dynamics, list(z), list(at.mode))
-            mode, undecided = (
-                jnp.where(has_jumped, jnp.stack(mode), at.mode),
-                has_jumped & undecided,
-            )
+            letters, is_open = rules.mode_after_jump(flow.dynamics, list(z), list(at.mode))
+            mode = jnp.where(has_jumped, jnp.stack(letters), at.mode)
+            undecided = has_jumped & is_open
             now = now._replace(at=now.at._replace(mode=mode))
 
         misses = []

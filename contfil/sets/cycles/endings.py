@@ -273,7 +273,8 @@ def _at_delayed_saddle(point: Point[Cycle]) -> Ending | None:
             and np.abs((z := rest.problem.z(rest)) - orbit.points[step]).max()
             < NEAR * solution.size
         ):
-            summary = f"the {point.problem.word} cycle runs into a saddle; the value is the branch's limit"
+            word = point.problem.word
+            summary = f"the {word} cycle runs into a saddle; the value is the branch's limit"
             kind = "pseudo-homoclinic" if rest.problem.sliding else "homoclinic"
             return Ending(
                 SpecialPoint(kind, point, None, z, summary), replace(solution, period=np.inf)

@@ -105,9 +105,11 @@ class Characteristic(NamedTuple):
                 if not np.any(np.abs(change) > INTEGRATION * np.abs(values)):
                     break
         scale = np.abs(guesses) + SAME * np.abs(guesses).max()
-        # At a multiple root it converges slowly, and the discretisation has the better value.
-        values = np.where(np.abs(change) < NEGLIGIBLE * scale, values, guesses)
-        is_sound = np.abs(values - guesses) + np.abs(change) < DRIFT * scale
+        has_converged = np.abs(change) < NEGLIGIBLE * scale
+        # At a multiple root it creeps, and the discretisation has the better value.
+        allowed = np.where(has_converged, DRIFT, DRIFT**2) * scale
+        is_sound = np.abs(values - guesses) + np.abs(change) < allowed
+        values = np.where(has_converged, values, guesses)
         return np.where(guesses.imag > 0, values, values.real)[is_sound]
 
 

@@ -60,7 +60,7 @@ class Equilibrium(RestPoint):
 
     def tests(self, point: Point[Self]) -> dict[Key, float]:
         eigenvalues = self.eigenvalues(point) / self.system.rate
-        own = eigenvalues  # a delay has no bearing on an eigenvalue of zero
+        own: Array = eigenvalues  # a delay has no bearing on an eigenvalue of zero
         if self.system.delays:
             own = np.linalg.eigvals(self.linearisation(point)[1]) / self.system.rate
         return self.admissibility(point) | {

@@ -1,14 +1,17 @@
 """An event collision: what sets off one event of a cycle, a delay before, meets another event."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from contfil.continuation.problem import Point
 from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted, either_side
 from contfil.sets.cycles.corners import conditions_near, step_inside
+from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.delayed.cycle import DelayedCycle
 from contfil.sets.cycles.impacts import REACH
 from contfil.sets.cycles.insertion import TOUCHING
-from contfil.sets.cycles.junctions import OrbitTest
+from contfil.sets.cycles.junctions import Condition, OrbitTest
 
 COLLISION = "event-collision"
 
@@ -18,11 +21,8 @@ def collision(point: Point[DelayedCycle], key: OrbitTest) -> SpecialPoint:
 
     The tangent of `point` must head to where the test `key` is positive.
     """
-    cycle, loop = point.problem, point.data.loop
-    other = DelayedCycle(cycle.system, cycle.pieces(point.u), point.q)
-    other.hearing = cycle.hearing.beyond(loop, loop.mesh.first[cycle.first], TOUCHING)
-    zeros = (zero for zero, own in conditions_near(other, REACH) if own.condition == key.condition)
-    firsts = [step_inside(point), next(map(step_inside, zeros), None)]
+    cycle = point.problem
+    firsts = [step_inside(point), next(filter(None, _beyond(point)), None)]
     details: Details = {"word": cycle.word}
     summary = f"on the {cycle.word} cycle, one event comes just a delay after another"
     z = point.data.z[cycle.first[key.segment]]
@@ -40,3 +40,14 @@ def collision(point: Point[DelayedCycle], key: OrbitTest) -> SpecialPoint:
 
     special.emerging_branches = both_sides
     return special
+
+
+def _beyond(point: Point[DelayedCycle]) -> Iterator[Point[Cycle] | None]:
+    cycle, shots = point.problem, point.data
+    near = shots.margins < TOUCHING, shots.echoes < TOUCHING
+    for hearing in cycle.hearing.beyond(*near, np.greater(cycle.jumps, 0)):
+        other = DelayedCycle(cycle.system, cycle.pieces(point.u), point.q)
+        other.hearing = hearing
+        for zero, key in conditions_near(other, REACH):
+            if key.condition == Condition.COLLISION:
+                yield step_inside(zero)

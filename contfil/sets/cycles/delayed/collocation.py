@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -46,7 +47,9 @@ class Entries(NamedTuple):
     turn: Array
 
     @classmethod
-    def of(cls, rows: Array, columns: Array, values: Array, turn: Array | int = 0) -> "Entries":
+    def of(
+        cls, rows: ArrayLike, columns: ArrayLike, values: ArrayLike, turn: ArrayLike = 0
+    ) -> "Entries":
         return cls(*(each.ravel() for each in np.broadcast_arrays(rows, columns, values, turn)))
 
     @classmethod

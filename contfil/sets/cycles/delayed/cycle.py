@@ -1,13 +1,14 @@
 """A cycle of a delayed model, as a problem for continuation."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from contfil.continuation.problem import Iterate, Limits, Point
 from contfil.flow.arcs import Arcs
-from contfil.flow.delays.local import LocalWithPast, local_with_past
+from contfil.flow.delays.local import local_with_past
 from contfil.flow.delays.past import Past
 from contfil.flow.local import Sides
 from contfil.flow.steppers import EXPLICIT
@@ -18,10 +19,10 @@ from contfil.results.modes import Mode, with_letter
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.delayed import floquet
 from contfil.sets.cycles.delayed.collocation import Loop, solved
-from contfil.sets.cycles.delayed.hearing import Hearing
+from contfil.sets.cycles.delayed.hearing import Hearing, by_lags, guard_of
 from contfil.sets.cycles.delayed.mesh import PLACES, STAGES, Lookup, Mesh, slope_weights
 from contfil.sets.cycles.jumps import Jump, evaluated
-from contfil.sets.cycles.junctions import Junction, OrbitTest
+from contfil.sets.cycles.junctions import Condition, Junction, OrbitTest
 from contfil.sets.cycles.pieces import LEAST_PIECES, Pieces
 from contfil.sets.cycles.shooting import PHASE_DRIFT, Contacts, Shots
 from contfil.tolerances import INTEGRATION, ROUNDING, SAME, TINY
@@ -43,6 +44,8 @@ class Collocated(Shots):
     equations: list[Array]  # and of the junctions' equations
     reads: Lookup  # (junctions, lags)
     errors: Array  # of each interval, in units of what is allowed
+    margins: Array  # see `Hearing.margins`
+    echoes: Array  # for each junction that is one, by how much the jump clears its threshold
 
 
 class _Last(NamedTuple):
@@ -67,7 +70,8 @@ class DelayedCycle(Cycle):
         z, _, durations, _ = self.pieces(self.guess)
         self._motion = np.roll(z, -1, axis=0) - np.roll(z, 1, axis=0)
         self._motion /= np.linalg.norm(self._motion) + TINY
-        self._finest, self._last = np.full(len(z), 2 * _intervals(system) // 3), None
+        self._finest = np.full(len(z), 2 * _intervals(system) // 3)
+        self._last: _Last | None = None
         self.hearing = Hearing.of(self, z, durations, q)
 
     def __getstate__(self) -> dict[str, object]:
@@ -177,7 +181,7 @@ class DelayedCycle(Cycle):
         gaps = loop.states[last, -1] - np.vstack([z[1:], z[0] + self.shift])
         size = 1.0 if self.system.forced else min(1.0, np.ptp(z, axis=0).max() + SAME)
         own = np.abs(loop.states[..., :count]).max(axis=1) + TINY
-        sizes = np.where(self.logs.any(axis=0)[:count], np.minimum(size, 100 * own), size)
+        sizes = np.where(self.logs[:, :count].any(axis=0), np.minimum(size, 100 * own), size)
         allowed = SLACK * self.system._rtol * sizes + np.abs(gaps).max() + 10 * ROUNDING * own
         return (loop.errors()[:, :count] / allowed).max(axis=1)
 
@@ -189,13 +193,22 @@ class DelayedCycle(Cycle):
         moves = np.einsum("pk,pksu->psu", loop.end_weights[last], slopes[last])
         moves += loop.rises[last, -1, :, None] * mesh.lengths[last, None, 1:]
         ends = np.concatenate([loop.states[last, -1, :, None], moves], axis=2)
-        reads, lags = self.hearing.read(loop, slopes, mesh.first[self.first])
-        at_junctions = self._at_nodes(loop, z, junctions, lags[..., 0], loop.slopes(reads))
-        equations = []
-        for (each, before, _), own in zip(at_junctions, lags, strict=True):
-            node, jet = self.first[each.segment], each.equation(before, self.system.rate)
-            equations.append(self.at_node(stretch, node, jet, len(u)))
-            equations[-1][1:] += self.by_lags(each, before) @ own[:, 1:]
+        first, rate, hearing = mesh.first[self.first], self.system.rate, self.hearing
+        reads, lags = hearing.read(loop, slopes, times := hearing.times(loop, first))
+        at_nodes = partial(self._at_nodes, loop, z, junctions, slopes=loop.slopes(reads))
+        if hearing.is_echo.any():
+            earlier, at_junctions = map(at_nodes, hearing.round_jumps(loop, first, lags[..., 0]))
+        else:
+            at_junctions = earlier = at_nodes(lags[..., 0])
+        equations, echoes = [], np.full(len(junctions), np.inf)
+        for k, (each, before, _) in enumerate(at_junctions):
+            if (is_echo := hearing.is_echo[k]).any():
+                equations.append((times.read - times.low)[k, is_echo][0] / self.time_scale)
+                echoes[k] = min(guard_of(each, earlier[k][1], rate), -guard_of(each, before, rate))
+            else:
+                node, jet = self.first[each.segment], each.equation(before, rate)
+                equations.append(self.at_node(stretch, node, jet, len(u)))
+                equations[-1][1:] += by_lags(each, before, rate) @ lags[k, :, 1:]
         arcs = Arcs(ends[..., 0], np.zeros(0), loop.field[last, -1, :, 0], loop.steps(), mesh.piece)
         durations = np.add.reduceat(mesh.h, mesh.first)
         del vars(loop)["local"]  # a branch keeps many points, and this is most of their size
@@ -213,6 +226,8 @@ class DelayedCycle(Cycle):
             equations,
             reads,
             errors,
+            hearing.margins(times, mesh.period),
+            echoes,
         )
 
     def _at_nodes(
@@ -223,15 +238,9 @@ class DelayedCycle(Cycle):
         nodes, modes = self.junction_places
         places = z[nodes]
         places[1::2] = [each.start(own) for each, own in zip(junctions, places[::2], strict=True)]
-        past = (np.repeat(each, 2, axis=0) for each in (lags, slopes))
-        local = local_with_past(self.system, places, *past, loop.q, modes)
+        lags, slopes = np.repeat(lags, 2, axis=0), np.repeat(slopes, 2, axis=0)
+        local = local_with_past(self.system, places, lags, slopes, loop.q, modes)
         return [(each, local[2 * k], local[2 * k + 1]) for k, each in enumerate(junctions)]
-
-    def by_lags(self, junction: Junction, before: LocalWithPast) -> Array:
-        """The derivatives of a junction's equation in the lags. No reset reads those."""
-        if isinstance(junction, Jump):
-            return 0 * before.by_lags(before.whole.field[0])
-        return before.by_lags(junction.equation(before.whole, self.system.rate))
 
     def end_jets(self, shots: Collocated, unknowns: int) -> Array:  # type: ignore[override]
         return shots.ends.copy()
@@ -250,9 +259,17 @@ class DelayedCycle(Cycle):
         return [jet]
 
     def _at_junctions(self, point: Point[Self]) -> dict[OrbitTest, float]:
-        return super()._at_junctions(point) | self.hearing.margins(
-            point.data.loop, point.data.loop.mesh.first[self.first]
-        )
+        shots = point.data
+        tests = {
+            key: value
+            for key, value in super()._at_junctions(point).items()
+            if key.condition == Condition.CORNER or not self.hearing.is_echo[key.segment].any()
+        }
+        least = np.minimum(shots.margins.min(axis=(0, 2)), shots.echoes)
+        for each, margin in zip(self.junctions, least.tolist(), strict=True):
+            if margin < np.inf:
+                tests[OrbitTest(Condition.COLLISION, each.segment, each.switch)] = margin
+        return tests
 
     def contacts(self, point: Point[Self], at_junctions_too: bool = False) -> Contacts:
         """A guard that reads the past has its kinks and its jumps, where it may be least."""
@@ -301,9 +318,10 @@ class DelayedCycle(Cycle):
                     shots.loop.mesh.first[self.first[each.segment]],
                     each.landings[-1].slopes[:, :size] if is_jump else np.eye(size),
                     timed * normal,
-                    timed * self.by_lags(each, before),
+                    timed * by_lags(each, before, self.system.rate),
                     Lookup(*(part[k] for part in shots.reads)),
                     is_jump,
+                    next(iter(self.hearing.segment[k, self.hearing.is_echo[k]].tolist()), None),
                 )
             )
         held = np.eye(size)

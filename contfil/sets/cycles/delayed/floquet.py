@@ -36,6 +36,7 @@ class Event(NamedTuple):
     by_lags: Array
     read: Lookup  # where it reads those
     jumps: bool
+    echoes: int | None  # the event whose echo it is, counted on into earlier turns
 
 
 class Monodromy(NamedTuple):
@@ -102,8 +103,12 @@ def _links(loop: Loop, events: Sequence[Event], held: Array) -> list[Entries]:
     before, rates = np.arange(len(mesh)) - 1, loop.field[..., 0]
     maps, turns = np.tile(np.eye(size), (len(mesh), 1, 1)), -1 * (before < 0)
     parts = []
-    for late, (k, mapped, normal, by_lags, read, jumps) in enumerate(events, loop.y.size):
+    for late, (k, mapped, normal, by_lags, read, jumps, echoes) in enumerate(events, loop.y.size):
         maps[k] = mapped
+        if echoes is not None:
+            turn, source = divmod(echoes, len(events))
+            parts.append(Entries.of(late, loop.y.size + source, -1.0, turn))
+            normal, by_lags = 0 * normal, 0 * by_lags
         speed = normal @ rates[k - 1, -1] + by_lags @ loop.slopes(read)
         parts += [
             Entries.of(places[k, 0], late, rates[k, 0] - mapped @ rates[k - 1, -1]),
@@ -150,7 +155,7 @@ def multipliers(found: Monodromy | None, loop: Loop) -> Array:
         values = _without_trivial(values)
     values = np.pad(values[np.argsort(-np.abs(values), kind="stable")], (0, least))
     values[np.abs(values) < NEGLIGIBLE] = 0.0
-    count = max(least, min(LISTED, np.count_nonzero(values)), np.sum(np.abs(values) > FAINT))
+    count = max(least, min(LISTED, int(np.sum(values != 0))), int(np.sum(np.abs(values) > FAINT)))
     return values[: count + bool(np.count_nonzero(values[:count].imag) % 2)]
 
 
