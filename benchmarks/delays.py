@@ -8,7 +8,9 @@ orbits are on a cycle, so an error adds up as one of phase. contfil runs at its 
 jitcdde runs at tighter and tighter ones, until it is as accurate or gains no more.
 """
 
+import contextlib
 import sys
+import tempfile
 import time
 import warnings
 
@@ -47,7 +49,9 @@ def seconds(function, repeats=3):
 def with_jitcdde(field, start, delay, until, tolerance):
     """The seconds of compiling and of a run, and the final state."""
     solver = jitcdde(field, max_delay=delay, verbose=False)
-    compiling, _ = seconds(solver.compile_C, 1)
+    # Its build would read the pyproject.toml of the working directory.
+    with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
+        compiling, _ = seconds(solver.compile_C, 1)
 
     def run():
         solver.purge_past()

@@ -68,7 +68,10 @@ def lost_sets(then, now):
     """At the middle of each real branch, today's diagram must have a set of that extent."""
     widths = np.ptp(list(now.model.bounds.values()), axis=1)
     for branch in (branch for branch in then.branches if branch.kind != "tangent-point"):
-        for k in np.flatnonzero(branch.admissible)[branch.admissible.sum() // 2 :][:1]:
+        real, moves = np.flatnonzero(branch.admissible), np.diff(branch.parameter)
+        # At a fold, the points of today's branch would all lie to one side of the value.
+        real = np.setdiff1d(real, 1 + np.flatnonzero(moves[:-1] * moves[1:] < 0))
+        for k in real[len(real) // 2 :][:1]:
             value, extent = branch.parameter[k], np.array([branch.low[k], branch.high[k]])
             others = [*now.branches, *now.families]  # a line of equilibria is listed as a family
             if not any(holds(other, value, extent, widths) for other in others):
@@ -127,6 +130,12 @@ def compare(cases, workers, folder, repeats):
     return bool(failures or slower)
 
 
+def cases_of(commit):
+    """Those that it had: it may not read the later ones."""
+    listing = ["git", "ls-tree", "-r", "--name-only", commit, "cases", "benchmarks/trial"]
+    return [ROOT / name for name in subprocess.check_output(listing, cwd=ROOT, text=True).split()]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", type=Path)
@@ -134,7 +143,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the diagrams")
     options = parser.parse_args()
-    cases = options.cases or [*ROOT.glob("cases/*.toml"), *ROOT.glob("benchmarks/trial/*/*.*")]
+    cases = options.cases or cases_of(options.commit)
     cases = sorted(case.resolve() for case in cases if case.suffix in (".toml", ".ode"))
     with TemporaryDirectory() as earlier, TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)

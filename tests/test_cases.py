@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from oracle import jumping_models, jumps, several
+from oracle import delays, jumping_models, jumps, several
 
 import contfil
 from contfil.model.bundled import bundled_cases
@@ -30,8 +30,19 @@ def test_orbits_with_jumps_agree_with_the_oracle(name):
     assert list(orbit.state.values()) == pytest.approx(expected.state, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.parametrize("name", delays.MODELS)
+def test_delayed_orbits_agree_with_the_method_of_steps(name):
+    model = perturbed(name)
+    expected = delays.integrate(delays.MODELS[name](**model.parameters), [3, 1], 12)(12)
+    orbit = contfil.simulate(model, [3, 1], 12)
+    assert {segment.mode for segment in orbit.segments} >= {"-", "+"}
+    assert list(orbit.state.values()) == pytest.approx(expected, rel=1e-8)
+
+
 @pytest.mark.parametrize(
-    "case", [c for c in CASES if c.name not in jumping_models.MODELS], ids=lambda case: case.name
+    "case",
+    [c for c in CASES if c.name not in {*jumping_models.MODELS, *delays.MODELS}],
+    ids=lambda case: case.name,
 )
 def test_orbits_agree_with_the_oracle(case):
     model = perturbed(case.name)

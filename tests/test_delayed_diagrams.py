@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from oracle.delays import Delayed, integrate
+from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import contfil
@@ -333,3 +334,25 @@ def _words_at(curves, *values):
     column, row = (int((value - low) / (high - low) * cells) for value, (low, high), cells in ends)
     numbers = set(curves.region_map[row - 2 : row + 3, column - 2 : column + 3].ravel()) - {-1}
     return {name.split()[-1] for k in numbers for name in curves.regions[k].attractors}
+
+
+@pytest.mark.trial
+def test_a_switch_that_echoes_a_pulse_has_its_closed_form():
+    """The pulse carries x below the threshold, so the control stops just a delay later."""
+    more = '[switch]\non = "x(t - tau) > ET"\n[resets.spray]\nevery = 2.5\nset = { x = "0.5*x" }\n'
+    model = scalar("x*(1 - x/3) - 0.9*on*x", more, "[0, 3]", tau=0.4, ET=1.2)
+    found = contfil.diagram(model, {"ET": (0.6, 2.5)})
+    assert found.complete
+
+    def logistic(x, t, rate):
+        return 3 * rate / (1 + (3 * rate / x - 1) * np.exp(-rate * t))
+
+    def turn(x):
+        """At this corner the control starts with the pulse, and so lasts for one delay."""
+        return logistic(logistic(x / 2, 0.4, 0.1), 2.1, 1.0)
+
+    top = brentq(lambda x: turn(x) - x, 1, 3, xtol=1e-14)
+    corner = logistic(top, -0.4, 1.0)
+    values = [each.parameters["ET"] for each in found.bifurcations if each.kind == "corner"]
+    assert min(abs(value - corner) for value in values) < 1e-7
+    assert sum(each.kind == "period-doubling" for each in found.bifurcations) == 1

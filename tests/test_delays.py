@@ -273,6 +273,14 @@ def test_a_file_is_refused_with_the_cause(rate, more, cause):
         scalar(rate, more, back=-1)
 
 
+@pytest.mark.long
+def test_an_orbit_that_comes_to_stand_on_a_line_of_equilibria_is_no_failure():
+    text = '[equations]\nx = "-sign(x)"\ny = "x(t - 1)"\n[bounds]\nx = [-1, 1]\ny = [-9, 9]\n'
+    found = contfil.portrait(contfil.loads(text))
+    assert found.complete and len(found.families) == 1
+    assert not any("undefined" in note for note in found.notes)
+
+
 def test_values_are_refused_with_the_cause(command, tmp_path):
     (tmp_path / "a.toml").write_text(linear()._source)
     for line, cause in {

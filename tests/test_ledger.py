@@ -198,7 +198,9 @@ def test_a_failure_within_a_branch_is_named_and_the_rest_is_kept(model, right, m
 def test_a_cycle_that_does_not_exist_fails_its_replay(model, right, monkeypatch):
     """The integrator is given another parameter than shooting had."""
     integration = replay.Integration
-    monkeypatch.setattr(replay, "Integration", lambda s, q, *rest: integration(s, q + 0.02, *rest))
+    monkeypatch.setattr(
+        replay, "Integration", lambda s, q, *rest, **more: integration(s, q + 0.02, *rest, **more)
+    )
     assert_open_at(contfil.diagram(model), crossing(right).parameter.mean())
 
 

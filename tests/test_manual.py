@@ -96,12 +96,20 @@ def test_outcomes_page(follow):
     assert contfil.read("sweep.h5")["peak"].shape == (60, 60)
 
 
+@pytest.mark.trial
+def test_delays_page(follow):
+    follow("docs/delays.md")
+    assert contfil.read("diagram.h5").model.delays == {"maturation": 0.5, "report": 0.2}
+    assert "hopf" in {curve.kind for curve in contfil.read("curves.h5").curves}
+
+
 @pytest.mark.long
 def test_python_page(follow):
     variables = follow("docs/python.md")
     assert variables["saved"].complete and variables["plane"].complete
     assert [part.mode for part in variables["warming"].segments] == ["+-", "++", "-+", "--"]
     assert variables["spikes"] == pytest.approx([math.log(2), math.log(4)])
+    assert contfil.portrait(variables["relay"]).cycles[0].period == pytest.approx(2)
     assert variables["best"].parameters["c"] == pytest.approx(0.9)
     (grazing,) = [curve for curve in variables["plane"].curves if curve.kind == "grazing"]
     assert grazing.parameters["c"] ** 2 == pytest.approx(grazing.parameters["a"])

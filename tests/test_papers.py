@@ -17,10 +17,11 @@ REFERENCE = tomllib.loads((Path(__file__).parents[1] / "data/reference.toml").re
 NOT_PLANAR = {"dry-friction", "food-chain", "relay", "seasonal-pest"}
 SEVERAL_THRESHOLDS = {"gene-network", "thermostat", "two-blocks", "two-levels"}
 WITH_RESETS = {"impact-oscillator", "impulsive-pest", "pulse-vaccination"}
+WITH_DELAYS = {"gestation-delay", "monitoring-delay"}
 NAMES = [
     name
     for case in bundled_cases()
-    if case.name not in NOT_PLANAR | SEVERAL_THRESHOLDS | WITH_RESETS
+    if case.name not in NOT_PLANAR | SEVERAL_THRESHOLDS | WITH_RESETS | WITH_DELAYS
     for name in (case.name, *(f"{case.name}:{chosen}" for chosen in case.sets))
 ]
 WITH_VALUES = [name for name in NAMES if name in REFERENCE]

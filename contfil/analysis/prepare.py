@@ -76,8 +76,8 @@ def prepare_grid(
     simpler.read_delays(delays.LONGEST_FOR_SEARCH)
     for name in delays.instant_switches(model, ends) if simpler.system.delays else ():
         simpler.messages.note(
-            f"Where the switch '{name}' has no delay it would slide, and such points stay "
-            "undecided. Sweep the model without the delay for those."
+            f"Where the switch '{name}' has no delay it would slide, so such points stay "
+            "undecided or fail. Sweep the model without the delay for those."
         )
     simpler.read_switches()
     simpler.read_resets()

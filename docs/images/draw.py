@@ -145,10 +145,14 @@ def tutorial():
     return contfil.diagram(contfil.load("group-defence")).plot()[0].figure
 
 
+def delays():
+    return contfil.curves(contfil.load("gestation-delay")).plot().figure
+
+
 if __name__ == "__main__":
     matplotlib.use("agg")
     sheets = equilibria, boundary, threshold, sliding, cycles, connections
-    for draw in (headline, tutorial, *sheets):
+    for draw in (headline, tutorial, delays, *sheets):
         if draw.__name__ in sys.argv[1:] or not sys.argv[1:]:
             path = HERE / f"{draw.__name__}.png"
             (sheet(draw()) if draw in sheets else draw()).savefig(path, dpi=DOTS_PER_INCH)

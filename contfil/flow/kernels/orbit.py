@@ -115,7 +115,7 @@ def try_step(
         next_h = jnp.where(good & (longest < at.step), at.step, next_h)
     rejections = jnp.where(good, 0, s.rejections + 1)
     stuck = (next_h < ROUNDING * jnp.abs(t)) | (rejections > MOST_REJECTIONS)
-    far = jnp.max(jnp.abs(z - flow.frame.centre)[: len(equations.states)]) > course.reach
+    far = jnp.max(jnp.abs(z - flow.frame.centre)[: equations.count]) > course.reach
     status = jnp.zeros((), int)
     for holds, verdict in (  # of those that hold, the last one counts
         (stuck, Status.STALLED),
