@@ -157,7 +157,13 @@ def check_curves_regions(curves):
     assert all("focus +" in region.virtual for region in curves.regions)
 
 
+def check_orbit_delays(orbit):
+    assert orbit.model.delays == {"tau": 0.3}
+    assert [part.mode for part in orbit.segments] == ["+", "-"]
+
+
 FURTHER_CHECKS = {
+    "orbit-delays": check_orbit_delays,
     "orbit-outcomes": check_orbit_outcomes,
     "optimum-horizon": check_optimum_horizon,
     "sweep-horizon": check_sweep_horizon,

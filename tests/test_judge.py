@@ -169,3 +169,16 @@ def test_a_fresh_diagram_passes_and_its_mutants_fail(case):
     report = judge.report(diagram)
     assert report.verdict == RIGHT, report.faults
     assert [text for *text, mutant in mutants(diagram, 0, 2) if not judge.first_fault(mutant)] == []
+
+
+@pytest.mark.trial
+def test_a_delayed_diagram_passes_and_its_mutants_fail():
+    """The kinds of a delayed cycle's bifurcations are not judged."""
+    model = contfil.load("gestation-delay")
+    diagram = contfil.diagram(model)
+    judge = Judge(model, diagram)
+    report = judge.report(diagram)
+    assert report.verdict == RIGHT, report.faults
+    assert {item.subject for item in report.having(UNJUDGED)} == {"bifurcation"}
+    missed = {name for name, _, mutant in mutants(diagram, 0, 2) if not judge.first_fault(mutant)}
+    assert missed <= {"add a false one", "rename one"}

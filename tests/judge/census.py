@@ -35,6 +35,14 @@ class Census:
 
 def census(system, q, scattered):
     """Points by Newton's method from a grid. Cycles from orbits, in the plane also backward."""
+    found = points(system, q)
+    for sense, z, mode in list(starts(system, q, found.sets, scattered)):
+        with suppress(Undecided, LinAlgError):
+            _settle(Orbit(system.facing(sense), q, 0.0, z, mode, LOOSE), found)
+    return found
+
+
+def points(system, q):
     found = Census()
     for problem in all_problems(system):
         for u in problem.zeros(q):
@@ -44,13 +52,10 @@ def census(system, q, scattered):
                 is_idle = point.kind == "tangent-point" and not (point.index and point.index[1])
                 is_isolated = np.linalg.cond(point.jacobian[:, :-1]) < SINGULAR
                 found.sets += [point] if point.admissible and is_isolated and not is_idle else []
-    for sense, z, mode in list(_starts(system, q, found.sets, scattered)):
-        with suppress(Undecided, LinAlgError):
-            _settle(Orbit(system.facing(sense), q, 0.0, z, mode, LOOSE), found)
     return found
 
 
-def _starts(system, q, points, scattered):
+def starts(system, q, points, scattered):
     rng, senses = np.random.default_rng(int(q * 2**40)), (1, -1)[: 1 + system.planar]
     states = [*system.starts[:scattered], *system.scattered(scattered, seed=rng)]
     if not system.reversible or system.forced:  # a cycle can lie on an axis
@@ -134,7 +139,7 @@ def _has_arrived(orbit, found):
 
 def _has_closed(orbit, first, found):
     system = orbit.system
-    for node, period, low, high in _loops(orbit, first):
+    for node, period, low, high in near_returns(orbit, first):
         size = np.max(high - low)
         for cycle in found.sets:
             if cycle.kind == "cycle" and _attracts(cycle, system):
@@ -179,7 +184,7 @@ def _solved(system, node, period, q, size):
     return cycle
 
 
-def _loops(orbit, first):
+def near_returns(orbit, first):
     """The first return of the orbit that nearly closes, and the best: node, period, extent."""
     system = orbit.system
     times, z, numbers = map(np.array, zip(*orbit.samples[first:], strict=True))

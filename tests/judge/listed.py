@@ -153,6 +153,11 @@ def _evaluated_cycle(point):
     return cycle
 
 
+def first_node(point):
+    """A stored state of a cycle, well inside a long segment."""
+    return _nodes(_samples(point.system, point), 1)[0]
+
+
 def _samples(system, point):
     """The stored orbit in runs of one mode, each without its two ends."""
     branch, k = point.branch, point.k

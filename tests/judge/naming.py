@@ -46,7 +46,7 @@ def _of_point(event, names):
 def _boundary_kinds(equilibrium, switch):
     if is_continuous(equilibrium, switch):
         return {"boundary-equilibrium"}
-    values = equilibrium.spectrum
+    values = equilibrium.spectrum[: len(equilibrium.low)]  # a delay gives more
     mixed, turns = values.real.max() > 0 > values.real.min(), values.imag.any()
     names = {(0, 0): "node", (0, 1): "focus", (1, 0): "saddle", (1, 1): "equilibrium"}
     return {f"boundary-{names[mixed, turns]}"}
@@ -94,11 +94,20 @@ def _of_cycle(event, names):
     return kinds
 
 
+def _is_fast(event):
+    """Whether a Hopf point's cycle is born unstable and shorter than a delay. Those are waived."""
+    system, critical = event.near.problem.system, _critical(event, "eigenvalue")
+    if not system.is_delayed:
+        return False
+    turns = np.abs(critical).max() * system.delays(event.q).max() * system.unit / (2 * np.pi)
+    return turns > 1 and event.near.spectrum[0] not in critical
+
+
 def least_arms(event):
     """{kind of set: how many stretches of such branches must end at the event}, by theory."""
     near, kinds, names = event.near, kinds_of(event), {test[0] for test in event.tests}
     if kinds & {"hopf", "pseudo-hopf"}:
-        return {"point": 2, "cycle": int(bool(near.admissible))}
+        return {"point": 2, "cycle": int(bool(near.admissible) and not _is_fast(event))}
     if kinds & {"branch-point", "period-doubling"}:
         return {near.kind: 3}
     if kinds & {"saddle-node", "pseudo-saddle-node", "cycle-fold", "torus", "double-tangency"}:

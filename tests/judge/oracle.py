@@ -9,7 +9,7 @@ from judge.connections import connections
 from judge.cycles import turns
 from judge.listed import evaluated
 from judge.solutions import corrected
-from judge.system import System, Undecided
+from judge.system import Undecided
 from judge.walk import walk
 
 # Of the range: a bifurcation that is further from its true value is a fault.
@@ -17,8 +17,8 @@ TOLERANCE = 4e-6
 
 
 class Oracle:
-    def __init__(self, model, diagram):
-        self.system, self._known = System(model, diagram), {}
+    def __init__(self, system):
+        self.system, self._known = system, {}
 
     def _remembered(self, key, compute):
         if key not in self._known:

@@ -98,9 +98,14 @@ class Orbit:
             floors = np.append(floors, np.full(self.slopes.size, 100 * self.tolerance))
         if not np.isfinite(y).all():
             raise Gone("an orbit reaches a state where the field is undefined")
-        longest = LONGEST_FORCED_STEP if system.forced else np.inf
-        rates = partial(rates, self.q)
+        rates, longest = partial(rates, self.q), self._longest_step()
         return LSODA(rates, self.t, y, end, rtol=self.tolerance, atol=floors, max_step=longest)
+
+    def _longest_step(self):
+        return LONGEST_FORCED_STEP if self.system.forced else np.inf
+
+    def _stepped(self, solver):
+        """For an orbit that keeps its past."""
 
     def _flow(self, end, most):
         """Follow one mode, and return the number of the guard that ends it, if one does."""
@@ -119,6 +124,7 @@ class Orbit:
             t, y = solver.t, solver.y
             if solver.status == "failed":
                 raise Undecided("SciPy's solver fails on an orbit")
+            self._stepped(solver)
             new = watched(t, y)
             for k in range(count):
                 if new[k] < -slack[k] or old[count + k] < 0 < new[count + k]:

@@ -120,6 +120,8 @@ class RestPoint(_Problem):
         if admissible is not False and not (inside := _all_positive(margins.values())):
             admissible = inside
         spectrum = self._eigenvalues(slopes[:, :-1])
+        if system.is_delayed:
+            spectrum = system.roots(self, u, slopes[:, :-1], spectrum)
         attraction = self._attraction(u, pull)
         tests |= margins | {("eigenvalue", k): value.real for k, value in enumerate(spectrum)}
         if attraction:
@@ -252,7 +254,7 @@ def all_problems(system):
     modes = [mode for mode in product(*letters) if mode.count(0) <= system.size]
     modes = sorted(modes, key=lambda mode: mode.count(0))[:MOST_MODES]
     problems = [rest_point(system, mode) for mode in modes]
-    if system.size == 2:
+    if system.size == 2 and not system.is_delayed:
         ordinary = [k for k, switch in enumerate(system.switches) if switch.is_ordinary]
         problems += [tangent_point(system, m, k) for m in modes if 0 not in m for k in ordinary]
     return problems

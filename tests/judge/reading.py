@@ -19,6 +19,8 @@ class Formulas:
         self.switches = equations.switches  # those of the model, then the surfaces of its resets
         self.resets = equations.resets
         self.surfaces = equations.surfaces  # each reset's place among the switches; None if a pulse
+        self._delays = equations.delays
+        self.lags = self._delays.lags if self._delays else ()  # they follow the states in `x`
 
     def _run(self, name, x, p, t, on=()):
         return list(getattr(self._programs, name).run(x, p, t, on, _Operations()))
@@ -35,6 +37,9 @@ class Formulas:
 
     def period(self, p):
         return self._run("period", (), p, 0.0)[0]
+
+    def delays(self, p):
+        return list(self._delays.values.program.run((), p, 0.0, (), _Operations()))
 
     def pulses(self, p):
         """The period and the shift of each."""

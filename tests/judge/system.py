@@ -23,6 +23,8 @@ class Undecided(Exception):
 
 
 class System:
+    is_delayed = False
+
     def __init__(self, model, diagram, sense=1):
         """`sense` is -1 for reversed time. The bounds and the values are those of the diagram."""
         self._sources, self.sense, self._motions = (model, diagram), sense, {}
@@ -64,7 +66,7 @@ class System:
         named = described.switches or [each.name for each in every]  # old files name none
         places = [k for k, each in enumerate(every) if each.reset or each.name in named]
         self._places, self.switches = places, [every[k] for k in places]
-        levels = self.formulas.levels(self.x, self.p, self._time(), [0.0] * len(every))
+        levels = self.formulas.levels(self._read(), self.p, self._time(), [0.0] * len(every))
         values = self.sampled(levels)
         agreement = np.sign(values).T @ np.sign(values[:, places])
         self._leaders = [
@@ -128,6 +130,10 @@ class System:
     def function(self, terms, further=(), arrays=False):
         return function(terms, self.t, [*self.z, *further], self.q, arrays)
 
+    def _read(self):
+        """What the rates and the levels read."""
+        return self.x
+
     def _time(self):
         return self.sense * self.unit * self.t if self.forced else 0.0
 
@@ -138,11 +144,11 @@ class System:
         return [terms[k] / w for k, w in zip(self.kept, self.widths.tolist(), strict=True)]
 
     def rates(self, on):
-        rates = self.formulas.rates(self.x, self.p, self._time(), self._weights(on))
+        rates = self.formulas.rates(self._read(), self.p, self._time(), self._weights(on))
         return [self.sense * self.unit * rate for rate in self._in_widths(rates)]
 
     def levels(self, on):
-        levels = self.formulas.levels(self.x, self.p, self._time(), self._weights(on))
+        levels = self.formulas.levels(self._read(), self.p, self._time(), self._weights(on))
         return [levels[k] / size for k, size in zip(self._places, self._steepness, strict=True)]
 
     def jump(self, reset):

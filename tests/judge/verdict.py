@@ -1,18 +1,24 @@
 """All checks of a diagram, in turn."""
 
 from judge.bifurcations import check_bifurcation, listed_twice
+from judge.delays.oracle import DelayedOracle
+from judge.delays.system import DelayedSystem
 from judge.listed import arms
 from judge.missing import check_search
 from judge.oracle import Oracle
 from judge.report import FAULT, UNJUDGED, Item, Report
 from judge.sets import check_branch
+from judge.system import System
 
 
 class Judge:
     """Of any diagram that has the parameters, the range and the bounds of `diagram`."""
 
     def __init__(self, model, diagram):
-        self.oracle = Oracle(model, diagram)
+        if diagram.model.delays:
+            self.oracle = DelayedOracle(DelayedSystem(model, diagram))
+        else:
+            self.oracle = Oracle(System(model, diagram))
 
     def items(self, diagram):
         oracle, system = self.oracle, self.oracle.system

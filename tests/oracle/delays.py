@@ -125,3 +125,32 @@ def _rates(model, letter, side, s, x):
     rates = below + below[state] / (below[state] - above[state]) * (above - below)
     rates[state] = 0.0
     return rates
+
+
+def _monitoring(r, K, beta, eta, omega, delta, h, alpha, rho, ET, tau):
+    def rates(t, state, past, on):
+        (x, y), spray = state, on[0]
+        meals = beta * x * y / (1 + omega * x)
+        return (
+            r * x * (1 - x / K) - meals - spray * alpha * x,
+            eta * meals - delta * y + spray * (rho - h * y),
+        )
+
+    return Delayed(rates, (tau,), (lambda past: past(tau)[0] - ET,))
+
+
+def _gestation(r, K, beta, eta, omega, delta, h, alpha, rho, ET, tau):
+    def meals(x, y):
+        return beta * x * y / (1 + omega * x)
+
+    def rates(t, state, past, on):
+        (x, y), spray = state, on[0]
+        return (
+            r * x * (1 - x / K) - meals(x, y) - spray * alpha * x,
+            eta * meals(*past(tau)) - delta * y + spray * (rho - h * y),
+        )
+
+    return Delayed(rates, (tau,), threshold=(0, ET))
+
+
+MODELS = {"gestation-delay": _gestation, "monitoring-delay": _monitoring}

@@ -1,0 +1,1 @@
+"""What the judge does otherwise for a model with delays."""
