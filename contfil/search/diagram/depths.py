@@ -19,7 +19,7 @@ from contfil.tolerances import SAME
 
 MANY_TURNS = 2  # a depth. It is fixed, since it decides what is waived.
 # Steps of the integrator, for one cycle of each branch of several turns. Fixed for the same reason.
-AFFORDABLE = 10_000
+AFFORDABLE = 15_000
 COLLOCATION = 50  # steps that cost as much as one interval of a delayed cycle; fixed likewise
 
 
@@ -42,7 +42,7 @@ def too_deep(state: State, depth: int, q: float) -> Gap | None:
         return Gap(Waiver.DOUBLINGS, text)
     counts = Counter(branch.depth for branch in state.branches.followed)
     for given_up in range(1, depth + 1) if crowded is not None else ():
-        if crowded and counts[given_up] > 3 * crowded:
+        if crowded and counts[given_up] > 5 * crowded:
             return _in_full_to(given_up - 1)
     return None
 
