@@ -292,10 +292,8 @@ def test_a_sweep_keeps_the_past_for_measures_returns_and_the_next_point():
     oracle = Delayed(
         lambda t, x, past, on: -x + 1 - 2 * on[0], (0.5,), (lambda past: past(0.5)[0],)
     )
-    orbit, times = (
-        integrate(oracle, [0.3], 8),
-        5 + np.linspace(0, found["period"][1], 4000, endpoint=False),
-    )
+    orbit = integrate(oracle, [0.3], 8)
+    times = 5 + np.linspace(0, found["period"][1], 4000, endpoint=False)
     assert found["late"][1] == pytest.approx(
         np.mean([orbit(t) * orbit(t - 0.5) for t in times]), abs=1e-6
     )

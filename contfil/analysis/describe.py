@@ -33,15 +33,7 @@ def describe(system: System, q: Array | None = None) -> Description:
         walls=tuple(system.switches[wall].name for wall in system.walls),
         measures=model.measures,
         labels=model._labels,
-        delays=dict(
-            zip(
-                system.delays.names,
-                map(float, system.delays.at(list(parameters.values()))),
-                strict=True,
-            )
-        )
-        if system.delays
-        else {},
+        delays=_delays(system, parameters),
         forced=system.forced,
         forcing_period=np.nan
         if period is None or model._equations.drift
@@ -53,6 +45,13 @@ def clock_offset(system: System, orbit: Trajectory) -> float:
     """What to add to an orbit's times: it then starts at 0, or if forced at its true phase."""
     phase = orbit.points[0, -1] % 1 / orbit.velocities[0, -1] if system.forced else 0.0
     return float(phase - orbit.start[0])
+
+
+def _delays(system: System, parameters: dict[str, float]) -> dict[str, float]:
+    if system.delays is None:
+        return {}
+    values = system.delays.at(list(parameters.values())).tolist()
+    return dict(zip(system.delays.names, values, strict=True))
 
 
 def path_of(

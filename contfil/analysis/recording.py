@@ -51,10 +51,8 @@ class Recording:
 
     def _keep(self, steps: Trajectory, end: Position, per_step: int) -> None:
         system, paths = self.system, self._paths
-        path, segments = (
-            path_of(system, steps, per_step, with_lags=True),
-            segments_of(system, steps, end.t),
-        )
+        path = path_of(system, steps, per_step, with_lags=True)
+        segments = segments_of(system, steps, end.t)
         if paths:
             path = replace(path, t=path.t - clock_offset(system, steps))
             path = _rows(path, path.t > steps.start[1] - steps.length[0] / 1000)

@@ -54,11 +54,9 @@ def inputs(pace: Scalar, shares: Scalars, slopes: Sequence[Scalars]) -> list[Sca
 def _rates(
     rates: Function, delays: Delays, own: int, x: Scalars, p: Scalars, on: Scalars, t: Scalar
 ) -> Scalars:
-    present, fraction, further = (
-        with_own(rates, own, x, p, on, t),
-        x[-1] * p[own],
-        iter(p[own + 1 :]),
-    )
+    present = with_own(rates, own, x, p, on, t)
+    fraction = x[-1] * p[own]
+    further = iter(p[own + 1 :])
     of_lags = []
     for lag in delays.lags:
         share, *terms = (next(further) for _ in range(1 + SLOPE_TERMS))

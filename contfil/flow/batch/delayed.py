@@ -142,10 +142,8 @@ def _unfolded_rows(equations: Equations, whole: Equations, rows: Array, pasts: A
     delays, states = equations.delays, 1 + len(equations.states)
     assert delays is not None
     parameters = states + len(equations.parameters)
-    lags, memories = (
-        np.zeros((len(rows), len(delays.lags) + 1)),
-        np.zeros((len(rows), past_columns(whole))),
-    )
+    lags = np.zeros((len(rows), len(delays.lags) + 1))
+    memories = np.zeros((len(rows), past_columns(whole)))
     for own, memory, past in zip(lags, memories, pasts, strict=True):
         table = past.table[np.maximum(np.arange(-whole.past_rows, 0) + len(past.table), 0)]
         own[:-1], memory[:] = past.lags(), np.append(past.values, table)

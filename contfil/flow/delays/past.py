@@ -101,10 +101,8 @@ class Past:
         """For an orbit that goes on from the state `z` at the time `t`, with other delays."""
         table = self.table.copy()
         rows = stretch_layout(self.delays).unpack(table)
-        end, now = (
-            _value(Stretch(*(each[-1] for each in rows)), rows.start[-1]),
-            z[self.delays.states],
-        )
+        end = _value(Stretch(*(each[-1] for each in rows)), rows.start[-1])
+        now = z[self.delays.states]
         rows.origin[:] += t - rows.start[-1]
         rows.start[:] = (rows.start - rows.start[-1]) + t
         rows.order[-1] = (

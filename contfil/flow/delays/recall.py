@@ -53,12 +53,10 @@ def recall(
     units: Array,
 ) -> Recalled:
     """For a step of up to `h` from the states `x`. Those times `units` are in the model's units."""
-    layout, order, is_lost, windows = (
-        stretch_layout(delays),
-        jnp.asarray(SMOOTH),
-        jnp.asarray(False),
-        [],
-    )
+    layout = stretch_layout(delays)
+    order = jnp.asarray(SMOOTH)
+    is_lost = jnp.asarray(False)
+    windows = []
     starts = jnp.where(jnp.arange(len(table)) <= last, layout.unpack(table).start, jnp.inf)
     slacks = [10 * ROUNDING * jnp.maximum(jnp.abs(t), delay) + TINY for delay in values]
     for delay, slack, in_rates in zip(values, slacks, delays.in_rates, strict=True):
@@ -80,11 +78,9 @@ def recall(
     guess = guess._replace(
         dense=jnp.where(is_near | (np.arange(TERMS) < 2)[:, None], guess.dense, 0.0)
     )
-    overlaps, guessed, read = (
-        jnp.stack([h > d + s for d, s in zip(values, slacks, strict=True)]),
-        _at(guess, t, times),
-        [],
-    )
+    overlaps = jnp.stack([h > d + s for d, s in zip(values, slacks, strict=True)])
+    guessed = _at(guess, t, times)
+    read = []
     for delay, slack, overlap, (rows, waits) in zip(values, slacks, overlaps, windows, strict=True):
         places = rows[0] + jnp.sum(waits[1:] < jnp.minimum(times, h - slack)[:, None], axis=1)
         past = _at(layout.unpack(table.at[places].get(mode="clip")), t, times - delay)

@@ -31,10 +31,8 @@ def delayed_orbit_kernel(
     """
     delays, head = equations.unfolds, layouts.course.size + layouts.position.size
     assert delays is not None
-    course, memory = (
-        layouts.course.unpack(task[: layouts.course.size]),
-        layouts.memory.unpack(task[head:]),
-    )
+    course = layouts.course.unpack(task[: layouts.course.size])
+    memory = layouts.memory.unpack(task[head:])
     count, given = equations.count, memory.rows.astype(int)
     lags, timer = slice(count, count + len(delays.lags)), count + len(delays.lags)
 

@@ -22,9 +22,8 @@ def stretching(system: System, orbit: Trajectory, q: Array, rtol: float) -> tupl
     It is NaN where that cannot be computed. A population is measured by its own size.
     """
     if system.delays:
-        return _parting(system, orbit[: len(orbit) // 2], q, rtol), _parting(
-            system, orbit[len(orbit) // 2 :], q, rtol
-        )
+        half = len(orbit) // 2
+        return _parting(system, orbit[:half], q, rtol), _parting(system, orbit[half:], q, rtol)
     pieces = cut_pieces(orbit, orbit.spans(orbit.start[0], orbit.end), work_at(rtol))
     starts, nodes = pieces.z.copy(), np.flatnonzero(pieces.changes()[1:]) + 1
     modes, codes = list(map(as_mode, pieces.modes)), pieces.codes
@@ -64,16 +63,12 @@ def _parting(system: System, orbit: Trajectory, q: Array, rtol: float) -> float:
     Their distance is that over the last steps, less what comes of one being ahead in time.
     """
     assert system.delays is not None
-    delays, push = (
-        system.delays_at(q),
-        BESIDE / 10 * slant(system.size) * (np.arange(system.size) < system.count),
-    )
+    delays = system.delays_at(q)
+    push = BESIDE / 10 * slant(system.size) * (np.arange(system.size) < system.count)
     step = min(int(orbit.step_at(orbit.start[0] + delays.max())) + 1, len(orbit) // 2)
-    t, z, sliding = (
-        float(orbit.start[step]),
-        orbit.points[step],
-        np.flatnonzero(orbit.modes[step] == 0),
-    )
+    t = float(orbit.start[step])
+    z = orbit.points[step]
+    sliding = np.flatnonzero(orbit.modes[step] == 0)
     normals = system.local(z, q, orbit.mode(step)).normals[sliding]
     push = push * np.append(
         np.where(system.populations, np.abs(z[: system.count]), 1.0), [0.0] * system.forced

@@ -58,9 +58,8 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
     highs = np.maximum.accumulate(np.maximum(backward, ahead))
     sizes = (highs - lows)[last - steps].max(axis=1) + (BESIDE if system.forced else TINY)
     gaps = np.abs(tail.at(times) - here)[:, :count].max(axis=1) / sizes
-    for delay in (
-        np.linspace(0, system.delays_at(q).max(), PAST_PLACES)[1:] if system.delays else ()
-    ):
+    earlier_by = np.linspace(0, system.delays_at(q).max(), PAST_PLACES)[1:] if system.delays else ()
+    for delay in earlier_by:
         misses = np.abs(tail.at(times - delay) - tail.at(end - delay))[:, :count].max(axis=1)
         gaps = np.where(times - delay < tail.start[0], np.inf, np.maximum(gaps, misses / sizes))
     gaps[~tail.is_in(tail.mode(last))[steps] | (sizes < JITTER * rtol)] = np.inf

@@ -1,7 +1,7 @@
 """The spectrum of a point of rest with delays: the rightmost zeros of its characteristic matrix.
 
-They are first the eigenvalues of a Chebyshev discretisation of the past (Breda, Maset and
-Vermiglio 2005), and are then refined by Newton's method.
+They are first the eigenvalues of a Chebyshev discretisation of the past, and are then refined by
+Newton's method.
 """
 
 from functools import cache
@@ -50,10 +50,8 @@ class Characteristic(NamedTuple):
         if (guesses := self._discretised()) is None:
             return np.full(size, np.nan + 0j)
         guesses = guesses[guesses.imag >= 0]
-        guesses = guesses[np.argsort(-guesses.real)][
-            : np.sum(guesses.real > 0) + 2 * max(size, LISTED)
-        ]
-        found = self._refined(guesses)
+        wanted = np.sum(guesses.real > 0) + 2 * max(size, LISTED)
+        found = self._refined(guesses[np.argsort(-guesses.real)][:wanted])
         found = found[np.argsort(-found.real, kind="stable")]
         before = np.cumsum(1 + (found.imag > 0)) - (1 + (found.imag > 0))
         unstable = np.sum(found.real > 0)
@@ -78,9 +76,8 @@ class Characteristic(NamedTuple):
             return None
         slopes, to_terms = _chebyshev(degree)
         at_delays = chebyshev.chebvander(1 - 2 * self.delays / longest, degree) @ to_terms
-        lift = np.zeros(
-            ((degree + 1) * len(read), size + degree * len(read))
-        )  # to the past's nodes
+        # From the unknowns to what is read at each node of the past.
+        lift = np.zeros(((degree + 1) * len(read), size + degree * len(read)))
         lift[: len(read), :size], lift[len(read) :, size:] = read, np.eye(degree * len(read))
         top = (
             sum(np.kron(row, each @ read.T) for row, each in zip(at_delays, self.past, strict=True))

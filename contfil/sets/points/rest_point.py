@@ -55,10 +55,8 @@ class RestPoint(PointSet):
         system, whole = self.system, self.linearisation(point)[1]
         past = np.zeros((0, *whole.shape))
         if system.delays:
-            below, excess = (
-                tuple(letter or -1 for letter in self.mode),
-                self.all_weights(point.u) * np.equal(self.mode, 0),
-            )
+            below = tuple(letter or -1 for letter in self.mode)
+            excess = self.all_weights(point.u) * np.equal(self.mode, 0)
             parts = delayed_jacobians(
                 system, self.z(point) + self.aside(point.u), point.q, below, excess
             )

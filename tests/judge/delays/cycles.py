@@ -41,10 +41,8 @@ def stored_path(point):
 
 def turns(point):
     """How many times it runs through its least period."""
-    path, period = (
-        stored_path(point),
-        point.branch.period[point.k] / point.system.time_unit(point.q),
-    )
+    path = stored_path(point)
+    period = point.branch.period[point.k] / point.system.time_unit(point.q)
     size = np.max(np.ptp(point.system.scaled(point.branch.orbit_x[point.k]), axis=0))
     counts = [
         n for n in range(2, MOST_TURNS + 1) if not (point.system.forced and round(period) % n)
@@ -60,10 +58,8 @@ def loops_from(point, q):
         0 not in node.mode
     )
     z = z + NUDGE * (node.z == 0)
-    orbit, end = (
-        DelayedOrbit(system, q, node.t, z, node.mode, stored_path(point), TOLERANCE),
-        node.t,
-    )
+    orbit = DelayedOrbit(system, q, node.t, z, node.mode, stored_path(point), TOLERANCE)
+    end = node.t
     for _ in range(TURNS):
         end += period
         if not orbit.run(end, MOST_STEPS):

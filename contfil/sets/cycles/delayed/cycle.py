@@ -252,10 +252,8 @@ class DelayedCycle(Cycle):
         if self.system.forced:
             return super()._phase_jets(shots, unknowns)
         jet = np.zeros(1 + unknowns)
-        jet[0], jet[1 : 1 + self.nodes] = (
-            np.vdot(self._motion, shots.z),
-            (self._motion * shots.stretch).ravel(),
-        )
+        jet[0] = np.vdot(self._motion, shots.z)
+        jet[1 : 1 + self.nodes] = (self._motion * shots.stretch).ravel()
         return [jet]
 
     def _at_junctions(self, point: Point[Self]) -> dict[OrbitTest, float]:

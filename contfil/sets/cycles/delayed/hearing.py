@@ -2,7 +2,7 @@
 
 The past has a kink at each junction. So a junction's equation keeps to one segment, and is
 extended smoothly beyond it. Where what it reads reaches that segment's end, two events collide,
-and the branch has a corner (Sieber, Kowalczyk, Hogan and di Bernardo 2010).
+and the branch has a corner.
 
 A jump in the past can carry a guard through zero. The junction is then that jump's *echo*, and its
 equation is that it comes one delay later.
