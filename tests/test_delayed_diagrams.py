@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import contfil
+from contfil.search.portrait.search import PortraitSearch
 from contfil.sets.cycles.delayed.mesh import Mesh
 from contfil.sets.points.characteristic import Characteristic
 
@@ -354,3 +355,26 @@ def test_a_switch_that_echoes_a_pulse_has_its_closed_form():
     values = [each.parameters["ET"] for each in found.bifurcations if each.kind == "corner"]
     assert min(abs(value - corner) for value in values) < 1e-7
     assert sum(each.kind == "period-doubling" for each in found.bifurcations) == 1
+
+
+@pytest.mark.long
+def test_a_search_starts_from_the_history_too():
+    """No constant past turns this switch on."""
+    switch = '[switch]\non = "x(t - 1) - x(t - 1.5) > 3"\n'
+    history = '[history]\nx = "5 + 5*sin(2*pi*t)"\n'
+    assert not contfil.portrait(scalar("10*(10*on - x)", switch, "[0, 10]")).cycles
+    model = scalar("10*(10*on - x)", switch + history, "[0, 10]")
+    found, orbit = contfil.portrait(model), contfil.simulate(model, [5], 60)
+    assert orbit.path.x[orbit.path.t > 50].max() > 9
+    assert found.aperiodic or any(cycle.stable for cycle in found.cycles)
+
+
+@pytest.mark.parametrize(("present", "stable"), [(0.1, None), (-0.1, None), (-0.7, True)])
+@pytest.mark.trial
+def test_a_delayed_term_does_not_damp_fast_crossings(present, stable, monkeypatch):
+    monkeypatch.setattr(PortraitSearch, "simulate", lambda *_: None)  # its cycles are countless
+    rates = f'x = "v"\nv = "{present}*v - 0.5*v(t - 1) - sign(x)"'
+    model = contfil.loads(f"[equations]\n{rates}\n[bounds]\nx = [-1, 1]\nv = [-1, 1]\n")
+    found = contfil.portrait(model)
+    (point,) = (each for each in found.equilibria if each.mode == "0")
+    assert point.stable is stable

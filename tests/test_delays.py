@@ -184,11 +184,12 @@ def random_case(seed):
         (0, p["ET"]),
         (p["P"], lambda x: [x[0], p["kept"] * x[1]]),
     )
-    return (
-        p,
-        start,
-        integrate(oracle, start, 9, lambda t: [start[0], p["y0"] + p["slope"] * math.sin(3 * t)]),
-    )
+
+    def history(t):
+        return [start[0], p["y0"] + p["slope"] * math.sin(3 * t)]
+
+    # SciPy looks for events only at the ends of its steps, and seed 22 slides for just 0.003.
+    return p, start, integrate(oracle, start, 9, history, 0.002 if seed == 22 else 0.05)
 
 
 @cache
@@ -211,9 +212,9 @@ def test_random_models_agree_with_the_method_of_steps(seeds):
     assert {"-0", "+0", "--", "+-"} <= letters
 
 
-@pytest.mark.parametrize("seeds", [pytest.param(range(3), marks=pytest.mark.long), SEEDS[1]])
-def test_a_sweep_of_random_models_agrees_too(seeds):
-    for p, (x, y), expected in map(random_case, seeds):
+@pytest.mark.trial
+def test_a_sweep_of_random_models_agrees_too():
+    for p, (x, y), expected in map(random_case, range(40)):
         model = random_model().with_parameters(p)
         found = contfil.sweep(model, {"x": np.array([x])}, {"y": y}, horizon=9, tolerance=1e-10)
         assert found["final"][0] == pytest.approx(expected(9), abs=1e-7)
@@ -306,3 +307,27 @@ def test_the_formulas_keep_their_delays(command):
     _, found, _ = command("equations monitoring-delay --json")
     assert found["switches"]["on"]["sliding_field"] is None
     assert r"x\left(t - \tau\right)" in command("equations monitoring-delay --latex")[1]
+
+
+@pytest.mark.long
+def test_the_end_of_the_history_follows_the_parameters():
+    model = scalar("-x(t - 1)", '[history]\nx = "x0"\n', x0=1).with_parameters(x0=3)
+    assert model.starts == ({"x": 3},)
+    found = contfil.sweep(model, {"x0": np.array([1, 2, 4, 5])}, horizon=0.5)
+    assert found["final"][:, 0] == pytest.approx([0.5, 1, 2, 2.5])
+    given = contfil.sweep(model, {"x0": np.array([1, 2, 4, 5])}, [0], horizon=0.5)
+    assert given["final"][:, 0] == pytest.approx([-0.5, -1, -2, -2.5])
+
+
+def test_functions_are_refused_with_the_cause():
+    model = contfil.Model(
+        lambda x, p, on, past: 1 - 2 * on + 0.1 * past["b"],
+        switch=lambda x, p, past: past["a"][0],
+        delays={"a": "a", "b": "b"},
+        parameters={"a": 0, "b": 1},
+        bounds={"x": (-2, 2)},
+    )
+    with pytest.raises(contfil.InputError, match="has a delay of 0"):
+        contfil.simulate(model, [1], 5)
+    with pytest.raises(contfil.InputError, match="cannot read `past`"):
+        model.with_measures(late=("mean", lambda x, p, on, past: past["a"][0]))

@@ -24,6 +24,7 @@ from contfil.storage.formulas import as_latex, as_page, as_text, printed
 
 ONE_SWITCH = [name for name in bundled_paths() if len(contfil.load(name).switches) == 1]
 ONE_SWITCH.remove("thermostat")  # hysteresis never slides
+ONE_SWITCH.remove("monitoring-delay")  # nor does a delayed switch
 
 
 def test_the_sliding_field_of_holling_ipm_is_its_papers():

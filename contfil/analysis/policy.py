@@ -12,7 +12,7 @@ from contfil.analysis.sweep.blocks import find_devices
 from contfil.analysis.sweep.horizon import over_horizon
 from contfil.analysis.sweep.job import Job
 from contfil.analysis.sweep.measures import Measures
-from contfil.analysis.sweep.start import fixed_start
+from contfil.analysis.sweep.start import fixed_start, start_rule
 from contfil.analysis.sweep.valleys import PROBE, SIDES, BoxSearch, Judged, lattice
 from contfil.errors import InputError
 from contfil.flow.deadline import check_time
@@ -99,7 +99,7 @@ def best_policy(
         populations=described.populations,
         stepper=system.stepping.stepper,
         measures=Measures.of(system.model, over_horizon=True),
-        start_rule=model._start_rule,
+        start_rule=start_rule(model, axes, start),
         horizon=horizon,
     )
     orbits = Orbits(job, ranges, wishes)

@@ -6,18 +6,17 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from contfil.errors import InputError
 from contfil.model.delays import check_delays
 from contfil.model.model import Model, Range, check_range
 from contfil.model.resets import ResetRule
 from contfil.model.scope import Scope, evaluate_constant
 from contfil.model.settings import check_known, given_bounds
+from contfil.model.start_rule import StartRule
 from contfil.model.syntax import DECIMAL_COMMA, NAME, Formula, parse
 from contfil.model.system import Condition, assemble
 from contfil.model.tables import Entry, read_tables
-from contfil.results.base import Label, state_dict
+from contfil.results.base import Label
 
 _SET_SECTIONS = ("title", "parameters", "bounds", "vary")
 _SECTIONS = (
@@ -81,7 +80,9 @@ def read_case(
         notes=notes,
     )
     check_delays(system.delays, list(model.parameters.values()), file)
-    model.starts = model.starts or _end_of_history(model, history)
+    if not model.starts and system.history and len(history) == len(model.states):
+        model._history_rule = StartRule(dict.fromkeys(model.states, 0.0), (system.history,))
+        model.starts = model._history_rule.finite_starts(model.parameters)
     model._vocabulary = vocabulary
     model._measures = {
         name: vocabulary.measure(entry.value, entry.place)
@@ -195,16 +196,6 @@ def _starts(
             if name not in starts[-1]:
                 raise InputError(f"{entry.place}: this start lacks '{name}'. Add {name} = VALUE.")
     return starts
-
-
-def _end_of_history(model: Model, history: Collection[str]) -> tuple[dict[str, float], ...]:
-    """The start, where each state has a history."""
-    delays = model._equations.delays
-    if delays is None or delays.history is None or len(history) < len(model.states):
-        return ()
-    with np.errstate(all="ignore"):
-        end = np.array(delays.history((), list(model.parameters.values()), 0.0), float)
-    return (state_dict(model.states, end),) if np.isfinite(end).all() else ()
 
 
 def _items(case: Sections, section: str) -> dict[str, Entry]:

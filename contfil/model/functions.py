@@ -41,19 +41,19 @@ def wrap_functions(
     conditions = _conditions(switch, (*states, *names))
 
     lagged = _delays(delays, history, _reads_past(field), len(states), names)
-    every_delay = tuple(range(len(lagged.names))) if lagged else ()
-    switches = tuple(
-        Switch(name, len(pair) > 1, delays=every_delay * any(map(_reads_past, pair)))
-        for name, pair in conditions.items()
-    )
-    if lagged and not (_reads_past(field) or any(each.delays for each in switches)):
+    functions = [field, *(each for pair in conditions.values() for each in pair)]
+    if lagged and not any(map(_reads_past, functions)):
         raise InputError(f"with `delays`, the field or a switch needs an argument named `{PAST}`.")
+
+    asked: set[str] = set()  # the delays that have been asked for by name
 
     def named(p: Scalars) -> dict[str, Scalar]:
         return dict(zip(names, p, strict=True))
 
     def call(function: Any, x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Any:
-        past = {PAST: _past(delays, x, len(states))} if lagged and _reads_past(function) else {}
+        past = {}
+        if lagged and _reads_past(function):
+            past[PAST] = _past(delays, x, len(states), asked)
         time = () if period is None else (t,)
         return function(jnp.stack(list(x[: len(states)])), named(p), *on, *time, **past)
 
@@ -80,17 +80,23 @@ def wrap_functions(
         rates = shapes_of("field", lambda x, p, t, on=on: mode_rates(x, p, on, t), x, p, 0.0)
         if [rate.shape for rate in rates] != [()] * len(x):
             raise InputError(f"`field` must return {len(x)} rates, one for each state in `bounds`.")
-    for function in (each for functions in conditions.values() for each in functions):
-        _check_level(
-            shapes_of("switch", lambda x, p, t, f=function: call(f, x, p, (), t), x, p, 0.0)
-        )
+    switches = []
+    for name, pair in conditions.items():
+        asked.clear()
+        for function in pair:
+            _check_level(
+                shapes_of("switch", lambda x, p, t, f=function: call(f, x, p, (), t), x, p, 0.0)
+            )
+        every = enumerate(lagged.names if lagged and any(map(_reads_past, pair)) else ())
+        read = tuple(k for k, delay in every if delay in asked or not asked)
+        switches.append(Switch(name, len(pair) > 1, delays=read))
     if period is not None:
         shapes_of("period", forcing_period, p)
     return Equations(
         key=object(),  # a function may read globals, so no two models are taken to be equal
         states=states,
         parameters=names,
-        switches=switches,
+        switches=tuple(switches),
         rates=blended(mode_rates, len(conditions), [*bounds.values()], [*parameters.values()]),
         levels=levels,
         period=None if period is None else forcing_period,
@@ -106,12 +112,23 @@ def _reads_past(function: Any) -> bool:
         return False
 
 
-def _past(delays: Any, x: Scalars, count: int) -> Any:
+class _Pasts(dict[Any, Any]):
+    """It notes in `asked` which of its entries are read."""
+
+    asked: set[str]
+
+    def __getitem__(self, name: Any) -> Any:
+        self.asked.add(str(name))
+        return super().__getitem__(name)
+
+
+def _past(delays: Any, x: Scalars, count: int, asked: set[str]) -> Any:
     """The state at each delay. `x` may lack its lags: see `model.delays`."""
     names = delays if isinstance(delays, Mapping) else [None]
     rows = [x[k * count : (k + 1) * count] or x for k in range(1, len(names) + 1)]
-    found = {name: jnp.stack(list(row)) for name, row in zip(names, rows, strict=True)}
-    return found if isinstance(delays, Mapping) else found[None]
+    found = _Pasts({name: jnp.stack(list(row)) for name, row in zip(names, rows, strict=True)})
+    found.asked = asked
+    return found if isinstance(delays, Mapping) else found.get(None)
 
 
 def _delays(
@@ -181,6 +198,8 @@ def _without_rate(rates: Function, switches: int, x: Scalars, p: Scalars) -> tup
 def wrap_quantity(function: Any, equations: Equations) -> Function:
     """A function with the arguments of a field and one value, blended as a field is."""
     names = [switch.name for switch in equations.own_switches]
+    if equations.delays and _reads_past(function):
+        raise InputError(f"the function of a measure cannot read `{PAST}`.")
 
     def in_mode(x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
         weights = on if names in ([], [ONLY_SWITCH]) else [dict(zip(names, on, strict=True))]

@@ -87,6 +87,7 @@ class Model:
     _labels: tuple[Label, ...] = ()
     _level_set: LevelSet | None = None  # of the whole model, where this one has fewer states
     _start_rule: StartRule | None = None  # of an XPPAUT file
+    _history_rule: StartRule | None = None  # where its only start is the end of its history
 
     def __init__(
         self,
@@ -207,6 +208,8 @@ class Model:
             model.parameters[name] = check_number(value, f"the parameter '{name}'")
         if rule := model._start_rule:
             model.starts = (rule.applied(rule.given, model.parameters),)
+        if rule := model._history_rule:
+            model.starts = rule.finite_starts(model.parameters)
         return model
 
     @property

@@ -1,6 +1,6 @@
 """Equations that say the same as a model's in a simpler way, where its structure allows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -76,13 +76,22 @@ def restricted(equations: Equations, level_set: LevelSet) -> Equations:
         and partial(_kept_values, partial(_lifted, equations.jumps, level_set), in_jumps),
         fed=tuple(k for k, index in enumerate(level_set.kept) if index in equations.fed),
         held=tuple(k for k, index in enumerate(level_set.kept) if index in equations.held),
-        delays=equations.delays and _of_kept(equations.delays, len(level_set.kept)),
+        delays=equations.delays and _of_kept(equations.delays, level_set),
     )
 
 
-def _of_kept(delays: Delays, count: int) -> Delays:
+def _of_kept(delays: Delays, level_set: LevelSet) -> Delays:
+    count = len(level_set.kept)
     lags = (Lag(state, delay) for delay in range(len(delays.names)) for state in range(count))
-    return delays._replace(lags=tuple(lags), history=None)
+    history = delays.history and partial(_kept_history, delays.history, level_set)
+    return delays._replace(lags=tuple(lags), history=history)
+
+
+def _kept_history(
+    history: Callable[..., Scalars], level_set: LevelSet, y: Scalars, p: Scalars, t: Scalar
+) -> Scalars:
+    states = history(level_set.lift_scalars(y), p, t)
+    return [states[index] for index in level_set.kept]
 
 
 def _lifted(

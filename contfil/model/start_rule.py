@@ -1,4 +1,4 @@
-"""What an XPPAUT file does to a start before the orbit begins."""
+"""A start that follows the parameters: by the rules of an XPPAUT file, or as a history's end."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -38,6 +38,12 @@ class StartRule:
         for name in (name for name, value in state.items() if not np.isfinite(value)):
             raise InputError(f"'global 0 t' gives the start of '{name}' no finite value.")
         return state
+
+    def finite_starts(self, parameters: Mapping[str, float]) -> tuple[dict[str, float], ...]:
+        """The model's own start, or none."""
+        values = np.array(self.on_arrays([*self.given.values()], [*parameters.values()]), float)
+        start = dict(zip(self.given, values.tolist(), strict=True))
+        return (start,) if np.isfinite(values).all() else ()
 
     def before(self, start: dict[str, float], parameters: Mapping[str, float]) -> dict[str, float]:
         """A caller's start, ready for the rule. The model's own has had it applied already."""

@@ -47,6 +47,11 @@ class Programs:
     tabulated: bool
     delays: Delays | None
 
+    @property
+    def history(self) -> Program | None:
+        history = self.delays and self.delays.history
+        return history.program if isinstance(history, _OnArrays) else None
+
     def equations(self) -> Equations:
         return Equations(
             key=hashlib.sha256(repr(self).encode()).hexdigest(),

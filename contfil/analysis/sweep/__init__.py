@@ -22,7 +22,7 @@ from contfil.analysis.sweep.identity import number_attractors
 from contfil.analysis.sweep.local import run_locally
 from contfil.analysis.sweep.measures import Measures, with_free_names
 from contfil.analysis.sweep.room import check_room, open_store
-from contfil.analysis.sweep.start import fixed_start
+from contfil.analysis.sweep.start import fixed_start, start_rule
 from contfil.analysis.threshold import fixed_levels, lone_level
 from contfil.errors import InputError, check_flag
 from contfil.flow.process import double_precision
@@ -136,7 +136,7 @@ def sweep(
     parameters = {name: value for name, value in model.parameters.items() if name not in vary}
     axes = jobs.make_axes(vary)
     jobs.warn_of_lists(vary)
-    start = fixed_start(model, axes, start)
+    rule, start = start_rule(model, axes, start), fixed_start(model, axes, start)
     with double_precision():
         system, messages = prepare_grid(model, axes, stepper, horizon is not None)
         note_method(system, messages)
@@ -156,7 +156,7 @@ def sweep(
         describe(system).populations,
         system.stepping.stepper,
         Measures.of(system.model, horizon is not None),
-        model._start_rule,
+        rule,
         horizon,
         returns,
         section,

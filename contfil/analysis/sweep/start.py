@@ -8,6 +8,7 @@ import numpy as np
 
 from contfil.flow.process import double_precision
 from contfil.model.model import Model, check_state, named_state
+from contfil.model.start_rule import StartRule
 from contfil.results.base import Array
 
 GOLDEN = (5**0.5 - 1) / 2
@@ -28,6 +29,12 @@ def fixed_start(
         start = {name: 0.0 for name in axes if name in model.states} | named
     fixed = {name: value for name, value in check_state(model, start).items() if name not in axes}
     return model._start_rule.before(fixed, model.parameters) if model._start_rule else fixed
+
+
+def start_rule(model: Model, axes: Mapping[str, Array], start: object) -> StartRule | None:
+    """What makes the start follow the parameters. `start` is the caller's."""
+    is_own = start is None and not axes.keys() & set(model.states)
+    return model._start_rule or (model._history_rule if is_own else None)
 
 
 def _inside(model: Model, axes: Mapping[str, Array]) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contfil.flow.delays.past import Past
+from contfil.flow.delays.past import Past, before_start
 from contfil.flow.integration import Integration
 from contfil.flow.kernels.records import Position
 from contfil.flow.system import System
@@ -49,6 +49,14 @@ def launch_after(system: System, earlier: Trajectory, q: Array) -> Integration:
     return replace(
         orbit, past=Past.along(system.delays, system.delays_at(q), before, 0.0, orbit.at.z)
     )
+
+
+def launch_after_history(system: System, start: Start, q: Array) -> Integration:
+    """An orbit whose past is the model's history, and not constant."""
+    assert system.delays is not None
+    orbit, p = launch_from(system, start.z, q, start.mode), [*system.parameters(q).values()]
+    x, scale = system.unscaled(orbit.at.z), system.scale[: system.count]
+    return replace(orbit, past=before_start(system.delays, np.array(p), x, scale, SEARCH))
 
 
 def separatrix_starts(saddle: Saddle) -> list[Start]:

@@ -19,7 +19,14 @@ from contfil.search.orbits.approach import attracts, follows, has_extent
 from contfil.search.orbits.known import KnownSets, LimitSet
 from contfil.search.orbits.limit_sets import LAST_HORIZON, first_horizon, limit_set
 from contfil.search.orbits.returns import CLOSE_RETURN, Return
-from contfil.search.orbits.starts import Start, beside, launch, launch_from, separatrix_starts
+from contfil.search.orbits.starts import (
+    Start,
+    beside,
+    launch,
+    launch_after_history,
+    launch_from,
+    separatrix_starts,
+)
 from contfil.search.portrait.families import Continua
 from contfil.search.portrait.points import find_points, search_memories, search_states
 from contfil.search.portrait.return_map import starts_near_cycles
@@ -192,6 +199,9 @@ class PortraitSearch(KnownSets):
                 self.orbits.append(limit.orbit)
             if limit.verdict != Verdict.CONTINUUM and limit.point and attracts(limit.point, 1):
                 self.basins.setdefault(limit.point, start)
+        if system.delays and system.delays.history:
+            for start in given or [Start(states[0], as_mode(memories[0]))]:
+                self.follow(launch_after_history(system, start, self.q))
         # Where a population is absent, a cycle of jumps often remains that no other orbit nears.
         for absent in np.flatnonzero(system.populations) if system.surfaces else ():
             z = np.where(np.arange(system.size) == absent, 0.0, states[0])

@@ -209,6 +209,15 @@ def _leading(matrix: Array, past: Array, point: Point[PointSet]) -> Array:
     return leading(Characteristic(matrix - past.sum(axis=0), past, delays).roots(), len(matrix))
 
 
+def chatter_growth(normal: Array, jump: Array, whole: Array, past: Array) -> tuple[float, float]:
+    """Three times the growth of fast crossings, and by how much the delays can change it.
+
+    `whole` is the Jacobian, with the `past` ones in it. Those act in any phase of the crossings.
+    """
+    growth, *delayed = (normal @ each @ jump / (normal @ jump) for each in (whole, *past))
+    return float(growth - sum(delayed)), float(sum(map(abs, delayed)))
+
+
 def _pseudo_type(point: Point[PointSet], sides: Sides, side: int, past: Array) -> str:
     jump, own, switch = sides.rates(1) - sides.rates(-1), sides.on(side), [sides.switch]
     chatters = bool(abs(sides.normal @ jump) <= NEGLIGIBLE * sides.speed_scale)
@@ -221,7 +230,10 @@ def _pseudo_type(point: Point[PointSet], sides: Sides, side: int, past: Array) -
     if sides.switch in point.problem.system.walls:
         across = -np.ones(1)
     elif chatters and across[0] < 0:
-        across = np.sign(normal @ own.jacobian @ jump / (normal @ jump)) + np.array([1j, -1j])
+        growth, doubt = chatter_growth(normal, jump, own.jacobian, past)
+        if doubt > abs(growth):
+            return "pseudo-degenerate"
+        across = np.sign(growth) + np.array([1j, -1j])
     elif chatters:
         across = np.array([1.0, -1.0])
     return describe_type(*pseudo_type(_leading(matrix, np.array(parts), point), across))

@@ -11,7 +11,7 @@ from contfil.flow.two_fold import turn_growth
 from contfil.results.base import Array
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, switch_branches
 from contfil.sets.cycles.jumps import restitution
-from contfil.sets.points.boundary import boundary_point, sliding_linearisation
+from contfil.sets.points.boundary import boundary_point, chatter_growth, sliding_linearisation
 from contfil.sets.points.corner import ATTRACTION, attraction, corner_focus, motion_across
 from contfil.sets.points.departure import is_left
 from contfil.sets.points.hopf import HOPF, hopf_point
@@ -124,18 +124,21 @@ class PseudoEquilibrium(RestPoint):
             return np.array([-np.sign(self.attracting(point))])
         if self.attracting(point) < 0:
             return np.array([1.0, -1.0])
-        rate = self._chatter_rate(point)
+        rate, doubt = self._chatter_rate(point)
+        if doubt > abs(rate):
+            return np.full(1, np.nan)
         return np.sign(rate) * (abs(rate) > NEUTRAL_TURN) + np.array([1j, -1j])
 
     @property
     def _chatters(self) -> bool:
         return bool(set(self.sliding) & set(self.system.second_order) - set(self.system.walls))
 
-    def _chatter_rate(self, point: Point[Self]) -> float:
-        """The growth of crossings round it, in the model's time scale: see `hybrid.chatter`."""
+    def _chatter_rate(self, point: Point[Self]) -> Array:
+        """The growth of crossings round it, and its doubt, in the model's time scale."""
         (switch,), local = self.sliding, point.data
         normal, jump = local.held_normals([switch], [switch])[0], local.jumps[:, switch]
-        return float(normal @ local.jacobian @ jump / (normal @ jump)) / (3 * self.system.rate)
+        growth = chatter_growth(normal, jump, local.jacobian, self.past_jacobians(point))
+        return np.divide(growth, 3 * self.system.rate)
 
     def _classify(self, point: Point[Self]) -> tuple[str, Stability]:
         if "class" not in point.memo:
@@ -187,7 +190,7 @@ class PseudoEquilibrium(RestPoint):
             flip = np.sign(attracting) ** (dimension - 1)
             tests[HOPF] = flip * hopf_test(self.eigenvalues(point) / self.system.rate)
         if self._chatters and len(self.sliding) == 1 and attracting > 0:
-            tests[FUSED] = self._chatter_rate(point)
+            tests[FUSED] = float(self._chatter_rate(point)[0])
         return tests
 
     def noise(self, key: Key) -> float:

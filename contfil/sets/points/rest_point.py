@@ -51,17 +51,21 @@ class RestPoint(PointSet):
         With delays it is the sum of the matrices of all times, of which `jacobian` may be one.
         """
 
+    def past_jacobians(self, point: Point[Self]) -> Array:
+        """The share of each delay in its field's Jacobian."""
+        system = self.system
+        if system.delays is None:
+            return np.zeros((0, system.size, system.size))
+        below = tuple(letter or -1 for letter in self.mode)
+        excess = self.all_weights(point.u) * np.equal(self.mode, 0)
+        z = self.z(point) + self.aside(point.u)
+        return delayed_jacobians(system, z, point.q, below, excess)
+
     def characteristic(self, point: Point[Self]) -> Characteristic:
-        system, whole = self.system, self.linearisation(point)[1]
-        past = np.zeros((0, *whole.shape))
-        if system.delays:
-            below = tuple(letter or -1 for letter in self.mode)
-            excess = self.all_weights(point.u) * np.equal(self.mode, 0)
-            parts = delayed_jacobians(
-                system, self.z(point) + self.aside(point.u), point.q, below, excess
-            )
-            past = np.array([self.linearisation(point, each)[1] for each in parts])
-        return Characteristic(whole - past.sum(axis=0), past, system.delays_at(point.q))
+        whole = self.linearisation(point)[1]
+        parts = [self.linearisation(point, each)[1] for each in self.past_jacobians(point)]
+        past = np.reshape(parts, (len(parts), *whole.shape))
+        return Characteristic(whole - past.sum(axis=0), past, self.system.delays_at(point.q))
 
     def _roots(self, point: Point[Self]) -> Array:
         if self.system.delays:
