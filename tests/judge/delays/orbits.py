@@ -25,6 +25,7 @@ class DelayedOrbit(Orbit):
         if min(self.delays) < SHORTEST_DELAY:
             raise Undecided("a delay is too short for the method of steps")
         self._starts, self._pieces, self._first = [-np.inf], [history], t
+        self._echoes = []  # the times just before a jump is read
         system.remembering.past = self._past
         super().__init__(system.remembering, q, t, z, hint, tolerance)
 
@@ -42,6 +43,15 @@ class DelayedOrbit(Orbit):
     def run(self, until, steps):
         self.system.past = self._past
         return super().run(until, steps)
+
+    def _jump(self, due):
+        self._echoes += [self.t + delay - DIFFERENCE / 100 for delay in self.delays]
+        return super()._jump(due)
+
+    def _flow(self, end, most):
+        """A step could pass over a guard that is negative only just before a jump."""
+        self._echoes = [time for time in self._echoes if time > self.t + DIFFERENCE / 1000]
+        return super()._flow(min(end, *self._echoes, np.inf), most)
 
     def _longest_step(self):
         return min(super()._longest_step(), *self.delays)

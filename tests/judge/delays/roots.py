@@ -6,6 +6,7 @@ from judge.system import Undecided
 
 ROWS = 60  # of the grid: three for each turn of the delayed terms' phase
 ITERATIONS = 25
+FAINT = -2  # the logarithm of what is left of a root's solution after the longest delay
 CONVERGED, SAME = 1e-11, 1e-7  # of the size of a root
 
 
@@ -35,5 +36,6 @@ def rightmost(now, past, delays, size, instant):
     roots = np.array(roots)
     if not len(roots) or np.any(roots[roots.real > 0].imag * longest > ROWS):
         raise Undecided("its characteristic roots are out of reach")
-    count = min(len(roots), max(len(instant), np.sum(roots.real > 0) + 1))
+    matter = min(np.sum(roots.real > 0) + 1, np.sum(roots.real * longest > FAINT))
+    count = min(len(roots), max(len(instant), matter))
     return roots[: count + (roots[count - 1].imag > 0)]
