@@ -54,7 +54,7 @@ def curves(
     """
     ranges = choose_ranges(model, vary, 2)
     stop = Stop(time_limit)
-    with double_precision(), Workers(check_jobs(jobs)) as workers:
+    with double_precision(), Workers(check_jobs(jobs), is_long=True) as workers:
         plane, messages = prepare(model, ranges, stepper)
         workers.system, found = plane, BifurcationCurves(plane, messages=messages)
         search = PlaneSearch(found, check_progress(progress), workers)

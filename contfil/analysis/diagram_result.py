@@ -23,6 +23,7 @@ from contfil.search.ledger import count
 from contfil.search.messages import Messages, sentence
 from contfil.search.portrait.families import EQUILIBRIA, Continuum
 from contfil.search.reasons import Waiver
+from contfil.search.workers import Workers, job_of
 from contfil.sets.base import Solution, SpecialPoint
 from contfil.sets.measuring import control_shares, measures_along, measures_of
 from contfil.sets.points.tangency import Tangency
@@ -31,6 +32,7 @@ from contfil.sets.spectrum import Stability
 from contfil.tolerances import SAME
 
 LEAST_SAMPLES, MOST_SAMPLES = 128, 2048  # of each stored orbit
+ERRORS_AT_ONCE = 12  # in one job, so that sending it costs little
 
 
 def with_ledger(draft: Diagram, search: DiagramSearch) -> Diagram:
@@ -114,7 +116,10 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
         model=describe(system),
         parameter=name,
         range=span,
-        bifurcations=tuple(_bifurcation(system, special, planes) for special in specials),
+        bifurcations=tuple(
+            _bifurcation(system, special, error, planes)
+            for special, error in zip(specials, _errors(search.workers, specials), strict=True)
+        ),
         branches=tuple(_branch(system, branch, specials) for branch in followed),
         portraits=tuple(portrait_of(search.audits[q]) for q in sorted(search.audits)),
         aperiodic=_bands(search, search.bands.aperiodic()),
@@ -125,7 +130,20 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
     return with_ledger(draft, search)
 
 
-def _bifurcation(system: System, special: SpecialPoint, planes: dict[str, System]) -> Bifurcation:
+def _errors(workers: Workers, specials: list[SpecialPoint]) -> Iterator[float | None]:
+    parts = [specials[k : k + ERRORS_AT_ONCE] for k in range(0, len(specials), ERRORS_AT_ONCE)]
+    jobs = [job_of(tuple(part), _errors_of, part) for part in parts]
+    for index in range(len(jobs)):
+        yield from workers.results(jobs, index)
+
+
+def _errors_of(specials: list[SpecialPoint]) -> list[float | None]:
+    return [error_of(special) for special in specials]
+
+
+def _bifurcation(
+    system: System, special: SpecialPoint, error: float | None, planes: dict[str, System]
+) -> Bifurcation:
     period = special.solution.period
     return Bifurcation(
         kind=special.kind,
@@ -136,7 +154,7 @@ def _bifurcation(system: System, special: SpecialPoint, planes: dict[str, System
         summary=special.summary,
         details=special.details,
         switch=system.switch_name(special.switch),
-        error=error_of(special),
+        error=error,
         sensitivity={name: _slope(special, plane) for name, plane in planes.items()}
         if planes and special.admissible
         else None,

@@ -19,8 +19,15 @@ class Augmented(Problem, Generic[P]):
     branching = False
 
     def __init__(
-        self, base: P, test: Callable[[Point[P]], float], step: float, central: bool
+        self,
+        base: P,
+        test: Callable[[Point[P]], float],
+        step: float,
+        central: bool,
+        beside: Callable[[Point[P], Array], float] | None = None,
     ) -> None:
+        """`beside` gives the test at unknowns near a point's, if it can spare evaluating F."""
+        self._beside = beside
         self.base, self._held, self.free = base, test, base.free
         self.step, self.central = step, central
         self._gradient: tuple[Array, Array] | None = None
@@ -42,6 +49,8 @@ class Augmented(Problem, Generic[P]):
 
     def _differentiate(self, point: Point[P], value: float) -> Array:
         def test_at(offset: Array) -> float:
+            if self._beside is not None:
+                return self._beside(point, point.u + offset)
             moved = self.base.point_at(point.u + offset)
             return np.nan if moved is None else self._held(moved)
 

@@ -14,8 +14,9 @@ class TimeUp(KeyboardInterrupt):
 
 @contextmanager
 def time_limit_of(seconds: float | None, started: float) -> Iterator[None]:
-    """`started` is a reading of `time.monotonic`."""
-    token = _deadline.set(float("inf") if seconds is None else started + seconds)
+    """`started` is a reading of `time.monotonic`. A limit that is in force already stays so."""
+    own = float("inf") if seconds is None else started + seconds
+    token = _deadline.set(min(own, _deadline.get()))
     try:
         yield
     finally:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from threading import Lock
+from threading import Event, Lock
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ Answer = TypeVar("Answer")
 
 _HELPER = ThreadPoolExecutor(1)  # its thread starts with its first job
 _BLAS = Lock()  # held by the analysis that has limited BLAS
+workers_take_cores = Event()  # while it is set, a second thread would only wait for a core
 
 
 @contextmanager
@@ -30,6 +31,8 @@ def double_precision() -> Iterator[None]:
 
 def side_by_side(own: Callable[[], Answer], other: Callable[[], Answer]) -> tuple[Answer, Answer]:
     """Run two calls of kernels on two cores. From one thread, JAX would run them in turn."""
+    if workers_take_cores.is_set():
+        return own(), other()
     future = _HELPER.submit(own_settings()(other))
     return own(), future.result()
 

@@ -193,7 +193,7 @@ class System(Structure):
 
     @property
     def _search_kernels(self) -> tuple[str, ...]:
-        return ("orbit",) if self.delays else ("shoot", "orbit")
+        return ("orbit",) if self.delays else ("orbit", "shoot")
 
     def of(self, model: Model, ranges: Mapping[str, Range] | None = None) -> "System":
         """Another system of the same analysis."""

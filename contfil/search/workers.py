@@ -4,11 +4,12 @@ The search keeps its own order. A worker computes a function of its arguments al
 is used only if the search comes to ask for exactly that. So no result depends on their number.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,21 +17,17 @@ from functools import partial
 from threading import RLock, Thread
 from typing import Any, Generic, Self, TypeVar
 
-import numpy as np
-
-from contfil.continuation.march import March, Stop
-from contfil.continuation.problem import P, Point
-from contfil.flow.deadline import TimeUp, check_time, time_limit_of
-from contfil.flow.process import double_precision
+from contfil.flow.deadline import check_time
+from contfil.flow.process import double_precision, workers_take_cores
 from contfil.flow.system import System
 from contfil.model.runtime import jax_settings, use_jax_settings
 from contfil.search.parcels import Parcel, answer_to
 
 Answer = TypeVar("Answer")
 
-# In seconds. No result depends on them.
-SHORT_JOB = 3.0  # of searching, before any worker starts. That takes about as long.
-LONGEST_MARCH = 20.0  # in a worker, which cannot tell that the search has no more use for it
+# No result depends on these.
+SHORT_JOB = 2.0  # seconds of searching, before any worker starts. That takes half as long.
+MOST_KEPT = 200e6  # bytes of answers that have not been asked for
 
 
 @dataclass(frozen=True)
@@ -49,6 +46,7 @@ class Workers:
 
     jobs: int = 1
     system: System | None = None  # whose kernels they load first
+    is_long: bool = False  # the search is known to be, so they start at once
     _pool: ProcessPoolExecutor | None = None
     _idle: int = 0
     _expected: dict[Hashable, Parcel] = field(default_factory=dict)
@@ -69,6 +67,7 @@ class Workers:
         for process in self._processes:
             process.kill()
         if pool is not None:
+            workers_take_cores.clear()
             pool.shutdown(cancel_futures=True)
 
     def is_ready(self) -> bool:
@@ -77,19 +76,19 @@ class Workers:
             return False
         if self._since is None and self.system.can_search:
             self._since = time.monotonic()
-        if self._pool is None and self._since and time.monotonic() - self._since > SHORT_JOB:
+        has_lasted = self._since and (self.is_long or time.monotonic() - self._since > SHORT_JOB)
+        if self._pool is None and has_lasted:
             self._start(self.system)
         return self._has_started
 
     def _start(self, system: System) -> None:
         # A model made of local functions cannot be pickled, and some platforms have no pools.
         try:
-            parcel, others = (
-                Parcel(partial(_load_kernels, system)),
-                multiprocessing.active_children(),
-            )
+            parcel = Parcel(partial(_load_kernels, system))
+            others = multiprocessing.active_children()
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(self.jobs - 1, context, _begin, (jax_settings(),))
+            settings = jax_settings(), gc.get_threshold()
+            self._pool = ProcessPoolExecutor(self.jobs - 1, context, _begin, settings)
             for _ in range(self.jobs - 1):
                 self._pool.submit(_serve, parcel.content).add_done_callback(self._set_free)
             self._processes = set(multiprocessing.active_children()) - set(others)
@@ -105,12 +104,24 @@ class Workers:
         with self._lock:
             self._expected = {key: each for key, each in parcels.items() if key not in self._begun}
             self._hand_out()
+            self._drop_oldest()
+
+    def has_begun(self, key: Hashable) -> bool:
+        return key in self._begun
+
+    def _drop_oldest(self) -> None:
+        kept = 0
+        for key, (_, future) in reversed(list(self._begun.items())):
+            if future.done() and not future.exception():
+                kept += len(future.result())
+                if kept > MOST_KEPT:
+                    del self._begun[key]
 
     def _set_free(self, done: "Future[bytes]") -> None:
         with self._lock:
             if not done.cancelled() and done.exception() is None:
                 self._idle, self._has_started = self._idle + 1, True
-                self._hand_out()
+            self._hand_out()
 
     def _hand_out(self) -> None:
         while self._pool is not None and self._idle and self._expected:
@@ -119,19 +130,27 @@ class Workers:
                 self._begun[key] = parcel, (future := self._pool.submit(_serve, parcel.content))
                 self._idle -= 1
                 future.add_done_callback(self._set_free)
+        is_full = self._pool is not None and self._has_started and not self._idle
+        workers_take_cores.set() if is_full else workers_take_cores.clear()
 
     def result(self, job: Job[Answer]) -> Answer:
         """If a worker is still at it, this process does other expected jobs in the wait."""
-        while (begun := self._claim(job.key)) and not begun[1].done():
-            check_time()
-            if not self._help():
-                wait([begun[1]], timeout=0.1)
+        while (busy := self.help_until(job.key)) is not None:
+            wait([busy], timeout=0.1)
         found = self.if_done(job.key)
         return job.work()() if found is None else found
 
+    def help_until(self, key: Hashable) -> "Future[bytes] | None":
+        """Do expected jobs while a worker is at this one. It is returned if it outlasts them."""
+        while (begun := self._claim(key)) and not begun[1].done():
+            check_time()
+            if not self._help():
+                return begun[1]
+        return None
+
     def results(self, jobs: Sequence[Job[Answer]], index: int) -> Answer:
         """That of one of several jobs, which are asked for in their order."""
-        if self.is_ready():
+        if self.is_ready() or self._pool is not None:
             self.expect(jobs[index + 1 :][: 4 * self.jobs])
         return self.result(jobs[index])
 
@@ -154,38 +173,18 @@ class Workers:
         """The answer to a job, once. None if there is none yet, or if it no longer holds."""
         if (begun := self._claim(key)) is None or not begun[1].done():
             return None
-        parcel, future = self._begun.pop(key)
-        return None if future.exception() else parcel.open_answer(future.result())
+        answer = self.peek(key)
+        del self._begun[key]
+        return answer
+
+    def peek(self, key: Hashable) -> Any:
+        """The same, but the answer is kept."""
+        if (begun := self._begun.get(key)) is None or not begun[1].done() or begun[1].exception():
+            return None
+        return begun[0].open_answer(begun[1].result())
 
 
-def helped_march(workers: Workers, key: Hashable) -> Callable[[Point[P]], Iterator[Stop[P]]]:
-    """Marches that take over a worker's `recorded_marches` when those come, and never wait."""
-    recorded: list[March[Any]] = []
-
-    def ahead(start: Point[P]) -> March[P] | None:
-        workers.is_ready()
-        recorded.extend(workers.if_done(key) or ())
-        same = (each for each in recorded if np.array_equal(each.start.u, start.u))
-        return next((each for each in same if each.start.tangent @ start.tangent > 0), None)
-
-    return lambda start: March(start).along(partial(ahead, start))
-
-
-def recorded_marches(owner: Any, work: Callable[[], None]) -> list[March[Any]]:
-    """Those that some work takes through the attribute `march` of its `owner`."""
-    marches: list[March[Any]] = []
-
-    def march(start: Point[Any]) -> March[Any]:
-        marches.append(March(start))
-        return marches[-1]
-
-    owner.march = march
-    with suppress(TimeUp), time_limit_of(LONGEST_MARCH, time.monotonic()):
-        work()
-    return marches
-
-
-def _begin(settings: dict[str, Any]) -> None:
+def _begin(settings: dict[str, Any], garbage: tuple[int, int, int]) -> None:
     """In a worker. Ctrl-C is for the search, which then ends it. Nor does it outlive a kill."""
 
     def end_with_parent() -> None:
@@ -196,6 +195,8 @@ def _begin(settings: dict[str, Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=end_with_parent, daemon=True).start()
     use_jax_settings(settings)
+    workers_take_cores.set()
+    gc.set_threshold(*garbage)
 
 
 def _serve(content: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """The regions into which bifurcation curves cut the plane, and the attractors in each."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,9 +13,19 @@ from contfil.search.options import ROUND_POINT
 from contfil.search.orbits.approach import attracts
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, first_of_each
+from contfil.sets.base import points_of, solution_at
+from contfil.sets.points.rest_point import RestPoint
 
 CELLS = 400  # a side
 LEAST_CELLS = 12  # a smaller patch is a crumb between curves that run close together
+
+
+class Contents(NamedTuple):
+    """The names of the attractors and of the points of rest at one place, as in a `Region`."""
+
+    attractors: tuple[str, ...] = ()
+    real: tuple[str, ...] = ()
+    virtual: tuple[str, ...] = ()
 
 
 def label_regions(plane: System, curves: Sequence[Curve]) -> Array:
@@ -47,14 +58,19 @@ def inner_points(inside: Array, count: int) -> list[Array]:
     return points
 
 
-def attractors_at(plane: System, q: Array) -> tuple[tuple[str, ...], list[Gap]]:
-    """Their names, and what the search for them has left undone."""
+def contents_at(plane: System, q: Array) -> tuple[Contents, list[Gap]]:
+    """With what the search for them has left undone."""
     system = plane.of(plane.model.with_parameters(plane.parameters(q)))
     search = PortraitSearch(system, np.zeros(0), [], options=ROUND_POINT)
     search.add_points()
+    rest: dict[bool, list[str]] = {True: [], False: []}
+    for point in points_of(RestPoint, search.known):
+        name = f"{point.problem.type(point)} {point.problem.word * bool(plane.switches)}".strip()
+        rest[bool(solution_at(point).admissible)].append(name)
     search.simulate(ROUND_POINT.orbit_starts + 2)
     names = [f"{p.problem.kind} {p.problem.word}" for p in search.known if attracts(p, 1)]
     if not plane.switches:
         names = [name.split()[0] for name in names]
     names += ["aperiodic"] * len(search.aperiodic) + [each.kind for each in search.continua.found]
-    return tuple(sorted(names)), first_of_each(search.ledger.gaps())
+    contents = Contents(*(tuple(sorted(each)) for each in (names, rest[True], rest[False])))
+    return contents, first_of_each(search.ledger.gaps())

@@ -3,23 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from contfil.continuation.march import March
 from contfil.results.base import Array
 from contfil.results.curves import Curve, Region
-from contfil.search.curves.equilibria import equilibria_at
 from contfil.search.curves.lines import Line, search_along
 from contfil.search.curves.loci import BifurcationCurves, FollowedCurve
 from contfil.search.curves.polylines import curves_of
-from contfil.search.curves.regions import attractors_at, inner_points, label_regions
+from contfil.search.curves.regions import Contents, contents_at, inner_points, label_regions
 from contfil.search.ledger import Ledger, Step, Task
+from contfil.search.marches import Recorded, helped_march, recorded_marches
 from contfil.search.options import ACROSS_PLANE, ROUND_POINT, Options
 from contfil.search.reasons import Gap, Open, Waiver
 from contfil.search.scales import BESIDE
-from contfil.search.workers import Job, Workers, helped_march, job_of, recorded_marches
+from contfil.search.workers import Job, Workers, job_of
 from contfil.sets.base import SpecialPoint
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.shooting import MultipleShooting
@@ -56,7 +54,7 @@ class FollowCurve(Task):
             self._curve = FollowedCurve(special.kind, special.switch, start)
             self.curves.follow(self._curve, held)
 
-    def marches(self) -> list[March[Any]]:
+    def marches(self) -> Recorded:
         return recorded_marches(self.curves, self.run)
 
     def gaps(self) -> list[Gap]:
@@ -113,7 +111,7 @@ class PlaneSearch:
             self.curves.march = helped_march(self.workers, task)
             self.ledger.do(task)
 
-    def _new_curves(self, tasks: list[FollowCurve]) -> list[Job[list[March[Any]]]]:
+    def _new_curves(self, tasks: list[FollowCurve]) -> list[Job[Recorded]]:
         """The last first: the tasks unlike any before them, whose curves must be new."""
         seen = {(curve.kind, curve.start.problem.base.word) for curve in self.curves.followed}
         jobs = []
@@ -161,20 +159,18 @@ class PlaneSearch:
                 self._drawn[followed] = curves_of(plane, followed, accurate=False)
         return [curve for each in self._drawn.values() for curve in each]
 
-    def _attractors_at(self, places: list[Array]) -> Iterator[tuple[str, ...]]:
-        jobs = [job_of(tuple(q), attractors_at, self.curves.plane, q) for q in places]
+    def _contents_at(self, places: list[Array]) -> Iterator[Contents]:
+        jobs = [job_of(tuple(q), contents_at, self.curves.plane, q) for q in places]
+        found = [Contents()] * len(places)
 
-        def work(index: int, where: str, names: list[str]) -> Iterator[Gap]:
-            found, gaps = self.workers.results(jobs, index)
-            names.extend(found)
+        def work(index: int, where: str) -> Iterator[Gap]:
+            found[index], gaps = self.workers.results(jobs, index)
             for reason, text, _ in gaps:
                 yield Gap(reason, f"At {where}, {text}" * isinstance(reason, Open))
 
         for index, where in enumerate(map(self.curves.where, places)):
-            names: list[str] = []
-            name = f"the region round {where}"
-            self.ledger.do(Step("region", name, partial(work, index, where, names)))
-            yield tuple(names)
+            self.ledger.do(Step("region", f"the region round {where}", partial(work, index, where)))
+            yield found[index]
 
     def tell_regions(self, audit: bool = True) -> tuple[list[Region], Array]:
         """Name each region's attractors. Where they differ within one, a curve may be missing."""
@@ -183,13 +179,13 @@ class PlaneSearch:
         labels = label_regions(plane, self.drawn())
         count = CHECKS if audit else 1
         places = [inner_points(labels == index, count) for index in range(labels.max() + 1)]
-        found = self._attractors_at([q for own in places for q in own])
+        found = self._contents_at([q for own in places for q in own])
         for index, (centre, *others) in enumerate(places):
-            attractors = next(found)
-            share, points = float(np.mean(labels == index)), equilibria_at(plane, centre)
-            regions.append(Region(plane.free_parameters(centre), attractors, share, **points))
+            (attractors, real, virtual), share = next(found), float(np.mean(labels == index))
+            at = plane.free_parameters(centre)
+            regions.append(Region(at, attractors, share, real=real, virtual=virtual))
             for q in others:
-                if next(found) != attractors:
+                if next(found).attractors != attractors:
                     lines += [Line(1, q[1]), Line(0, q[0]), Line(1, centre[1]), Line(0, centre[0])]
                     uneven = uneven or f"{self.curves.where(centre)} and at {self.curves.where(q)}"
         known = len(self.curves.followed)

@@ -1,7 +1,8 @@
 """What is drawn as a band and not as a branch, sampled closely: chaos, tori, and families."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from contfil.search.portrait.families import Continuum
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
 from contfil.search.scales import BESIDE, NEAR
+from contfil.search.workers import Job
 from contfil.sets.cycles.cycle import is_cycle
 
 # The aperiodic orbits at each value that has been simulated. None where that was undecided.
@@ -48,11 +50,12 @@ class Bands(Task):
         return samples
 
     def run(self) -> None:
+        state = self.state
         while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
-            for a, b in gaps:
-                seen, q = self.aperiodic(), (a + b) / 2
-                nearest = min((at for at in seen if seen[at]), key=lambda at: abs(at - q))
-                self._sample(q, seen.get(a) or seen[nearest] or [])
+            jobs = [self._job(a, b, seen) for a, b in gaps]
+            for index, (a, b) in enumerate(gaps):
+                search = self._sampled[q := (a + b) / 2] = state.workers.results(jobs, index)
+                search.sets_beside = partial(state.branches.solutions_beside, q)
         self._sample_families()
 
     def gaps(self) -> Iterator[Gap]:
@@ -67,14 +70,16 @@ class Bands(Task):
         ]
         return wide or unsampled(bare_intervals(self.state.branches, seen), seen)
 
-    def _sample(self, q: float, orbits: list[Trajectory]) -> None:
-        """Carry the orbits of a value nearby over to this one."""
-        search = self.state.search_at(q)
-        for orbit in orbits:
-            search.follow(launch_after(search.system, orbit, search.q), brief=True)
-        # A window that the diagram does not follow is shown by its points.
-        search.aperiodic += [point.data.orbit for point in search.found if is_cycle(point)]
-        self._sampled[q] = search
+    def _job(self, a: float, b: float, seen: Samples) -> Job[PortraitSearch]:
+        """Carry the orbits of a value nearby over to the middle of an interval."""
+        q = (a + b) / 2
+        nearest = min((at for at in seen if seen[at]), key=lambda at: abs(at - q))
+
+        def work() -> Callable[[], PortraitSearch]:
+            search = replace(self.state.search_at(q, for_attractors=True), sets_beside=tuple)
+            return partial(_sampled, search, seen.get(a) or seen[nearest] or [])
+
+        return Job((self.kind, q), work)
 
     def _sample_families(self) -> None:
         state = self.state
@@ -90,3 +95,11 @@ class Bands(Task):
                     if search.has_centre():
                         search.continua.add_closed_orbits(search)
                     found[q] = search.continua.found
+
+
+def _sampled(search: PortraitSearch, orbits: list[Trajectory]) -> PortraitSearch:
+    for orbit in orbits:
+        search.follow(launch_after(search.system, orbit, search.q), brief=True)
+    # A window that the diagram does not follow is shown by its points.
+    search.aperiodic += [point.data.orbit for point in search.found if is_cycle(point)]
+    return search

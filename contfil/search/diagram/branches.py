@@ -21,8 +21,9 @@ from contfil.sets.base import (
     SpecialPoint,
     is_false_fold,
     is_same_set,
+    solution_at,
 )
-from contfil.sets.cycles.cycle import Cycle
+from contfil.sets.cycles.cycle import CRITICAL, Cycle
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.tangency import Tangency
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME, TINY
@@ -107,10 +108,11 @@ class FollowedBranch:
         ends = self.entries[0], self.entries[-1]
         return any(e is special and not abs(np.log(s.period / period)) > ALIKE for s, e in ends)
 
-    def points_at(self, q: float) -> Iterator[SetPoint]:
+    def points_at(self, q: float, may_repel: bool = True) -> Iterator[SetPoint]:
         self._spans += [(float(a.u[-1]), float(b.u[-1])) for a, b in self.steps[len(self._spans) :]]
         for index in [index for index, (a, b) in enumerate(self._spans) if (a <= q) != (b <= q)]:
-            yield from filter(None, [point_between(*self.steps[index], q)])
+            if may_repel or not all(map(repels, self.steps[index])):
+                yield from filter(None, [point_between(*self.steps[index], q)])
         for last, end in self.approached:
             if (last.u[-1] <= q) != (end <= q):
                 guess = last.u + last.tangent * (q - last.u[-1]) / last.tangent[-1]
@@ -143,6 +145,11 @@ class FollowedBranch:
         along = np.clip(np.vecdot(offsets, chords) / (lengths**2 + TINY), 0, 1)
         offsets -= along[:, :, None] * chords
         return np.any(np.vecdot(offsets, offsets) < slack**2, axis=1)
+
+
+def repels(point: SetPoint) -> bool:
+    """Whether a cycle is unstable beyond any doubt that a bifurcation nearby may leave."""
+    return bool(np.abs(solution_at(point).spectrum).max(initial=0.0) > 1 + CRITICAL)
 
 
 def point_between(a: SetPoint, b: SetPoint, q: float) -> SetPoint | None:
@@ -187,9 +194,13 @@ class Branches:
             if any(is_same_set(middle, point) for point in by.points_at(middle.q[0])):
                 self.followed.remove(old)
 
-    def members(self, q: float) -> list[SetPoint]:
-        """Every set on the branches at one value of the parameter."""
-        return [point for branch in self.followed for point in branch.points_at(q)]
+    def members(self, q: float, for_attractors: bool = False) -> list[SetPoint]:
+        """The sets on the branches at one value of the parameter: see `State.search_at`."""
+        return [
+            point
+            for branch in self.followed
+            for point in branch.points_at(q, may_repel=not (for_attractors and branch.depth))
+        ]
 
     def holds(self, point: SetPoint, but: FollowedBranch | None = None) -> bool:
         return any(branch.holds(point) for branch in self.followed if branch is not but)

@@ -6,6 +6,7 @@ they are few.
 """
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def intricacy(point: SetPoint) -> tuple[int, ...]:
     return (point.problem.turns(point), len(point.problem.modes)) if is_cycle(point) else (0, 0)
 
 
+def depth_beyond(special: SpecialPoint, depth: int) -> int:
+    """Of the branches that a bifurcation bears, on a branch of this depth."""
+    return depth + (special.kind == DOUBLING)
+
+
 def too_deep(state: State, depth: int, q: float) -> Gap | None:
     """The waiver for a cycle of this depth, stable or not, if it has one."""
     most, crowded = state.options.doublings, state.options.crowded
@@ -47,13 +53,17 @@ def too_deep(state: State, depth: int, q: float) -> Gap | None:
     return None
 
 
-def too_many(state: State, depth: int) -> Gap | None:
-    """The waiver for an unstable cycle of many turns, if it has one."""
+def too_many(state: State, depth: int, foreseen: bool = False) -> Gap | None:
+    """The waiver for an unstable cycle of many turns, if it has one.
+
+    If it is only `foreseen`, asking leaves no trace.
+    """
     if state.options.crowded is None:
         return None
     if sum(_steps(branch) for branch in state.branches.followed if branch.depth) > AFFORDABLE:
         return _in_full_to(MANY_TURNS - 1)
-    crowded = (full for full in range(MANY_TURNS - 1, depth) if was_crowded(state, full))
+    is_crowded = state.crowded.get if foreseen else partial(was_crowded, state)
+    crowded = filter(is_crowded, range(MANY_TURNS - 1, depth))
     return next(map(_in_full_to, crowded), None)
 
 

@@ -24,6 +24,7 @@ from contfil.search.diagram.branches import (
     Entry,
     FollowedBranch,
     point_between,
+    repels,
 )
 from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.base import (
@@ -40,7 +41,7 @@ from contfil.sets.base import (
     solution_at,
 )
 from contfil.sets.cycles import chatter, endings
-from contfil.sets.cycles.cycle import CRITICAL, DOUBLING, FOLD, Cycle, is_cycle
+from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.points.point_set import is_isolated
@@ -306,11 +307,6 @@ class Follower:
         name = f"{problem.kind} {problem.word}"
         self.branch.failure = q, f"The branch of {name} stops at {self.branches.where(q)}: {cause}."
         return FAILURE
-
-
-def repels(point: SetPoint) -> bool:
-    """Whether a cycle is unstable beyond any doubt that a bifurcation nearby may leave."""
-    return bool(np.abs(solution_at(point).spectrum).max(initial=0.0) > 1 + CRITICAL)
 
 
 def _is_at_root(point: SetPoint) -> bool:

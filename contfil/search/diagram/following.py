@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from contfil.search import delays
-from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, FollowedBranch
+from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, FollowedBranch, repels
 from contfil.search.diagram.depths import (
     MANY_TURNS,
     after_attractors,
+    depth_beyond,
     intricacy,
     is_minor,
     narrow_window,
@@ -18,15 +19,15 @@ from contfil.search.diagram.depths import (
     was_crowded,
 )
 from contfil.search.diagram.ends import gaps_along
-from contfil.search.diagram.follow import Follower, follow, is_followed, repels
+from contfil.search.diagram.follow import Follower, follow, is_followed
 from contfil.search.diagram.replays import Replay
 from contfil.search.diagram.state import POINTS, Stage, State
 from contfil.search.ledger import Task
+from contfil.search.marches import helped_march, key_of
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver, first_of_each
 from contfil.search.scales import ALIKE, BESIDE
-from contfil.search.workers import helped_march
-from contfil.sets.base import Seed, SpecialPoint, points_of, solution_at
+from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.endings import is_canard
 from contfil.sets.points.shared import as_listed
@@ -72,22 +73,25 @@ class Follow(Task):
         branch = FollowedBranch(self.seed.point.problem, self.depth)
         return Follower(branches, branch, self.depth >= MANY_TURNS and not self._waits)
 
+    def waiver(self, foreseen: bool = False) -> Gap | None:
+        waiver = too_deep(self.state, self.depth, self._q)
+        return waiver or (too_many(self.state, self.depth, foreseen) if self._waits else None)
+
     def run(self) -> None:
         state = self.state
         if is_followed(state.branches, self.seed):
             return
         if self.depth >= MANY_TURNS:
             was_crowded(state, MANY_TURNS - 1)  # before deeper attractors lead to more of it
-        self._waiver = too_deep(state, self.depth, self._q)
-        if self._waiver is None and self._waits:
-            self._waiver = too_many(state, self.depth)
+        self._waiver = self.waiver()
         if self._waiver is not None:
             # It is not followed, so it is shown by samples in an aperiodic band.
             if self.finder is not None and is_cycle(self.seed.point):
                 self.finder.aperiodic.append(self.seed.point.data.orbit)
             return
         follower = self.follower(state.branches)
-        follower.march, self._branch = helped_march(state.workers, self), follower.branch
+        follower.march = helped_march(state.workers, key_of(self.seed.point))
+        self._branch = follower.branch
         try:
             follow(follower, self.seed)
         finally:  # what it has found so far is kept, however it ends
@@ -124,19 +128,27 @@ class FollowOn(Task):
     def place(self) -> Interval:
         return self.branch.span
 
+    def waiver(self, foreseen: bool = False) -> Gap | None:
+        state, depth = self.state, self.branch.depth
+        return too_deep(state, depth, self.branch.span[0]) or too_many(state, depth, foreseen)
+
+    def starts(self) -> dict[int, SetPoint]:
+        """By the side of the branch."""
+        sides = (side for side in (0, -1) if self.branch.ends[side] == UNSTABLE)
+        return {side: start for side in sides if (start := self.branch.last_point(side))}
+
     def run(self) -> None:
         state, branch = self.state, self.branch
         if branch not in state.branches.followed:
             return
-        self._waiver = too_deep(state, branch.depth, branch.span[0]) or too_many(
-            state, branch.depth
-        )
+        self._waiver = self.waiver()
         if self._waiver is not None:
             return
         follower = Follower(state.branches, branch)
         try:
-            for side in (0, -1):
-                if branch.ends[side] == UNSTABLE and (start := branch.last_point(side)):
+            for side, start in self.starts().items():
+                if branch.ends[side] == UNSTABLE:  # or else the first side has closed it
+                    follower.march = helped_march(state.workers, key_of(start))
                     follower.go_on(side, start)
         finally:
             take_up(state, follower)
@@ -204,7 +216,7 @@ class BranchOff(Task):
 
     def run(self) -> None:
         state, special, parent = self.state, self.special, self.parent
-        depth = self._depth + (special.kind == DOUBLING)
+        depth = depth_beyond(special, self._depth)
         if (window := None if parent is None else narrow_window(parent, special)) is not None:
             state.passed_over.add(special)
             self._waiver = Gap(Waiver.WINDOW, "", window)
@@ -276,7 +288,9 @@ class Probe(Task):
         offset = min([BESIDE, *(way / 3 for way in ways if way > SIMULTANEOUS)])
         sides = [q for q in (at - offset, at + offset) if 0 < q < 1]
         if len(self._sides) < len(sides):
-            self._sides.append(search := state.search_at(sides[len(self._sides)]))
+            self._sides.append(
+                search := state.search_at(sides[len(self._sides)], for_attractors=True)
+            )
             search.probe(self.special.z, offset)
             adopt(state, search)
         if len(self._sides) < len(sides):  # the other side should know what this one has found

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from contfil.results.diagram import Diagram
 from contfil.results.kinds import group_of
-from contfil.search.diagram.ahead import work_ahead
+from contfil.search.diagram.ahead import Lookahead
 from contfil.search.diagram.audits import Audit, Explain, differ
 from contfil.search.diagram.bands import Bands
 from contfil.search.diagram.branches import CANARD
@@ -42,15 +42,14 @@ class DiagramSearch(State):
         self.system.stride = self.options.stride
         self.bands = Bands(self)
         self._planned: list[Audit] = []
+        self._lookahead = Lookahead(self, self._coming_audits)
         self.ledger.queue(SeedPoints(self))
         within = Step("ends", "equilibria within cycles", self._within_cycles, (0, Stage.ENDS))
         canards = partial(fold_canards, self.branches)
         folds = Step("ends", "canard explosions", canards, (LAST, Stage.ENDS))
         loops = Step("connections", "separatrices", self._connect, (0, Stage.CONNECTIONS), (0, 1))
-        last = (
-            self.options.doublings + 1,
-            Stage.SEED,
-        )  # but before the unstable cycles of many turns
+        # After all attractors, but before the unstable cycles of many turns.
+        last = self.options.doublings + 1, Stage.SEED
         saddles = Step("unstable", "subharmonics", self._seek_subharmonics, last, (0, 1))
         # With resets, subharmonics are countless, and soon end at a grazing.
         is_driven = self.system.forced and self.system.may_be_chaotic and not self.system.surfaces
@@ -69,7 +68,7 @@ class DiagramSearch(State):
                 return
             self.progress(f"{task.name()}; {self._settled():.0%} of the range settled")
             if self.workers.is_ready():
-                work_ahead(self, task, self._coming_audits)
+                self._lookahead.before(task)
             self.ledger.run(task)
 
     def find_points(self) -> None:

@@ -61,9 +61,13 @@ class State:
         """The greatest of any branch so far."""
         return max((branch.depth for branch in self.branches.followed), default=0)
 
-    def search_at(self, q: float) -> PortraitSearch:
-        """A search at one value that knows the sets on the branches."""
-        members, beside = self.branches.members(q), partial(self.branches.solutions_beside, q)
+    def search_at(self, q: float, for_attractors: bool = False) -> PortraitSearch:
+        """A search at one value that knows the sets on the branches.
+
+        One that is only `for_attractors` is spared the doubled cycles that repel.
+        """
+        members = self.branches.members(q, for_attractors)
+        beside = partial(self.branches.solutions_beside, q)
         return PortraitSearch(
             self.system, np.array([q]), members, options=self.options, sets_beside=beside
         )

@@ -36,9 +36,12 @@ def known_cycle(sets: KnownSets, system: System, tail: Trajectory, loop: Return)
 
 
 def solve_cycle(
-    sets: KnownSets, orbit: Integration, tail: Trajectory, loop: Return
+    sets: KnownSets, orbit: Integration, tail: Trajectory, loop: Return, can_wait: bool
 ) -> LimitSet | None:
-    """Solve for the cycle near a loop. None where the orbit must be followed further."""
+    """Solve for the cycle near a loop. None where the orbit must be followed further.
+
+    If it `can_wait` for a later loop, it leaves one that drives its neighbours away.
+    """
     system, spans = orbit.system, tail.spans(loop.start, loop.end)
     closed = bool(loop.gap < JITTER * orbit.rtol) and loop.drift < NARROW
     low, high = system.low[: system.count], system.high[: system.count]
@@ -48,6 +51,8 @@ def solve_cycle(
     if any(len({span.mode[k] == 0 for span in spans}) > 1 for k in chattering):
         return LimitSet(Verdict.CHATTER) if loop.gap < NARROW else None
     cycle = cycle_along(system, tail, spans, sets.q, orbit.rtol)
+    if can_wait and not closed and _stretches(cycle):
+        return None
     whole = solve_in_place(cycle, cycle.guess, rough=True)
     point = None if whole is None else cycle.simplest(whole)
     is_long = max(len(spans), 4 * abs(cycle.shift[-1])) > MANY_SEGMENTS
@@ -82,6 +87,14 @@ def solve_cycle(
         known = sets.add(point)
         return settled_on(known) if settles else None
     return None
+
+
+def _stretches(cycle: Cycle) -> bool:
+    """Whether chaos is possible, and one turn along the guess grows a perturbation e-fold."""
+    if not cycle.system.may_be_chaotic or cycle.system.delays:
+        return False
+    guess = cycle.point_at(cycle.guess)
+    return guess is not None and bool(np.abs(cycle.multipliers(guess)).max(initial=0.0) > np.e)
 
 
 def _unsolved(cycle: Cycle, loop: Return) -> LimitSet:

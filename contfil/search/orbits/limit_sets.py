@@ -66,7 +66,8 @@ def limit_set(
             limit = None if loop is None else known_cycle(sets, system, tail, loop)
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
             if limit is None and loop and is_due and _may_settle(sets, orbit, loop, at_horizon):
-                closest, limit = min(closest, loop.gap), solve_cycle(sets, orbit, tail, loop)
+                closest = min(closest, loop.gap)
+                limit = solve_cycle(sets, orbit, tail, loop, can_wait=not at_horizon)
             if limit is not None and limit.loop is not None and _closes_by_error(orbit, limit.loop):
                 orbit.rtol = INTEGRATION
                 return limit_set(sets, orbit, horizon, kept)

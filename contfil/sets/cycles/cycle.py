@@ -5,7 +5,7 @@ from itertools import combinations, compress
 from typing import Self, TypeGuard
 
 import numpy as np
-from scipy.linalg import qr
+import scipy
 
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
 from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_in_place
@@ -219,7 +219,7 @@ class Cycle(MultipleShooting):
         """(eigenvectors, nodes, size): a basis of the perturbations that one turn reverses."""
         count = max(1, int(np.sum(np.abs(self.multipliers(point) + 1) < SAME)))
         basis = null_space(self.monodromy(point) + np.eye(self.system.size), count)
-        pivots = qr(basis[:, : self.system.count], pivoting=True)[2][:count]
+        pivots = scipy.linalg.qr(basis[:, : self.system.count], pivoting=True)[2][:count]
         at_nodes = [np.linalg.solve(basis[:, pivots], basis)]  # each moves one of these alone
         for transfer in self.transfers(point)[:-1]:
             at_nodes.append(at_nodes[-1] @ transfer.T)

@@ -4,7 +4,7 @@ Its node is the state just before the jump, and the next piece starts where that
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, islice, permutations
 
 import numpy as np
@@ -151,10 +151,11 @@ def evaluated(system: System, junctions: Sequence[Junction], z: Array, q: Array)
         found = system.landings(states, q, resets, np.array([jumps[k].after for k in going]))
         for k, landing in zip(going, map(Landing, *found), strict=True):
             landings[k].append(_after(landings[k][-1], landing) if landings[k] else landing)
-    return [
-        replace(jumps[k], landings=tuple(landings[k])) if k in jumps else each
-        for k, each in enumerate(junctions)
-    ]
+    landed = {
+        k: Jump(each.segment, each.before, each.after, each.resets, each.surfaces, (*landings[k],))
+        for k, each in jumps.items()
+    }
+    return [landed.get(k, each) for k, each in enumerate(junctions)]
 
 
 def _after(first: Landing, second: Landing) -> Landing:

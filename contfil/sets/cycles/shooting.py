@@ -364,6 +364,11 @@ class MultipleShooting(DefiningSystem):
         is_inner = key.condition == Condition.CONTACT or "conditions" in point.memo
         return (self.conditions if is_inner else self._at_junctions)(point).get(key, np.nan)
 
+    def junction_test(self, key: OrbitTest, near: Point[Self], u: Array) -> float:
+        """A junction's test at `u`. It depends on one node alone, so nothing is integrated."""
+        shots = self.integrate(u, near.data.arcs)
+        return np.nan if shots is None else self._at_junctions(replace(near, data=shots))[key]
+
     def admissibility(self, point: Point[Self]) -> dict[Key, float]:
         return dict(self.conditions(point).items())
 

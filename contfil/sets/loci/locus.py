@@ -1,6 +1,7 @@
 """A bifurcation followed in two parameters: its set's equations, plus its own test function."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -60,7 +61,9 @@ class Locus(Problem):
         elif isinstance(base, MultipleShooting) and key is not None:
             self._size = 1.0 if base.system.forced else solution_at(near).size
             step = (POINT_STEP if central else ORBIT_STEP) * min(1, 30 * self._size)
-            self.defining = Augmented(base, self._own_test, step, central)
+            is_local = isinstance(key, OrbitTest) and not (self._is_contact or base.system.delays)
+            beside = partial(base.junction_test, key) if is_local else None
+            self.defining = Augmented(base, self._own_test, step, central, beside)
         elif key is not None:
             self.defining = Augmented(base, self._own_test, POINT_STEP, central=True)
 
@@ -87,8 +90,7 @@ class Locus(Problem):
     def _own_test(self, point: SetPoint) -> float:
         if self._is_contact:
             return self._contact(point)[0]
-        tests = self.base.admissibility(point) if isinstance(self.key, OrbitTest) else point.tests
-        return tests.get(self.key, np.nan)
+        return self.base.test(point, self.key)
 
     def evaluate(self, u: Array) -> Evaluation | None:
         return self.defining.evaluate(u)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TypeGuard
 
 import numpy as np
-from scipy.linalg import expm, schur
+import scipy
 
 from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.continuation.problem import Point
@@ -84,7 +84,7 @@ class Saddle:
 
     def _eigenspace(self, unstable: bool) -> tuple[Array, Array, Array]:
         basis, matrix = self._linear
-        form, vectors, count = schur(matrix, sort="rhp" if unstable else "lhp")
+        form, vectors, count = scipy.linalg.schur(matrix, sort="rhp" if unstable else "lhp")
         return basis @ vectors[:, :count], form[:count, :count], basis @ vectors[:, count:]
 
     def nearness(self, unstable: bool) -> float:
@@ -108,7 +108,7 @@ class Saddle:
             every = np.linalg.eigvals(self._linear[1])
             limits = np.abs(rates.real).min() / 2, np.abs(every).max() / 20, every.real.max() / 3
             duration = 1 / max(limits)
-            inward = expm(matrix * (-duration if unstable else duration))
+            inward = scipy.linalg.expm(matrix * (-duration if unstable else duration))
             while np.linalg.norm(offset) > distance and len(nodes) < MOST_ADDED:
                 nodes.append(inward @ offset if unstable else offset)
                 offset = inward @ offset

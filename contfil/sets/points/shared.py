@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
+import scipy
 
 from contfil.continuation.march import BRANCH_POINT
 from contfil.continuation.problem import Key, Point
@@ -64,7 +64,7 @@ class SharedEquilibrium(Equilibrium):
             return Stability.UNSTABLE  # half of that eigenvector lies on its field's own side
         # A quadratic form that falls along both fields falls along every blend of them.
         for matrix in [*matrices, sum(matrices)] if values.real.max() < 0 else ():
-            form = solve_continuous_lyapunov(np.transpose(matrix), -np.eye(self.system.size))
+            form = scipy.linalg.solve_continuous_lyapunov(np.transpose(matrix), -np.eye(self.system.size))
             slopes = np.linalg.eigvalsh([each.T @ form + form @ each for each in matrices])
             if slopes.max() < 0 < np.linalg.eigvalsh(form).min():
                 return Stability.STABLE

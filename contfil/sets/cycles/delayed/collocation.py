@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+import scipy
 
 from contfil.flow.deadline import check_time
 from contfil.flow.delays.local import LocalWithPast, local_with_past
@@ -179,13 +178,13 @@ class Loop:
         """The intervals that go on from the one before."""
         return np.flatnonzero(np.diff(self.mesh.piece) == 0) + 1
 
-    def matrix(self) -> csc_array:
+    def matrix(self) -> "scipy.sparse.csc_array":
         inner, places = self._inner, self.places
         links = Entries.of(
             places[inner, :1], places[inner - 1], -self.end_weights[inner - 1, :, None]
         )
         rows, columns, values, _ = Entries.join([*self.stage_entries(), links])
-        return csc_array((values, (rows, columns)), shape=(places.size,) * 2)
+        return scipy.sparse.csc_array((values, (rows, columns)), shape=(places.size,) * 2)
 
     def residual(self, starts: Array) -> Array:
         found = np.empty_like(self.y)
@@ -252,7 +251,7 @@ def solved(loop: Loop, starts: Array) -> tuple[Loop, Array] | None:
         if not np.isfinite(loop.field).all() or not np.isfinite(loop.by_lags).all():
             return None
         try:
-            factors = splu(loop.matrix(), permc_spec="NATURAL")
+            factors = scipy.sparse.linalg.splu(loop.matrix(), permc_spec="NATURAL")
         except RuntimeError:  # it is singular
             return None
         change = factors.solve(loop.residual(starts[..., 0]).ravel()).reshape(loop.y.shape)

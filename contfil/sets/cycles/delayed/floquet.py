@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+import scipy
 
 from contfil.flow.scatter import slant
 from contfil.results.base import Array
@@ -54,12 +53,12 @@ class Monodromy(NamedTuple):
     def eigen(self, with_vectors: bool = False) -> tuple[Array, Array]:
         size, count = len(self.columns), 3 * LISTED
         while size > MOST_DENSE and count < size / 4:
-            operator = LinearOperator((size, size), self.apply, dtype=float)
+            operator = scipy.sparse.linalg.LinearOperator((size, size), self.apply, dtype=float)
             try:
-                values, vectors = eigs(
+                values, vectors = scipy.sparse.linalg.eigs(
                     operator, count, v0=slant(size), maxiter=RESTARTS, tol=INTEGRATION
                 )
-            except ArpackError:
+            except scipy.sparse.linalg.ArpackError:
                 count *= 2
                 continue
             if np.abs(values).min() < FAINT / 2:
@@ -85,8 +84,8 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
     read = np.zeros((size, len(kept)))
     np.add.at(read, (rows[past], first[columns[past]] - 1 - turn[past]), -values[past])
     try:
-        matrix = csc_array((values[own], (rows[own], columns[own])), shape=(size, size))
-        onward = splu(matrix, permc_spec="NATURAL").solve(read)
+        matrix = scipy.sparse.csc_array((values[own], (rows[own], columns[own])), shape=(size, size))
+        onward = scipy.sparse.linalg.splu(matrix, permc_spec="NATURAL").solve(read)
     except RuntimeError:  # an event is a graze
         return None
     places = np.arange(len(kept))
