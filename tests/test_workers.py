@@ -99,7 +99,7 @@ def test_a_diagram_does_not_depend_on_the_number_of_jobs(model, answers):
 @pytest.mark.trial
 def test_curves_do_not_depend_on_the_number_of_jobs(model, answers):
     one, two = (contfil.curves(model, jobs=jobs) for jobs in (1, 2))
-    assert min(answers[kind] for kind in ("Crossing", "list", "tuple")) > 0
+    assert min(answers[kind] for kind in ("Crossing", "Recorded", "list", "tuple")) > 0
     assert two.checks == one.checks
     assert [r.attractors for r in two.regions] == [r.attractors for r in one.regions]
     for first, second in zip(one.points, two.points, strict=True):

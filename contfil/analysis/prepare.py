@@ -31,7 +31,7 @@ def prepare(
     kernels = kernels_for(equations)
     kernels.prepare("local")
     if not (equations.resets or equations.held or equations.delays):  # those need other kernels
-        kernels.trace("orbit")  # in the wait for that
+        kernels.trace(kernels.for_search[0])  # in the wait for that
     simpler = Simplification([System(model, ranges, Stepping.named(stepper))])
     for note in notes:
         simpler.messages.note(note)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from contfil.flow.kernel_cache import Entry
-from contfil.flow.kernels.corrector import shoot_kernel
+from contfil.flow.kernels.corrector import has_corrector, shoot_kernel
 from contfil.flow.kernels.delayed_orbit import delayed_orbit_kernel
 from contfil.flow.kernels.orbit import orbit_kernel
 from contfil.flow.kernels.pointwise import (
@@ -23,6 +23,7 @@ from contfil.flow.kernels.pointwise import (
 from contfil.flow.kernels.records import LARGE, Layouts
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
+from contfil.flow.structure import Structure
 from contfil.hybrid.field import has_intersections
 from contfil.model.equations import Equations
 from contfil.model.runtime import processor, running_on
@@ -52,6 +53,15 @@ class Kernels:
         self._traced: dict[str, Callable[[], Callable[..., Any]]] = {}  # each finishes its kernel
         self._started: dict[str, Future[Callable[..., Any]]] = {}
 
+    @property
+    def for_search(self) -> tuple[str, ...]:
+        """Those that a search is likely to call, in the order in which to prepare them."""
+        equations = self._equations
+        if equations.unfolds or not Structure(equations).may_cycle:
+            return ("orbit",)
+        # Orbits are needed first, but with its corrector the other takes twice as long to compile.
+        return ("shoot", "orbit") if has_corrector(equations, self.stepper) else ("orbit", "shoot")
+
     def prepare(self, *names: str) -> None:
         """Load or trace the named kernels now, each while the one before it compiles."""
         for name in names:
@@ -77,11 +87,9 @@ class Kernels:
             shapes = self.layouts.frame.size, self.layouts.task_shapes[kind]
             arguments = np.zeros(shapes[0]), np.zeros(shapes[1])
             lowered = entry.lower(function, *arguments)
-            is_large = self.layouts.size + len(self._equations.switches) >= LARGE and kind not in (
-                "shoot",
-                "orbit",
-            )
-            level = 0 if is_large or kind in UNOPTIMISED else 1
+            is_large = self.layouts.size + len(self._equations.switches) >= LARGE
+            is_brief = kind in UNOPTIMISED or (is_large and kind not in ("shoot", "orbit"))
+            level = 0 if is_brief else 1
             self._traced[name] = partial(self._compile, lowered, function, arguments, entry, level)
 
     def _compile(

@@ -184,16 +184,14 @@ class System(Structure):
 
     def prepare_search(self) -> None:
         """Begin to compile the kernels that a search calls most."""
-        self.unfolded.integrators.prepare(*self._search_kernels)
+        kernels = self.unfolded.integrators
+        kernels.prepare(*kernels.for_search)
 
     @property
     def can_search(self) -> bool:
         """Whether those are ready."""
-        return self.unfolded.integrators.has(*self._search_kernels)
-
-    @property
-    def _search_kernels(self) -> tuple[str, ...]:
-        return ("orbit",) if self.delays else ("orbit", "shoot")
+        kernels = self.unfolded.integrators
+        return kernels.has(*kernels.for_search)
 
     def of(self, model: Model, ranges: Mapping[str, Range] | None = None) -> "System":
         """Another system of the same analysis."""

@@ -131,7 +131,7 @@ class Workers:
                 self._idle -= 1
                 future.add_done_callback(self._set_free)
         is_full = self._pool is not None and self._has_started and not self._idle
-        workers_take_cores.set() if is_full else workers_take_cores.clear()
+        (workers_take_cores.set if is_full else workers_take_cores.clear)()
 
     def result(self, job: Job[Answer]) -> Answer:
         """If a worker is still at it, this process does other expected jobs in the wait."""

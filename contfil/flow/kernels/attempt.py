@@ -35,6 +35,15 @@ class Flow:
         self.q, self.rtol = q, rtol
         self.dynamics = scaled_dynamics(equations, frame, q)
 
+    def within(self, turn: Array) -> "Flow":
+        """The same, for the body of a loop whose count is `turn`.
+
+        What derives from the frame then stays in that body. XLA would move it out through each
+        loop around it, which saves next to nothing and takes a tenth of the time to compile.
+        """
+        frame, q, _ = jax.lax.optimization_barrier((self.frame, self.q, turn))
+        return Flow(self.equations, self.stepper, frame, q, self.rtol)
+
     def attempt(self, z: Array, mode: Array, h: Array, sensitivity: Array) -> Attempt:
         """Try a step of z, the guards and `sensitivity`, which is dz / d(z, q) or is empty."""
         count = guard_count(self.equations.switches)

@@ -63,7 +63,7 @@ def orbit_kernel(
 
     end = jax.lax.while_loop(
         partial(is_unfinished, equations, course),
-        lambda s: try_step(flow, layouts, course, s)[0],
+        lambda s: try_step(flow.within(s.attempts), layouts, course, s)[0],
         begun(flow, layouts, course, task),
     )
     return finished_rows(layouts, end)

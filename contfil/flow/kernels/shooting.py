@@ -58,16 +58,17 @@ def shoot(
     def shoot_piece(before: Shots) -> Shots:
         z, mode, duration = piece(before.finished)
         # Sliding keeps whatever level it starts on, so that the ends are smooth in the start.
-        levels = flow.dynamics.levels(list(z), weights_of(list(mode)))
+        levels = flow.within(before.finished).dynamics.levels(list(z), weights_of(list(mode)))
 
         def advance(s: _Within) -> _Within:
             last = STRETCH * s.h >= duration - s.t
             h = jnp.where(last, duration - s.t, s.h)
-            step = flow.attempt(s.z, mode, h, s.sensitivity)
+            here = flow.within(s.attempts)
+            step = here.attempt(s.z, mode, h, s.sensitivity)
             good = step.error <= 1
             row = layouts.row.traced(Row(s.t, h, before.finished, 0, mode, step.dense))
             return _Within(
-                jnp.where(good, flow.project(step.z, mode, mode == 0, levels), s.z),
+                jnp.where(good, here.project(step.z, mode, mode == 0, levels), s.z),
                 jnp.where(good, step.sensitivity, s.sensitivity),
                 jnp.where(good, jnp.where(last, jnp.inf, s.t + h), s.t),
                 jnp.where(good & last, s.h, h * stepper.step_factor(step.error)),

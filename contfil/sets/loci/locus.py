@@ -61,8 +61,9 @@ class Locus(Problem):
         elif isinstance(base, MultipleShooting) and key is not None:
             self._size = 1.0 if base.system.forced else solution_at(near).size
             step = (POINT_STEP if central else ORBIT_STEP) * min(1, 30 * self._size)
-            is_local = isinstance(key, OrbitTest) and not (self._is_contact or base.system.delays)
-            beside = partial(base.junction_test, key) if is_local else None
+            beside = None
+            if isinstance(key, OrbitTest) and not (self._is_contact or base.system.delays):
+                beside = partial(base.junction_test, key)
             self.defining = Augmented(base, self._own_test, step, central, beside)
         elif key is not None:
             self.defining = Augmented(base, self._own_test, POINT_STEP, central=True)

@@ -64,7 +64,9 @@ class SharedEquilibrium(Equilibrium):
             return Stability.UNSTABLE  # half of that eigenvector lies on its field's own side
         # A quadratic form that falls along both fields falls along every blend of them.
         for matrix in [*matrices, sum(matrices)] if values.real.max() < 0 else ():
-            form = scipy.linalg.solve_continuous_lyapunov(np.transpose(matrix), -np.eye(self.system.size))
+            form = scipy.linalg.solve_continuous_lyapunov(
+                np.transpose(matrix), -np.eye(self.system.size)
+            )
             slopes = np.linalg.eigvalsh([each.T @ form + form @ each for each in matrices])
             if slopes.max() < 0 < np.linalg.eigvalsh(form).min():
                 return Stability.STABLE

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 import scipy
+from numpy.typing import ArrayLike
 
 from contfil.flow.deadline import check_time
 from contfil.flow.delays.local import LocalWithPast, local_with_past

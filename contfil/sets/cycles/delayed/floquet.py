@@ -84,7 +84,9 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
     read = np.zeros((size, len(kept)))
     np.add.at(read, (rows[past], first[columns[past]] - 1 - turn[past]), -values[past])
     try:
-        matrix = scipy.sparse.csc_array((values[own], (rows[own], columns[own])), shape=(size, size))
+        matrix = scipy.sparse.csc_array(
+            (values[own], (rows[own], columns[own])), shape=(size, size)
+        )
         onward = scipy.sparse.linalg.splu(matrix, permc_spec="NATURAL").solve(read)
     except RuntimeError:  # an event is a graze
         return None
