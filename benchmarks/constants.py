@@ -14,6 +14,7 @@ import random
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
@@ -105,13 +106,17 @@ def run(factors, cases):
     return json.loads(subprocess.check_output(command))
 
 
-def agree(case, first, second):
+def differences(case, first, second):
+    """What only the first has, and what only the second."""
     # The end of a curve that is only approached is extrapolated, and has fewer digits.
     tolerance = 1e-4 if case == "curves" else AGREEMENT
-    return (first[0], len(first[1])) == (second[0], len(second[1])) and all(
-        a == b and abs(x - y) < tolerance
-        for (a, x), (b, y) in zip(first[1], second[1], strict=True)
-    )
+    lost, gained = [], list(second[1])
+    for kind, value in first[1]:
+        same = [each for each in gained if each[0] == kind and abs(each[1] - value) < tolerance]
+        gained.remove(same[0]) if same else lost.append([kind, value])
+    found = [f"lacks {kind} at {value:.7f}" for kind, value in lost]
+    found += [f"adds {kind} at {value:.7f}" for kind, value in gained]
+    return found + [f"complete: {second[0]}"] * (first[0] != second[0])
 
 
 def main():
@@ -128,18 +133,20 @@ def main():
     free = [key for key, may_move in found.items() if may_move]
     print(f"{len(found)} constants, of which {len(found) - len(free)} are fixed", flush=True)
     free = [key for key in free if not options.only or key.split(":")[1] in options.only]
-    usual = run({}, options.cases) if options.rounds else {}
+    trials = []
     for seed in range(options.rounds):
-        choose = random.Random(seed).choice
-        factors = {key: choose([0.5, 2]) for key in free}
-        for each in (factors, {key: 1 / factor for key, factor in factors.items()}):
-            moved = run(each, options.cases)
-            changed = [case for case in usual if not agree(case, usual[case], moved[case])]
-            changes += len(changed)
-            doubled = [key.split(":")[1] for key in free if each[key] > 1]
-            print(
-                f"changed: {', '.join(changed) or 'none'}; doubled: {' '.join(doubled)}", flush=True
-            )
+        factors = {key: random.Random(f"{seed} {key}").choice([0.5, 2]) for key in free}
+        trials += [factors, {key: 1 / factor for key, factor in factors.items()}]
+    with ThreadPoolExecutor(2) as pool:
+        results = pool.map(lambda each: run(each, options.cases), [{}] * bool(trials) + trials)
+        usual = next(results, {})
+        for factors, moved in zip(trials, results, strict=True):
+            print("doubled:", *(key.split(":")[1] for key in free if factors[key] > 1))
+            for case in usual:
+                if found := differences(case, usual[case], moved[case]):
+                    changes += 1
+                    print(f"    {case}: {', '.join(found)}", flush=True)
+    print(f"{changes} changed results")
     return changes > 0
 
 

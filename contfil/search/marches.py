@@ -11,11 +11,8 @@ import numpy as np
 from contfil.continuation.march import March, Stop
 from contfil.continuation.problem import P, Point
 from contfil.flow.deadline import TimeUp, time_limit_of
-from contfil.search.workers import Workers
+from contfil.search.workers import SHORT_JOB, Workers
 from contfil.sets.base import Seed
-
-# Seconds in a worker, which cannot tell that the search has no more use for it.
-LONGEST_MARCH = 20.0
 
 
 class Recorded(NamedTuple):
@@ -55,6 +52,7 @@ def recorded_marches(owner: Any, work: Callable[[], object]) -> Recorded:
         return marches[-1]
 
     owner.march = march
-    with suppress(TimeUp), time_limit_of(LONGEST_MARCH, time.monotonic()):
+    # A worker cannot tell that the search has no more use for them.
+    with suppress(TimeUp), time_limit_of(10 * SHORT_JOB, time.monotonic()):
         work()
     return Recorded(marches)

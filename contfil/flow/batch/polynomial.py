@@ -11,8 +11,6 @@ from contfil.flow.lanes import greater, lesser, stored
 
 Polynomial = Sequence[Array]
 
-# An error-controlled step holds under half an oscillation, so no part has two minima.
-PARTS = 8
 # Newton's error after a correction this small is near rounding.
 LAST_CORRECTION = 1e-7
 # Enough for bisection alone to get there.
@@ -66,35 +64,6 @@ def turning_point(polynomial: Polynomial, low: Array | float, high: Array) -> Ar
     for _ in range(2):
         at = stored(_clip(at - value(slope, at) / value(curvature, at), low, high))
     return at
-
-
-def first_fall(polynomial: Polynomial, wanted: Array) -> tuple[Array, Array]:
-    """Whether a polynomial that starts positive turns negative by 1, and where first, or else 1.
-
-    A shallow dip between two samples is found from the minimum inside it.
-    """
-    width = 1 / PARTS
-    slope = derivative(polynomial)
-    heights = [value(polynomial, part * width) for part in range(PARTS + 1)]
-    slopes = [value(slope, part * width) for part in range(PARTS + 1)]
-    negative = dip = jnp.ones_like(polynomial[0])  # the start of the first such part
-    for part in reversed(range(PARTS)):
-        negative = jnp.where(heights[part + 1] < 0, part * width, negative)
-        # A convex part lies above its tangent, so no other minimum can be negative.
-        may_dip = (heights[part] + width * slopes[part] < 0) & (slopes[part + 1] > 0)
-        dip = jnp.where(may_dip, part * width, dip)
-    negative, dip = stored((negative, dip))
-
-    def with_dips() -> tuple[Array, Array]:
-        bottom = turning_point(polynomial, dip, dip + width)
-        dips = (dip < negative) & (value(polynomial, bottom) < 0)
-        return jnp.where(dips, dip, negative), jnp.where(dips, bottom, negative + width)
-
-    low, high = jax.lax.cond(
-        jnp.any(dip < negative), with_dips, lambda: (negative, negative + width)
-    )
-    falls = wanted & (low < 1)
-    return falls, falling_root(polynomial, low, jnp.where(falls, high, 1.0), falls)
 
 
 def _secant(polynomial: Polynomial, low: Array | float, high: Array) -> Array:

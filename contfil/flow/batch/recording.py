@@ -10,8 +10,9 @@ from jax import Array
 from contfil.flow.batch.advance import advance
 from contfil.flow.batch.field import Letters
 from contfil.flow.batch.orbits import Orbits, Settings, Starts, begin, is_stalled, kept
-from contfil.flow.batch.polynomial import derivative, first_fall, value
+from contfil.flow.batch.polynomial import LAST_CORRECTION, derivative, value
 from contfil.flow.batch.step import INSTANT, Trial, attempt
+from contfil.flow.events import first_zero
 from contfil.flow.lanes import choose, greater, lesser, stored
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
@@ -118,8 +119,10 @@ class Recording:
         lead = jnp.where(trial.accepted & is_clear, greater(short[0], lanes.lead), lanes.lead)
         ready = stored(trial.accepted & (lead > 0))
         at_corner = short[0] <= NEGLIGIBLE * lead  # as where a peak is the start of sliding
-        falls, root = first_fall(stored(short), ready & ~at_corner)
-        inside = falls & (root < trial.reach)
+        guard = [term[None] for term in short]
+        size = jnp.abs(guard[0]) + jnp.abs(guard[1])
+        root = first_zero(guard, size, 0.0, ready & ~at_corner, LAST_CORRECTION).fraction
+        inside = root < trial.reach
         meets = ready & (at_corner | inside | at_end)
         point = choose(at_corner, old.x, choose(inside, value(trial.dense, root), end))
         jumps = any_of([jnp.zeros_like(meets), *new.jumped])

@@ -1,6 +1,6 @@
 """Try one step in every lane, and find how far into it the lane's mode holds."""
 
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,8 +9,9 @@ from jax import Array
 
 from contfil.flow.batch.field import forcing_period, merged_guards, with_clock
 from contfil.flow.batch.orbits import FLOOR, Orbits, Settings
-from contfil.flow.batch.polynomial import Polynomial, derivative, first_fall
+from contfil.flow.batch.polynomial import LAST_CORRECTION, Polynomial, derivative
 from contfil.flow.delays.recall import disagreement, judged
+from contfil.flow.events import first_zero
 from contfil.flow.lanes import greater, largest, lesser, stored
 from contfil.flow.steppers.base import LaneStep, Stepper
 from contfil.hybrid.field import has_intersections, motion
@@ -101,15 +102,13 @@ def attempt(
     dense = stored([y, *(jnp.where(accepted, h * row[: len(y)], 0.0) for row in step.powers)])
     ends, hit, reach = jnp.zeros_like(accepted), [], jnp.ones_like(h)
     if equations.switches:
-        raised = greater(guards[0], 0.0) + GUARD_DEPTH * size
-        falls, reaches = first_fall(stored([raised, *guards[1:]]), accepted)
-        reach = reduce(lesser, reaches)
+        zero = first_zero(guards, size, GUARD_DEPTH, accepted, LAST_CORRECTION)
+        reach = lesser(zero.fraction, 1.0)
         if corners:  # an intersection's attraction can jump, so it is read at the start alone
             ends = accepted & (step.first[-1] <= 0)
             reach = jnp.where(ends, 0.0, reach)
-        for fell, own in zip(falls, reaches, strict=True):
-            hit.append(fell & (own == reach) & ~ends)
-            ends |= hit[-1]
+        falls = (zero.fraction < 1) & ~ends
+        hit, ends = [falls & (zero.guard == k) for k in range(len(size))], ends | falls
     next_h = h * stepper.step_factor(CAUTION * error)
     if orbits.past:  # a step that was cut short says only that the next may be as long
         next_h = jnp.where(accepted & (h < CUT_SHORT * orbits.h), greater(orbits.h, next_h), next_h)

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from contfil.flow.events import first_zero
 from contfil.flow.frame import RELATIVE_FLOOR, Frame
 from contfil.flow.kernels.attempt import Attempt, Flow
-from contfil.flow.kernels.events import first_zero
 from contfil.flow.kernels.records import ROWS, Course, Layouts, Position, Progress, Row, Status
 from contfil.flow.steppers.base import TERMS, Stepper
 from contfil.hybrid.dynamics import Dynamics, any_of, has_second_order, weights_of
@@ -213,9 +213,8 @@ def _move(flow: Flow, at: Position, step: Attempt) -> _Move:
     corners = has_intersections(flow.equations.switches)
     signs = jnp.append(signs, 1 - 2 * at.escaping) if corners else signs
     watched = jnp.where(good, step.dense[:, size:] * signs, 0.0)
-    depth = jnp.full_like(step.guard_sizes, GRAZE_DEPTH * flow.rtol)
-    zero = first_zero(watched / step.guard_sizes, depth)
-    event = good & (zero.fraction < 1)
+    zero = first_zero(list(watched), step.guard_sizes, GRAZE_DEPTH * flow.rtol, good, ROUNDING)
+    event = zero.fraction < 1
     fraction = jnp.where(event, zero.fraction, 1.0)
     dense = step.dense * jnp.stack([fraction**power for power in range(TERMS)])[:, None]
     hit = event & (jnp.arange(at.mode.size) == zero.guard // 2)

@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from contfil.flow.lanes import greater, lesser
+
 ORDER = 8
 SAFETY = 0.85  # of the step that would just meet the tolerance
 LEAST_FACTOR, GREATEST_FACTOR = 0.2, 8.0
@@ -10,8 +12,9 @@ LEAST_FACTOR, GREATEST_FACTOR = 0.2, 8.0
 
 class EighthOrderControl:
     def step_factor(self, error: Array) -> Array:
-        eighth_root = jnp.sqrt(jnp.sqrt(jnp.sqrt(error)))
-        return jnp.clip(SAFETY / eighth_root, LEAST_FACTOR, GREATEST_FACTOR)
+        """Written so that it runs in the vector unit. A few digits of it are enough."""
+        power = lesser(greater(SAFETY**ORDER / error, LEAST_FACTOR**ORDER), GREATEST_FACTOR**ORDER)
+        return jnp.sqrt(jnp.sqrt(jnp.sqrt(power.astype(jnp.float32)))).astype(error.dtype)
 
     def length_ratio(self, tolerance_ratio: float) -> float:
         return tolerance_ratio ** (1 / ORDER)

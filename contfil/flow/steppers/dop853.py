@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import jax
@@ -57,6 +58,8 @@ NODES = STAGE_WEIGHTS.sum(axis=1)
 SOURCES = np.argsort(STAGE_WEIGHTS == 0, axis=1, kind="stable")
 SOURCES = SOURCES[:, : np.count_nonzero(STAGE_WEIGHTS, axis=1).max()].astype(np.uint32)
 SOURCE_WEIGHTS = np.take_along_axis(STAGE_WEIGHTS, SOURCES, axis=1)
+SOURCE_COUNTS = 2, 4, 6, 8, 9  # the lengths for which that sum is compiled
+SOURCE_GROUPS = np.searchsorted(SOURCE_COUNTS, np.count_nonzero(STAGE_WEIGHTS, axis=1))
 # The results are sums over differences from the first slope, which keeps rounding out of their
 # large weights. That leaves nothing of the dense output's linear term, nor of the early stages.
 FIRST_USED = 5
@@ -128,10 +131,17 @@ class Dop853(EighthOrderControl):
 
     def lane_step(self, rates: LaneRates, y: Array, t: Array, h: Array, allowed: Array) -> LaneStep:
         def stage(index: Array, slopes: Array) -> Array:
-            weights, sources = jnp.asarray(SOURCE_WEIGHTS)[index], jnp.asarray(SOURCES)[index]
-            mixed = total(w * slopes[j, : len(y)] for w, j in zip(weights, sources, strict=True))
-            time = t + h * jnp.asarray(NODES)[index]
-            for row, rate in enumerate(rates(stored(y + h * mixed), time)):
+            def state(count: int) -> Array:
+                weights, sources = jnp.asarray(SOURCE_WEIGHTS)[index], jnp.asarray(SOURCES)[index]
+                return y + h * total(
+                    weights[k] * slopes[sources[k], : len(y)] for k in range(count)
+                )
+
+            # A branch costs a GPU more than the terms that it would spare.
+            states = [partial(state, count) for count in SOURCE_COUNTS]
+            shortest = partial(jax.lax.switch, jnp.asarray(SOURCE_GROUPS)[index], states)
+            at = jax.lax.platform_dependent(cpu=shortest, default=states[-1])
+            for row, rate in enumerate(rates(at, t + h * jnp.asarray(NODES)[index])):
                 slopes = jax.lax.dynamic_update_slice(slopes, rate[None, None], (index, row, 0))
             return slopes
 

@@ -67,7 +67,7 @@ def limit_set(
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
             if limit is None and loop and is_due and _may_settle(sets, orbit, loop, at_horizon):
                 closest = min(closest, loop.gap)
-                limit = solve_cycle(sets, orbit, tail, loop, can_wait=not at_horizon)
+                limit = solve_cycle(sets, orbit, tail, loop, not at_horizon)
             if limit is not None and limit.loop is not None and _closes_by_error(orbit, limit.loop):
                 orbit.rtol = INTEGRATION
                 return limit_set(sets, orbit, horizon, kept)
