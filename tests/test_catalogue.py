@@ -460,3 +460,10 @@ def test_a_centre_has_a_family_and_bears_no_branch():
         ("closed-orbits", "+"),
     }
     assert cycle_branches(diagram) == []
+
+
+@pytest.mark.parametrize("low", np.linspace(0.6, 0.65, 8))
+def test_a_slowly_nearing_connection_is_found_wherever_the_bisection_falls(low):
+    """The oracle has this value. The separatrix nears the saddle as a fourth root of the way."""
+    diagram = contfil.diagram(contfil.load("switching-response"), {"ET": (low, 0.665)})
+    assert listed(diagram) == [("heteroclinic", near(0.656144, 1e-6))]

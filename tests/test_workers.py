@@ -11,9 +11,11 @@ from small_models import listed, near
 
 import contfil
 from contfil.errors import InputError
+from contfil.flow.deadline import TimeUp, check_time, time_limit_of
 from contfil.flow.process import double_precision
 from contfil.flow.system import System
 from contfil.search import workers
+from contfil.search.diagram.ahead import Lookahead
 from contfil.search.parcels import Parcel, answer_to
 
 
@@ -72,6 +74,22 @@ def test_work_that_fails_or_changes_a_system_is_left_to_the_search(system):
         assert answer_to(Parcel(work).content) == b""
 
 
+def test_answers_that_nobody_asks_for_do_not_pile_up(monkeypatch):
+    monkeypatch.setattr(workers, "MOST_KEPT", 2500)
+    pool = workers.Workers()
+    for key in range(4):
+        pool.expect([workers.job_of(key, bytes, 1000)])
+        assert pool._help()
+    pool.expect([])
+    assert [pool.peek(key) for key in range(4)] == [None, None, bytes(1000), bytes(1000)]
+
+
+def test_work_ahead_keeps_to_the_time_limit_of_the_search():
+    now = time.monotonic()
+    with time_limit_of(1, now - 2), time_limit_of(100, now), pytest.raises(TimeUp):
+        check_time()
+
+
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, "2", True])
 def test_jobs_is_a_count(model, jobs):
     for analysis in (contfil.diagram, contfil.curves):
@@ -94,6 +112,21 @@ def test_a_diagram_does_not_depend_on_the_number_of_jobs(model, answers):
     assert three.checks == one.checks
     assert [b.word for b in three.branches] == [b.word for b in one.branches]
     assert set(multiprocessing.active_children()) <= set(others)
+
+
+@pytest.mark.trial
+def test_workers_run_ahead_along_a_cascade_and_change_nothing(answers, monkeypatch):
+    foreseen, read = [], Lookahead._read_seeds
+    monkeypatch.setattr(
+        Lookahead, "_read_seeds", lambda own: (read(own), foreseen.extend(own._foreseen))
+    )
+    model, span = contfil.load("impact-oscillator"), {"sigma": (-0.07, 0.03)}
+    one, two = (contfil.diagram(model, span, doublings=2, jobs=jobs) for jobs in (1, 2))
+    assert foreseen and answers["Recorded"] > 0
+    assert listed(two) == [(kind, near(value, 1e-11)) for kind, value in listed(one)]
+    assert two.checks == one.checks
+    assert [b.error for b in two.bifurcations] == [b.error for b in one.bifurcations]
+    assert [band.interval for band in two.aperiodic] == [band.interval for band in one.aperiodic]
 
 
 @pytest.mark.trial

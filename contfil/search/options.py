@@ -13,7 +13,9 @@ class Options:
     newton_starts: int = 256  # states from which points of rest are solved for
     orbit_starts: int = 6  # scattered states from which orbits start, at each audited value
     radii: int = 6  # at which the return map round a focus or a node is evaluated
-    audit_gap: float = 0.1  # the widest between audited values, as a share of the range
+    # The widest between audited values, as a share of the range. It is fixed: chaos has periodic
+    # windows everywhere, and those that an audit falls into are the ones that are listed.
+    audit_gap: float = 0.1
     audits_ends: bool = True  # of the range
     doublings: int = 3  # how deep period doublings are followed; fixed by the manual
     # A depth of doubling with more branches is the last that is followed. None sets no limit.

@@ -28,7 +28,7 @@ STEPS = 100  # of a separatrix: about three turns
 # connections are sought with this many flights off the threshold: one more for a loop.
 # It is fixed, since it decides which connections are listed.
 FLIGHTS = 2
-# Counts of bisections: the distance is noted at the first, and must have shrunk at the others.
+# Counts of bisections: a jump is told from the first on, and a solution is tried at the others.
 CHECKS = (6, 9, 16)
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
@@ -153,8 +153,8 @@ def _pass(source: Saddle, heading: Array, orbit: Trajectory, target: Saddle) -> 
 
 def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | None:
     """Bisect between passages on opposite sides until the connection's own equations take over."""
-    start, bracket = min(a.distance, b.distance), sorted(p.source.point.q[0] for p in (a, b))
-    tried = np.inf
+    bracket, tried = sorted(p.source.point.q[0] for p in (a, b)), np.inf
+    distances = [a.distance], [b.distance]  # of each side's passages so far
     for count in range(2 * CHECKS[-1]):
         best = min(a, b, key=lambda passage: passage.distance)
         is_nearer = max(a.distance, b.distance) < min(ALIKE / 2, tried / 3)
@@ -167,13 +167,13 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
             point = solve_connection(guess)
             if point is not None and bracket[0] - SAME <= point.q[0] <= bracket[1] + SAME:
                 return point.problem.special_point(point)
-        if count == CHECKS[0]:
-            start = max(a.distance, b.distance)
-        if count in CHECKS[1:] and max(a.distance, b.distance) > (1 - ALIKE / 2) * start:
+        if count > CHECKS[0] and any(map(_levels_off, distances)):
             return None  # the side changes by a jump, not by passing through the saddle
         if (middle := _between(system, a, b)) is None:
             return None
-        a, b = (middle, b) if middle.offset @ a.offset > 0 else (a, middle)
+        side = 0 if middle.offset @ a.offset > 0 else 1
+        a, b = (a, middle) if side else (middle, b)
+        distances[side].append(middle.distance)
     is_loop = np.abs(a.source.z - a.target.z).max() < NEGLIGIBLE
     if max(a.distance, b.distance) > NEAR or (is_loop and is_on_invariant_line(a.target.point)):
         return None
@@ -182,6 +182,14 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
     if np.ptp(a.orbit.points[: a.orbit.step_at(a.time) + 1], axis=0).max() < NARROW:
         return Gap(Waiver.TINY, f"{text} is too small to be solved for.", (q[0], q[0]))
     return Gap(Open.FAILURE, f"{text} could not be solved for.", (q[0], q[0]))
+
+
+def _levels_off(distances: list[float]) -> bool:
+    """Each passage on one side is at least twice as near the change as the one before it.
+
+    So three of them must come nearer to the saddle, if the change is a connection.
+    """
+    return len(distances) > 3 and distances[-1] > (1 - ALIKE / 2) * max(distances[-4:-1])
 
 
 def _between(system: System, a: Passage, b: Passage) -> Passage | None:

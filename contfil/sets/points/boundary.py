@@ -206,7 +206,7 @@ def _leading(matrix: Array, past: Array, point: Point[PointSet]) -> Array:
     if not past.size:
         return np.linalg.eigvals(matrix)
     delays = point.problem.system.delays_at(point.q)
-    return leading(Characteristic(matrix - past.sum(axis=0), past, delays).roots(), len(matrix))
+    return leading(Characteristic.of(matrix, past, delays).roots(), len(matrix))
 
 
 def chatter_growth(normal: Array, jump: Array, whole: Array, past: Array) -> tuple[float, float]:

@@ -4,6 +4,7 @@ They are first the eigenvalues of a Chebyshev discretisation of the past, and ar
 Newton's method.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -27,6 +28,12 @@ class Characteristic(NamedTuple):
     now: Array
     past: Array
     delays: Array
+
+    @classmethod
+    def of(cls, whole: Array, parts: Sequence[Array] | Array, delays: Array) -> "Characteristic":
+        """From the matrix of all times together, and the part of it that each delay has."""
+        past = np.reshape(parts, (len(delays), *whole.shape))
+        return cls(whole - past.sum(axis=0), past, delays)
 
     def matrix(self, value: Array | complex) -> Array:
         value = np.asarray(value)[..., None, None]

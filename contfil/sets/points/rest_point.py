@@ -62,10 +62,10 @@ class RestPoint(PointSet):
         return delayed_jacobians(system, z, point.q, below, excess)
 
     def characteristic(self, point: Point[Self]) -> Characteristic:
-        whole = self.linearisation(point)[1]
         parts = [self.linearisation(point, each)[1] for each in self.past_jacobians(point)]
-        past = np.reshape(parts, (len(parts), *whole.shape))
-        return Characteristic(whole - past.sum(axis=0), past, self.system.delays_at(point.q))
+        return Characteristic.of(
+            self.linearisation(point)[1], parts, self.system.delays_at(point.q)
+        )
 
     def _roots(self, point: Point[Self]) -> Array:
         if self.system.delays:
