@@ -462,8 +462,8 @@ def test_a_centre_has_a_family_and_bears_no_branch():
     assert cycle_branches(diagram) == []
 
 
-@pytest.mark.parametrize("low", np.linspace(0.6, 0.65, 8))
-def test_a_slowly_nearing_connection_is_found_wherever_the_bisection_falls(low):
-    """The oracle has this value. The separatrix nears the saddle as a fourth root of the way."""
-    diagram = contfil.diagram(contfil.load("switching-response"), {"ET": (low, 0.665)})
-    assert listed(diagram) == [("heteroclinic", near(0.656144, 1e-6))]
+@pytest.mark.parametrize("high", [1.0, 1.1, 1.2])
+def test_a_slowly_nearing_connection_is_found_wherever_the_bisection_falls(high):
+    """The oracle has this value. A halving of the way brings the separatrix only a sixth nearer."""
+    diagram = contfil.diagram(contfil.load("switching-response"), {"ET": (0.41, high)})
+    assert the(diagram, "heteroclinic").parameters["ET"] == near(0.656144, 1e-6)
