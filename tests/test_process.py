@@ -1,5 +1,6 @@
 """contfil as a guest in a process: BLAS's threads, forks, Ctrl-C, the cache and fonts."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -62,6 +63,13 @@ def python(script, *arguments, **options):
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_an_analysis_gives_the_collector_back():
+    before = gc.get_threshold()
+    with double_precision():
+        assert gc.get_threshold()[0] > before[0]
+    assert gc.get_threshold() == before
 
 
 def test_overlapping_analyses_leave_blas_as_they_found_it():

@@ -22,22 +22,23 @@ class Layout(Generic[Record]):
                 slice(self.size, self.size + math.prod(shape)) if shape else self.size
             )
             self.size += math.prod(shape)
+        self._indices = [(..., place) for place in self._places]
+        self._matrices = [(k, shape) for k, shape in enumerate(self._shapes) if len(shape) > 1]
 
     def unpack(self, packed: Any) -> Record:
         """Views of the fields. Leading axes of `packed` lead in each of them."""
-        fields = []
-        for place, shape in zip(self._places, self._shapes, strict=True):
-            field = packed[..., place]
-            fields.append(field.reshape(*field.shape[:-1], *shape) if len(shape) > 1 else field)
+        fields = [packed[index] for index in self._indices]
+        for k, shape in self._matrices:
+            fields[k] = fields[k].reshape(fields[k].shape[:-1] + shape)
         return self._record(*fields)
 
     def write(self, record: Record, packed: Any) -> None:
         """Fill a NumPy array. A field is repeated along leading axes that it lacks."""
-        for place, shape, field in zip(self._places, self._shapes, record, strict=True):
-            is_matrix = len(shape) > 1
-            packed[..., place] = (
-                np.reshape(field, (*np.shape(field)[:-2], -1)) if is_matrix else field
-            )
+        fields = list(record)
+        for k, _ in self._matrices:
+            fields[k] = np.reshape(fields[k], (*np.shape(fields[k])[:-2], -1))
+        for index, field in zip(self._indices, fields, strict=True):
+            packed[index] = field
 
     def pack(self, record: Record) -> Any:
         packed = np.zeros(self.size)

@@ -1,8 +1,11 @@
 """What an analysis needs of the process that it runs in, and gives back afterwards."""
 
+import gc
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from threading import Event, Lock
 from typing import TypeVar
 
@@ -13,8 +16,10 @@ from contfil.model.runtime import own_settings, processor, running_on
 
 Answer = TypeVar("Answer")
 
+ALLOCATIONS = 50_000  # at least, between collections of garbage, of which an analysis leaves little
+
 _HELPER = ThreadPoolExecutor(1)  # its thread starts with its first job
-_BLAS = Lock()  # held by the analysis that has limited BLAS
+_PROCESS = Lock()  # held by the analysis that has changed its settings
 workers_take_cores = Event()  # while it is set, a second thread would only wait for a core
 
 
@@ -25,7 +30,7 @@ def double_precision() -> Iterator[None]:
     Overflow and NaN are answers here, not warnings. The matrices are too small for threads to
     pay, and on a busy machine BLAS's waiting threads cost more than the work.
     """
-    with running_on(processor()), np.errstate(all="ignore"), _single_threaded_blas():
+    with running_on(processor()), np.errstate(all="ignore"), _whole_process():
         yield
 
 
@@ -38,14 +43,19 @@ def side_by_side(own: Callable[[], Answer], other: Callable[[], Answer]) -> tupl
 
 
 @contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    """BLAS has one setting for the process. An analysis that overlaps another leaves it alone,
-    since it would take the other's limit for the setting to restore."""
-    if not _BLAS.acquire(blocking=False):
+def _whole_process() -> Iterator[None]:
+    """BLAS and the collector have one setting each. An analysis that overlaps another leaves them
+    alone, since it would take the other's settings for those to restore."""
+    if not _PROCESS.acquire(blocking=False):
         yield
         return
+    before = gc.get_threshold()
     try:
+        gc.set_threshold(before[0] and max(before[0], ALLOCATIONS))
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            import_module("scipy.linalg")  # its BLAS can be limited only once it is loaded
         with threadpool_limits(1, "blas"):
             yield
     finally:
-        _BLAS.release()
+        gc.set_threshold(*before)
+        _PROCESS.release()

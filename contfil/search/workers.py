@@ -4,7 +4,6 @@ The search keeps its own order. A worker computes a function of its arguments al
 is used only if the search comes to ask for exactly that. So no result depends on their number.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -87,8 +86,7 @@ class Workers:
             parcel = Parcel(partial(_load_kernels, system))
             others = multiprocessing.active_children()
             context = multiprocessing.get_context("spawn")
-            settings = jax_settings(), gc.get_threshold()
-            self._pool = ProcessPoolExecutor(self.jobs - 1, context, _begin, settings)
+            self._pool = ProcessPoolExecutor(self.jobs - 1, context, _begin, (jax_settings(),))
             for _ in range(self.jobs - 1):
                 self._pool.submit(_serve, parcel.content).add_done_callback(self._set_free)
             self._processes = set(multiprocessing.active_children()) - set(others)
@@ -184,7 +182,7 @@ class Workers:
         return begun[0].open_answer(begun[1].result())
 
 
-def _begin(settings: dict[str, Any], garbage: tuple[int, int, int]) -> None:
+def _begin(settings: dict[str, Any]) -> None:
     """In a worker. Ctrl-C is for the search, which then ends it. Nor does it outlive a kill."""
 
     def end_with_parent() -> None:
@@ -196,7 +194,6 @@ def _begin(settings: dict[str, Any], garbage: tuple[int, int, int]) -> None:
     Thread(target=end_with_parent, daemon=True).start()
     use_jax_settings(settings)
     workers_take_cores.set()
-    gc.set_threshold(*garbage)
 
 
 def _serve(content: bytes) -> bytes:

@@ -288,9 +288,8 @@ class Probe(Task):
         offset = min([BESIDE, *(way / 3 for way in ways if way > SIMULTANEOUS)])
         sides = [q for q in (at - offset, at + offset) if 0 < q < 1]
         if len(self._sides) < len(sides):
-            self._sides.append(
-                search := state.search_at(sides[len(self._sides)], for_attractors=True)
-            )
+            search = state.search_at(sides[len(self._sides)], for_attractors=True)
+            self._sides.append(search)
             search.probe(self.special.z, offset)
             adopt(state, search)
         if len(self._sides) < len(sides):  # the other side should know what this one has found

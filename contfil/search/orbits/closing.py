@@ -40,7 +40,7 @@ def solve_cycle(
 ) -> LimitSet | None:
     """Solve for the cycle near a loop. None where the orbit must be followed further.
 
-    If it `can_wait` for a later loop, it leaves one that drives its neighbours away.
+    If it `can_wait` for a later loop, it leaves one that the orbit only passes through.
     """
     system, spans = orbit.system, tail.spans(loop.start, loop.end)
     closed = bool(loop.gap < JITTER * orbit.rtol) and loop.drift < NARROW
@@ -51,7 +51,7 @@ def solve_cycle(
     if any(len({span.mode[k] == 0 for span in spans}) > 1 for k in chattering):
         return LimitSet(Verdict.CHATTER) if loop.gap < NARROW else None
     cycle = cycle_along(system, tail, spans, sets.q, orbit.rtol)
-    if can_wait and not closed and _stretches(cycle):
+    if can_wait and not closed and _is_passing(cycle, loop):
         return None
     whole = solve_in_place(cycle, cycle.guess, rough=True)
     point = None if whole is None else cycle.simplest(whole)
@@ -89,12 +89,25 @@ def solve_cycle(
     return None
 
 
-def _stretches(cycle: Cycle) -> bool:
-    """Whether chaos is possible, and one turn along the guess grows a perturbation e-fold."""
-    if not cycle.system.may_be_chaotic or cycle.system.delays:
+def _is_passing(cycle: Cycle, loop: Return) -> bool:
+    """Beyond the plane, whether one evaluation shows that no attracting cycle lies by a loop.
+
+    Either Newton's first step heads for something far smaller, as from a spiral, or its several
+    turns grow a perturbation e-fold, as in chaos.
+    """
+    system = cycle.system
+    found = cycle.evaluate(cycle.guess) if system.may_be_chaotic and not system.delays else None
+    if found is None:
         return False
-    guess = cycle.point_at(cycle.guess)
-    return guess is not None and bool(np.abs(cycle.multipliers(guess)).max(initial=0.0) > np.e)
+    try:
+        step = np.linalg.solve(found.jacobian[:, : len(found.residual)], -found.residual)
+    except np.linalg.LinAlgError:
+        return False
+    guess = Point(cycle, cycle.guess, found.jacobian, found.data, step)
+    spread, change = cycle.shrinkage(guess)
+    if change < -ALIKE * spread:
+        return True
+    return loop.turns > 2 and bool(np.abs(cycle.multipliers(guess)).max(initial=0.0) > np.e)
 
 
 def _unsolved(cycle: Cycle, loop: Return) -> LimitSet:
