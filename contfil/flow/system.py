@@ -206,7 +206,7 @@ class System(Structure):
 
     def _kernels_in(self, modes: Array | Mode, stepper: Stepper = EXPLICIT) -> Kernels:
         """Those that have the rules of these modes. Few models ever slide on an intersection."""
-        if self._has_intersections and np.max(np.equal(modes, 0).sum(axis=-1), initial=0) > 1:
+        if self._has_intersections and _most_sliding(modes) > 1:
             return kernels_for(self.model._equations, stepper, intersects=True)
         return self.kernels if stepper is EXPLICIT else self.integrators
 
@@ -577,6 +577,13 @@ def spelling_of(equations: Equations) -> Spelling:
 
 def as_mode(letters: Array) -> Mode:
     return tuple(map(int, letters.tolist()))
+
+
+def _most_sliding(modes: Array | Mode) -> int:
+    """On how many thresholds at once."""
+    if isinstance(modes, tuple):
+        return modes.count(0)
+    return int(np.equal(modes, 0).sum(axis=-1).max(initial=0))
 
 
 def _typical(sizes: Array) -> float:

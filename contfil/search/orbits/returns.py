@@ -71,8 +71,9 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
     if not gaps[best] < max(CLOSE_RETURN * chance, JITTER * rtol):
         return None
     states = tail[min(steps[best] + 1, last) : last + 1].samples()[1][:, :count]
-    if system.surfaces:  # the extremes lie at the jumps, between the samples
-        states = np.array(tail[steps[best] : last + 1].extent)[:, :count]
+    if system.surfaces:  # the extremes lie at the jumps, which are the ends of steps
+        own = slice(last - steps[best] + 1)
+        states = np.vstack([states, backward[own], ahead[own]])
     drift = log_gap(system, tail.at(float(times[best])), here)
     closes_in = None if len(tail) > SHORT_LOOP else False  # a short orbit can wait for a second
     if system.may_be_chaotic and 2 * best + 1 < len(times):
