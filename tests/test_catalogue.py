@@ -467,3 +467,17 @@ def test_a_slowly_nearing_connection_is_found_wherever_the_bisection_falls(high)
     """The oracle has this value. A halving of the way brings the separatrix only a sixth nearer."""
     diagram = contfil.diagram(contfil.load("switching-response"), {"ET": (0.41, high)})
     assert the(diagram, "heteroclinic").parameters["ET"] == near(0.656144, 1e-6)
+
+
+@pytest.mark.parametrize("repulsion", [1, 15, 60])
+def test_a_connection_is_found_however_weakly_its_saddle_attracts(repulsion):
+    """The axis y = 0 joins the saddles at x = 0 and x = 1 where p is 0."""
+    model = contfil.Model(
+        lambda x, p: [
+            x[0] * (1 - x[0]),
+            x[1] * ((1 + p["k"]) * x[0] ** 8 - 1) + p["p"] * x[0] * (1 - x[0]),
+        ],
+        parameters={"p": 0.0, "k": repulsion},
+        bounds={"x": (-0.2, 1.3), "y": (-1, 1)},
+    )
+    assert listed(contfil.diagram(model, {"p": (-0.37, 0.5)})) == [("heteroclinic", near(0))]

@@ -1,9 +1,14 @@
 """Work in further processes changes no result, and leaves no process behind."""
 
+import gc
 import multiprocessing
+import os
+import struct
 import time
 from collections import Counter
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
+from multiprocessing.queues import SimpleQueue
 
 import numpy as np
 import pytest
@@ -101,6 +106,27 @@ def test_a_short_job_starts_no_worker(model, monkeypatch):
     monkeypatch.setattr(workers, "SHORT_JOB", np.inf)
     monkeypatch.setattr(workers.Workers, "_start", lambda *_: pytest.fail("a worker has started"))
     assert contfil.diagram(model, {"ET": (8.5, 8.9)}, jobs=2).complete
+
+
+def write_half_an_answer():
+    """In a worker: the head of a long message, and then the end that a kill would bring."""
+    (queue,) = (each for each in gc.get_objects() if isinstance(each, SimpleQueue))
+    os.write(queue._writer.fileno(), struct.pack("!i", 10**6))
+    os._exit(1)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(os.name != "posix", reason="a pipe on Windows has whole messages")
+def test_a_worker_that_dies_within_an_answer_hangs_nothing(system, answers):
+    system.prepare_search()
+    assert system.kernels.orbit and system.kernels.shoot
+    with workers.Workers(2, system) as pool:
+        assert pool.is_ready()
+        pool.expect([workers.job_of("half", write_half_an_answer)])
+        try:
+            assert isinstance(pool._begun["half"][1].exception(timeout=20), BrokenProcessPool)
+        finally:
+            pool._pool._result_queue._writer.close()  # or else a failure here would hang
 
 
 @pytest.mark.long

@@ -27,8 +27,8 @@ def first_zero(
 
     `dense` has the powers of the step's fraction, each of shape (guards, *wanted.shape). Each
     advance is one that a bound on the second derivative proves free of zeros, so no graze or double
-    crossing is passed over. Near a simple zero it converges as Newton's method does, and it ends
-    with an advance below `last`.
+    crossing is passed over; but a rising guard advances by `LEAST_GROWTH` at least. Near a simple
+    zero it converges as Newton's method does, and it ends with an advance below `last`.
     """
     weight = stored(1 / (sizes + TINY))
     offset = stored(greater(dense[0], 0.0) * weight + depth)

@@ -25,7 +25,7 @@ from contfil.search.parcels import Parcel, answer_to
 Answer = TypeVar("Answer")
 
 # No result depends on these.
-SHORT_JOB = 2.0  # seconds of searching, before any worker starts. That takes half as long.
+SHORT_JOB = 2.0  # seconds of searching before workers start. Starting them takes about 1 s.
 MOST_KEPT = 200e6  # bytes of answers that have not been asked for
 
 
@@ -41,7 +41,7 @@ def job_of(key: Hashable, function: Callable[..., Answer], *arguments: Any) -> J
 
 @dataclass
 class Workers:
-    """Enter it to allow `jobs` - 1 of them. Otherwise every job is done here, when it is asked."""
+    """A context with up to `jobs` - 1 worker processes. With none, each job runs here."""
 
     jobs: int = 1
     system: System | None = None  # whose kernels they load first
@@ -90,6 +90,7 @@ class Workers:
             for _ in range(self.jobs - 1):
                 self._pool.submit(_serve, parcel.content).add_done_callback(self._set_free)
             self._processes = set(multiprocessing.active_children()) - set(others)
+            _leave_pipe_to_workers(self._pool)
         except Exception:
             self.jobs = 1
 
@@ -139,7 +140,7 @@ class Workers:
         return job.work()() if found is None else found
 
     def help_until(self, key: Hashable) -> "Future[bytes] | None":
-        """Do expected jobs while a worker is at this one. It is returned if it outlasts them."""
+        """Do other jobs while a worker is at `key`. Returns its future if they run out first."""
         while (begun := self._claim(key)) and not begun[1].done():
             check_time()
             if not self._help():
@@ -147,7 +148,7 @@ class Workers:
         return None
 
     def results(self, jobs: Sequence[Job[Answer]], index: int) -> Answer:
-        """That of one of several jobs, which are asked for in their order."""
+        """The answer to `jobs[index]`. Meanwhile the workers begin the jobs after it."""
         if self.is_ready() or self._pool is not None:
             self.expect(jobs[index + 1 :][: 4 * self.jobs])
         return self.result(jobs[index])
@@ -180,6 +181,13 @@ class Workers:
         if (begun := self._begun.get(key)) is None or not begun[1].done() or begun[1].exception():
             return None
         return begun[0].open_answer(begun[1].result())
+
+
+def _leave_pipe_to_workers(pool: Any) -> None:
+    """If this process could write too, it would wait for ever for the rest of an answer whose
+    worker has been killed. The standard library has no public way to give up that end."""
+    with suppress(AttributeError):
+        pool._result_queue._writer.close()
 
 
 def _begin(settings: dict[str, Any]) -> None:

@@ -112,7 +112,7 @@ class PlaneSearch:
             self.ledger.do(task)
 
     def _new_curves(self, tasks: list[FollowCurve]) -> list[Job[Recorded]]:
-        """The last first: the tasks unlike any before them, whose curves must be new."""
+        """Jobs for the tasks with a new kind or word, which are no duplicates. In reverse order."""
         seen = {(curve.kind, curve.start.problem.base.word) for curve in self.curves.followed}
         jobs = []
         for task in tasks:

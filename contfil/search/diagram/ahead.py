@@ -55,7 +55,7 @@ class Lookahead:
         self._foreseen = [task for task in self._foreseen if not _is_among(task.seed, known)]
 
     def _marches(self, running: Task) -> Iterator[Job[Recorded]]:
-        """Of equal ranks the oldest is run last by the search, so the workers begin with it."""
+        """By depth, the oldest first: the search takes the newest, so the two rarely meet."""
         state = self.state
         tasks = [*state.ledger.waiting, *self._foreseen]
         others = [t for t in tasks if isinstance(t, Follow | FollowOn) and t is not running]

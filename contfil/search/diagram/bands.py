@@ -31,7 +31,12 @@ class Bands(Task):
     state: State
     families: dict[float, list[Continuum]] = field(default_factory=dict)
     _sampled: dict[float, PortraitSearch] = field(default_factory=dict)
+    _audits: int | None = None  # how many there were at its last run
     kind = "bands"
+
+    @property
+    def is_behind(self) -> bool:
+        return self._audits is not None and self._audits < len(self.state.audits)
 
     def name(self) -> str:
         return "aperiodic orbits and families"
@@ -50,7 +55,7 @@ class Bands(Task):
         return samples
 
     def run(self) -> None:
-        state = self.state
+        state, self._audits = self.state, len(self.state.audits)
         while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
             jobs = [self._job(a, b, seen) for a, b in gaps]
             for index, (a, b) in enumerate(gaps):

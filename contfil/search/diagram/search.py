@@ -1,6 +1,7 @@
 """The search for a whole diagram: one loop over the ledger, which plans the audits as it goes."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -68,7 +69,8 @@ class DiagramSearch(State):
                 return
             self.progress(f"{task.name()}; {self._settled():.0%} of the range settled")
             if self.workers.is_ready():
-                self._lookahead.before(task)
+                with suppress(Exception):  # the task that it belongs to will meet and report it
+                    self._lookahead.before(task)
             self.ledger.run(task)
 
     def find_points(self) -> None:
@@ -82,6 +84,8 @@ class DiagramSearch(State):
             task = self.ledger.next()
         if task is None:
             self._plan_explanations()
+        if not self.ledger.waiting and self.bands.is_behind:  # an explanation has added audits
+            self.ledger.queue(self.bands)
         return task or self.ledger.next()
 
     def _settled(self) -> float:

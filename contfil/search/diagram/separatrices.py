@@ -21,14 +21,14 @@ from contfil.sets.cycles.connection import Connection, connection_along, solve_c
 from contfil.sets.cycles.pieces import work_at
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import Saddle, find_rest, is_on_invariant_line, is_saddle
-from contfil.tolerances import NEGLIGIBLE, SAME, SEARCH
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME, SEARCH
 
 STEPS = 100  # of a separatrix: about three turns
 # A separatrix that winds across the threshold can hit a saddle after any number of turns, so
 # connections are sought with this many flights off the threshold: one more for a loop.
 # It is fixed, since it decides which connections are listed.
 FLIGHTS = 2
-# Counts of bisections: a jump is told from the first on, and a solution is tried at the others.
+# Counts of bisections. From the first on the distances are noted; at the others a solve is tried.
 CHECKS = (6, 9, 16)
 
 Place = tuple[int, int]  # of a saddle: its branch, and its place among that branch's points
@@ -154,28 +154,33 @@ def _pass(source: Saddle, heading: Array, orbit: Trajectory, target: Saddle) -> 
 def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | None:
     """Bisect between passages on opposite sides until the connection's own equations take over."""
     bracket, tried = sorted(p.source.point.q[0] for p in (a, b)), np.inf
-    distances = [a.distance], [b.distance]  # of each side's passages so far
+    distances: tuple[list[float], ...] = ()  # of each side's passages
+    power = a.target.passing_power
+    reach = max(NEAR, RESOLUTION**power)  # a saddle that attracts weakly is passed far off
     for count in range(2 * CHECKS[-1]):
         best = min(a, b, key=lambda passage: passage.distance)
         is_nearer = max(a.distance, b.distance) < min(ALIKE / 2, tried / 3)
         is_nearer |= best.distance < min(NEAR / 10, tried / 10)
         # The distance has a floor, but the guess for the parameter goes on improving.
-        if is_nearer or (count in (*CHECKS[1:], 2 * CHECKS[-1] - 1) and best.distance < NEAR):
+        if is_nearer or (count in (*CHECKS[1:], 2 * CHECKS[-1] - 1) and best.distance < reach):
             tried = max(a.distance, b.distance)
             ends = best.source.point, best.target.point
             guess = connection_along(system, best.orbit, 0.0, best.time, *ends, work_at(SEARCH))
             point = solve_connection(guess)
             if point is not None and bracket[0] - SAME <= point.q[0] <= bracket[1] + SAME:
                 return point.problem.special_point(point)
-        if count > CHECKS[0] and any(map(_levels_off, distances)):
+        if count == CHECKS[0]:
+            distances = [a.distance], [b.distance]
+        if any(_levels_off(each, power) for each in distances):
             return None  # the side changes by a jump, not by passing through the saddle
         if (middle := _between(system, a, b)) is None:
             return None
         side = 0 if middle.offset @ a.offset > 0 else 1
         a, b = (a, middle) if side else (middle, b)
-        distances[side].append(middle.distance)
+        if distances:
+            distances[side].append(middle.distance)
     is_loop = np.abs(a.source.z - a.target.z).max() < NEGLIGIBLE
-    if max(a.distance, b.distance) > NEAR or (is_loop and is_on_invariant_line(a.target.point)):
+    if max(a.distance, b.distance) > reach or (is_loop and is_on_invariant_line(a.target.point)):
         return None
     q = a.source.point.q
     text = f"At {parameter_text(system, q)}, a connection between saddles"
@@ -184,12 +189,13 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
     return Gap(Open.FAILURE, f"{text} could not be solved for.", (q[0], q[0]))
 
 
-def _levels_off(distances: list[float]) -> bool:
+def _levels_off(distances: list[float], power: float) -> bool:
     """Each passage on one side is at least twice as near the change as the one before it.
 
     So three of them must come nearer to the saddle, if the change is a connection.
     """
-    return len(distances) > 3 and distances[-1] > (1 - ALIKE / 2) * max(distances[-4:-1])
+    share = max(1 - ALIKE / 2, 8 ** (-power / 2))
+    return len(distances) > 3 and distances[-1] > share * max(distances)
 
 
 def _between(system: System, a: Passage, b: Passage) -> Passage | None:

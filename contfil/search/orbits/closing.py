@@ -92,7 +92,7 @@ def solve_cycle(
 def _is_passing(cycle: Cycle, loop: Return) -> bool:
     """Beyond the plane, whether one evaluation shows that no attracting cycle lies by a loop.
 
-    Either Newton's first step heads for something far smaller, as from a spiral, or its several
+    Either Newton's first step heads for a clearly smaller loop, as from a spiral, or its several
     turns grow a perturbation e-fold, as in chaos.
     """
     system = cycle.system

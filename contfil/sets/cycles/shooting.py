@@ -1,4 +1,7 @@
-"""Multiple shooting along a word: what cycles and connections have in common."""
+"""Multiple shooting along a word: what cycles and connections have in common.
+
+A *jet* is a value followed by its derivatives in the unknowns.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -43,7 +46,7 @@ RARE = 0.02  # of its greatest value: a population below this is held as its log
 LOG_WEIGHT = 0.02
 PHASE_DRIFT = 0.8  # a phase plane is renewed once the speed across it has fallen to this share
 NO_CONTACT = 1.0
-LONGEST_LAG = 0.05  # of the period
+MOST_OVERSHOOT = 0.05  # of the period
 # The longest step, in units of the way to a duration of zero: where that is a false solution of
 # the word's equations, and where it is a corner that the step should pass.
 TOWARD_ZERO, PAST_ZERO = 0.9, 1.2
@@ -71,7 +74,7 @@ class Shots:
     q: Array
     # Each junction, with the modes before and after it evaluated at its node.
     at_junctions: list[tuple[Junction, Local, Local]]
-    lags: Array  # of each piece: by how much it was shorter than the unknowns ask
+    overshoots: Array  # of each piece: by how much it was shorter than the unknowns ask
     jumps: Array  # at each node
 
     @cached_property
@@ -204,10 +207,10 @@ class MultipleShooting(DefiningSystem):
                 starts[node] = each.start(z[node])
             places[1::2] = starts[nodes[1::2]]
         local = self.system.start_local(places, q, sides) if junctions else None
-        lags = np.zeros(len(z))
+        overshoots = np.zeros(len(z))
         if local is not None and self.system.stepping.is_stiff:
-            lags = self._lags(Pieces(starts, modes, durations), q, local())
-            durations = durations - lags
+            overshoots = self._overshoots(Pieces(starts, modes, durations), q, local())
+            durations = durations - overshoots
         arcs = arcs or self.system.shoot(starts, modes, durations, q)
         if arcs is None:
             return None
@@ -217,26 +220,28 @@ class MultipleShooting(DefiningSystem):
             at_junctions = [
                 (each, found[2 * k], found[2 * k + 1]) for k, each in enumerate(junctions)
             ]
-        return Shots(z, durations, arcs, self.stretch(z), q, at_junctions, lags, self.piece_jumps)
+        return Shots(
+            z, durations, arcs, self.stretch(z), q, at_junctions, overshoots, self.piece_jumps
+        )
 
-    def _lags(self, pieces: Pieces, q: Array, at_junctions: Local) -> Array:
-        """By how much each piece that should end within a jump would overshoot its threshold.
+    def _overshoots(self, pieces: Pieces, q: Array, at_junctions: Local) -> Array:
+        """By how much each piece that ends in a fast phase would overshoot its threshold.
 
         Such a piece is stopped there, since its end is far from linear in its duration.
         """
-        lags, period = np.zeros(len(pieces.z)), pieces.durations.sum()
+        overshoots, period = np.zeros(len(pieces.z)), pieces.durations.sum()
         for k, junction in enumerate(self.junctions):
             last = self.first[junction.segment] - 1
             speed = at_junctions.speeds[2 * k, junction.switch, 0] if junction.arrivals else 0.0
             if abs(speed) * period > FAST and pieces.durations[last] > 0:
-                until = pieces.durations[last] + LONGEST_LAG * period
+                until = pieces.durations[last] + MOST_OVERSHOOT * period
                 start = Position(pieces.z[last], junction.before, step=until / PIECE_STEPS)
                 orbit, _, _ = self.system.run(start, Course(q, until, INTEGRATION, np.inf, ROWS))
                 for step in orbit.junctions()[:1]:
                     letter = orbit.mode(step)[junction.switch]
                     if letter != junction.before[junction.switch] or orbit.jumps[step]:
-                        lags[last] = pieces.durations[last] - orbit.start[step]
-        return np.where(np.abs(lags) < LONGEST_LAG * period, lags, 0.0)
+                        overshoots[last] = pieces.durations[last] - orbit.start[step]
+        return np.where(np.abs(overshoots) < MOST_OVERSHOOT * period, overshoots, 0.0)
 
     def end_jets(self, shots: Shots, unknowns: int) -> Array:
         """For each piece, its end and the derivatives of that end in all unknowns."""
@@ -267,7 +272,9 @@ class MultipleShooting(DefiningSystem):
         following = np.arange(1, len(ends) + 1) % count
         values = self._chart(ends[:, :, 0], following)
         late = (
-            (shots.arcs.end_rates * shots.lags[:, None])[: len(ends)] if shots.lags.any() else 0.0
+            (shots.arcs.end_rates * shots.overshoots[:, None])[: len(ends)]
+            if shots.overshoots.any()
+            else 0.0
         )
         if self.logs.any():
             slopes = np.where(self.logs[following], self.log_weight / ends[:, :, 0], 1)

@@ -28,7 +28,7 @@ from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
 TWIN = 10 * NEGLIGIBLE  # a test that vanishes with the defining one mirrors it, or says the same
 POINT_STEP, ORBIT_STEP = 10 * SAME, SAME  # for central and for one-sided differences
-DRIFT = 0.03  # of what identifies the test, after which that is noted anew
+DRIFT = 0.03  # a locus is rebuilt once its contact or null vector has moved this far
 SHORTEST_HOPF_STEP = 100 * SAME
 
 

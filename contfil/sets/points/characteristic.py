@@ -74,7 +74,7 @@ class Characteristic(NamedTuple):
         read = rows[sizes > ROUNDING * np.abs(whole).max()]
         if not len(read) or longest * (sizes[0] + np.abs(self.now).max()) < SAME:
             return np.linalg.eigvals(whole).astype(complex)
-        # A root on the axis is an eigenvalue of the matrix whose delayed terms have some phases.
+        # On the imaginary axis exp(-root * delay) is a phase, so sampled phases give the rates.
         phases = np.exp(2j * np.pi * scatter(PHASES * len(self.delays), len(self.delays)))
         bounds = np.linalg.eigvals(self.now + np.tensordot(phases, self.past, 1))
         frequency = np.abs(bounds[bounds.real > -1 / longest]).max(initial=0.0)

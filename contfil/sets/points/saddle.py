@@ -97,6 +97,15 @@ class Saddle:
         ratio = across.min() / own.max() if own.size and across.size else 1.0
         return min(TRUNCATION ** (1 / (2 + ratio)), FARTHEST_CUT)
 
+    @property
+    def passing_power(self) -> float:
+        """An orbit that misses its stable manifold by d passes it at about d to this power."""
+        rates = np.linalg.eigvals(self._linear[1]).real
+        inward, outward = -rates[rates < 0], rates[rates > 0]
+        if not (inward.size and outward.size):
+            return 1.0  # it is reached in a finite time
+        return float(inward.min() / (inward.min() + outward.max()))
+
     def approach(self, z: Array, distance: float, unstable: bool) -> Pieces:
         """Pieces of the linear flow between `z` and a point within `distance` of the saddle."""
         span, matrix, _ = self.manifold(unstable)

@@ -29,7 +29,7 @@ from contfil.tolerances import INTEGRATION, ROUNDING, SAME, TINY
 
 # Of the states within an interval, in units of shooting's tolerance. At its ends they err far less.
 SLACK = 100.0
-# In one piece: the aim where the pieces read each other, that where they do not, and the limit.
+# Intervals in a piece: the aim if the field has a delay, if only switches do, and the limit.
 FEW_INTERVALS, MANY_INTERVALS, MOST_INTERVALS = 3, 8, 64
 MOST_PERIODS = 40  # in one delay
 ROOMY = 1.2  # times the intervals that would just do, so that the mesh need not change at once

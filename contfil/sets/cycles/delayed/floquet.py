@@ -99,7 +99,7 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
 
 
 def _links(loop: Loop, events: Sequence[Event], held: Array) -> list[Entries]:
-    """Each interval starts where the one before ends. Each event adds its delay as an unknown."""
+    """Each interval starts where the one before ends. Each event's shift in time is an unknown."""
     mesh, size, places = loop.mesh, loop.system.size, loop.places
     before, rates = np.arange(len(mesh)) - 1, loop.field[..., 0]
     maps, turns = np.tile(np.eye(size), (len(mesh), 1, 1)), -1 * (before < 0)

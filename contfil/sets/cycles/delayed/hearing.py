@@ -50,7 +50,10 @@ def guard_of(junction: Junction, before: LocalWithPast, rate: float) -> float:
 
 @dataclass(frozen=True)
 class Hearing:
-    """Its arrays are (junctions, lags). Junction k begins segment k."""
+    """The segment in which each junction reads each delayed state.
+
+    Arrays have the shape (junctions, lags). Junction k begins segment k.
+    """
 
     segment: Array  # counted on into earlier turns, where it is negative
     is_read: Array  # whether the junction's equation reads that lag

@@ -34,7 +34,10 @@ def rise_weights(fractions: Array) -> Array:
 
 @cache
 def echoes(in_rates: tuple[bool, ...]) -> Array:
-    """Rows of how often each delay is passed. One that only a switch reads can only come last."""
+    """Each row counts the delays from a junction to one of its later kinks.
+
+    A delay that only a switch reads counts at most once.
+    """
     own = np.array(in_rates)
     for depth in range(DEEPEST_ECHO, 0, -1):
         counts = np.array(
