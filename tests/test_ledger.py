@@ -10,9 +10,16 @@ import contfil
 from contfil.continuation.march import RANGE
 from contfil.errors import InputError
 from contfil.flow.kernels.records import Status
+from contfil.flow.process import double_precision
+from contfil.flow.system import System
 from contfil.results.checks import Check
 from contfil.search.diagram import follow, following, separatrices
+from contfil.search.diagram.audits import Audit
+from contfil.search.diagram.branches import Branches
+from contfil.search.diagram.partition import Cell
+from contfil.search.diagram.search import DiagramSearch
 from contfil.search.ledger import Ledger, Step, count
+from contfil.search.options import Options
 from contfil.search.orbits import limit_sets
 from contfil.search.portrait import search
 from contfil.search.reasons import Gap, Open, Waiver
@@ -247,3 +254,14 @@ def test_a_connection_that_cannot_be_solved_for_is_named(monkeypatch):
     assert listed(contfil.diagram(front, vary)) == [("heteroclinic", near(speed))]
     monkeypatch.setattr(separatrices, "solve_connection", lambda guess: None)
     assert_open_at(contfil.diagram(front, vary), speed, "failure")
+
+
+def test_bands_are_sampled_again_after_an_audit_that_came_later(model):
+    with double_precision():
+        whole = DiagramSearch(Branches(System(model, {"ET": (8.5, 8.9)})), Options())
+        whole.ledger.queue(whole.bands)
+        whole.run()
+        whole.ledger.queue(Audit(whole, Cell(0.4321, 0.4321, 0.4321)))
+        assert 0.4321 not in whole.bands.families
+        whole.run()
+    assert 0.4321 in whole.bands.families

@@ -65,7 +65,9 @@ def solve_cycle(
     solution, tests = solution_at(point), point.problem.admissibility(point)
     has_collapsed = solution.size < NARROW * (loop.high - loop.low).max()  # onto the point inside
     if has_collapsed and not system.forced:
-        return _unsolved(cycle, loop) if closed and sets.has_centre() else None
+        # In a family the equations are singular, and rounding decides whether Newton's steps stay.
+        is_member = closed and (sets.has_centre() or _is_neutral(cycle, RESOLUTION))
+        return _unsolved(cycle, loop) if is_member else None
     if _is_in_family(sets, point):
         return LimitSet(Verdict.NEUTRAL, loop=loop) if closed else None
     inside = tests.pop(BOUNDS) > 0
@@ -111,9 +113,14 @@ def _is_passing(cycle: Cycle, loop: Return) -> bool:
 
 
 def _unsolved(cycle: Cycle, loop: Return) -> LimitSet:
+    verdict = Verdict.NEUTRAL if _is_neutral(cycle, CRITICAL) else Verdict.UNSOLVED
+    return LimitSet(verdict, loop=loop)
+
+
+def _is_neutral(cycle: Cycle, error: float) -> bool:
+    """Whether its guess has a multiplier of 1."""
     point = cycle.point_at(cycle.guess)
-    neutral = point is not None and np.any(np.abs(cycle.multipliers(point) - 1) < CRITICAL)
-    return LimitSet(Verdict.NEUTRAL if neutral else Verdict.UNSOLVED, loop=loop)
+    return point is not None and bool(np.any(np.abs(cycle.multipliers(point) - 1) < error))
 
 
 def _is_in_family(sets: KnownSets, point: Point[Cycle]) -> bool:
