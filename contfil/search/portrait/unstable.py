@@ -36,9 +36,11 @@ def _halve(search: PortraitSearch) -> None:
     for point in search.found:  # the list grows with each half that closes
         if is_cycle(point):
             cycle, orbit = point.problem, point.data.orbit
-            gap = np.abs(orbit.at(orbit.end / 2) - orbit.points[0] - cycle.shift / 2).max()
+            start = float(point.data.durations[0]) / 2  # so that no jump falls on an end
+            end = start + orbit.end / 2
+            gap = np.abs(orbit.at(end) - orbit.at(start) - cycle.shift / 2).max()
             if not cycle.shift[-1] % 2 and gap < HALF_GAP * solution_at(point).size:
-                add_cycle_near(search, cycle.recut(point, orbit.spans(0.0, orbit.end / 2)))
+                add_cycle_near(search, cycle.recut(point, orbit.spans(start, end)))
 
 
 def _follow_edge(
