@@ -24,7 +24,8 @@ def pass_resets(
     """The orbits after any jumps, and where their modes are undecided."""
     dynamics, state = new.dynamics(equations, s), with_clock(equations, new.x, new.t)
     earlier = with_clock(equations, old.x, old.t)
-    left = jnp.where(new.t > old.t, time_left(new.t, s.until, s.tolerance), jnp.inf)
+    is_active = (new.t > old.t) | event  # an event can lie within rounding of the step's start
+    left = jnp.where(is_active, time_left(new.t, s.until, s.tolerance), jnp.inf)
     due = stored(due_resets(dynamics, earlier, state, old.mode, event, hit, s.tolerance, left))
     new = new._replace(before=(new.x,), jumped=tuple(due), order=(jnp.zeros_like(new.t),))
     jumps = any_of(due)
