@@ -242,16 +242,10 @@ def test_the_multiplier_of_a_delayed_cycle_with_a_jump_is_how_orbits_near_it(res
         if "every" in reset
         else np.diff([each.time for each in orbit.jumps])
     )
-    gaps = np.diff(marks)
-    first = int(np.argmax(np.abs(gaps) < 1e-5))
-    # Each multiplier removes its own term from a sequence of gaps.
-    left = np.convolve(
-        gaps[first : first + len(cycle.multipliers) + 1], np.poly(cycle.multipliers), "valid"
-    )
-    terms = np.abs(
-        np.poly(cycle.multipliers)[::-1] * gaps[first : first + len(cycle.multipliers) + 1]
-    )
-    assert abs(left[0]) < 1e-2 * terms.max()
+    # Each multiplier removes its own term from a sequence of gaps. Later ones are lost in rounding.
+    gaps = np.diff(marks)[: len(cycle.multipliers) + 1]
+    terms = np.poly(cycle.multipliers)[::-1] * gaps
+    assert abs(terms.sum()) < 1e-3 * np.abs(terms).max()
 
 
 @pytest.mark.long
