@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from small_models import listed, near
@@ -252,8 +253,10 @@ def test_a_connection_that_cannot_be_solved_for_is_named(monkeypatch):
     )
     speed, vary = 2**0.5 * 0.2, {"c": (0.1, 0.5)}
     assert listed(contfil.diagram(front, vary)) == [("heteroclinic", near(speed))]
-    monkeypatch.setattr(separatrices, "solve_connection", lambda guess: None)
-    assert_open_at(contfil.diagram(front, vary), speed, "failure")
+    for step in ("solve_connection", "find_rest"):
+        with monkeypatch.context() as patch:
+            patch.setattr(separatrices, step, lambda *arguments: None)
+            assert_open_at(contfil.diagram(front, vary), speed, "failure")
 
 
 def test_bands_are_sampled_again_after_an_audit_that_came_later(model):
@@ -265,3 +268,17 @@ def test_bands_are_sampled_again_after_an_audit_that_came_later(model):
         assert 0.4321 not in whole.bands.families
         whole.run()
     assert 0.4321 in whole.bands.families
+
+
+@pytest.mark.long
+def test_closed_orbits_round_a_focus_are_sampled_between_the_audits():
+    """The circles beyond the radius a are orbits, and within it all spirals inward."""
+
+    def field(x, p):
+        pull = jnp.maximum(p["a"] ** 2 - x[0] ** 2 - x[1] ** 2, 0)
+        return [-x[1] - pull * x[0], x[0] - pull * x[1]]
+
+    model = contfil.Model(field, parameters={"a": 1}, bounds={"x": (-2, 2), "y": (-2, 2)})
+    (band,) = contfil.diagram(model, {"a": (0.5, 1)}).families
+    assert band.kind == "closed-orbits"
+    assert np.diff([0.5, *band.parameter, 1]).max() < 0.01

@@ -133,8 +133,8 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
 def _errors(workers: Workers, specials: list[SpecialPoint]) -> Iterator[float | None]:
     parts = [specials[k : k + ERRORS_AT_ONCE] for k in range(0, len(specials), ERRORS_AT_ONCE)]
     jobs = [job_of(tuple(part), _errors_of, part) for part in parts]
-    for index in range(len(jobs)):
-        yield from workers.results(jobs, index)
+    for errors in workers.map(jobs):
+        yield from errors
 
 
 def _errors_of(specials: list[SpecialPoint]) -> list[float | None]:

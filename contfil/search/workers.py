@@ -8,7 +8,7 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -152,6 +152,9 @@ class Workers:
         if self.is_ready() or self._pool is not None:
             self.expect(jobs[index + 1 :][: 4 * self.jobs])
         return self.result(jobs[index])
+
+    def map(self, jobs: Sequence[Job[Answer]]) -> Iterator[Answer]:
+        return (self.results(jobs, index) for index in range(len(jobs)))
 
     def _claim(self, key: Hashable) -> tuple[Parcel, "Future[bytes]"] | None:
         with self._lock:

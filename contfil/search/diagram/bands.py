@@ -13,7 +13,7 @@ from contfil.search.diagram.partition import bare_intervals, unsampled
 from contfil.search.diagram.state import LAST, Stage, State
 from contfil.search.ledger import Task
 from contfil.search.orbits.starts import launch_after
-from contfil.search.portrait.families import Continuum
+from contfil.search.portrait.families import CLOSED_ORBITS, Continuum
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
 from contfil.search.scales import BESIDE, NEAR
@@ -58,8 +58,8 @@ class Bands(Task):
         state, self._audits = self.state, len(self.state.audits)
         while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
             jobs = [self._job(a, b, seen) for a, b in gaps]
-            for index, (a, b) in enumerate(gaps):
-                search = self._sampled[q := (a + b) / 2] = state.workers.results(jobs, index)
+            for (a, b), search in zip(gaps, state.workers.map(jobs), strict=True):
+                self._sampled[q := (a + b) / 2] = search
                 search.sets_beside = partial(state.branches.solutions_beside, q)
         self._sample_families()
 
@@ -90,14 +90,13 @@ class Bands(Task):
         state = self.state
         found = self.families = {q: audit.continua.found for q, audit in state.audits.items()}
         for low, high in pairwise(state.branches.cuts()):
-            if high - low > 4 * BESIDE and any(
-                low < q < high and each for q, each in found.items()
-            ):
+            kinds = {each.kind for q in found if low < q < high for each in found[q]}
+            if high - low > 4 * BESIDE and kinds:
                 count = 2 + int((high - low) / NEAR)
                 for q in np.linspace(low + BESIDE, high - BESIDE, count).tolist():
                     search = state.search_at(q)
                     search.continua.add_equilibria_near(state.continua, search.q)
-                    if search.has_centre():
+                    if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
                     found[q] = search.continua.found
 

@@ -12,7 +12,7 @@ from contfil.flow.trajectory import CELLS, Trajectory
 from contfil.results.base import Array
 from contfil.results.kinds import RESTS
 from contfil.search.diagram.branches import Branches, FollowedBranch
-from contfil.search.messages import parameter_text
+from contfil.search.messages import interval_text, parameter_text
 from contfil.search.orbits.starts import launch, separatrix_starts
 from contfil.search.reasons import Gap, Open, Waiver
 from contfil.search.scales import ALIKE, NARROW, NEAR
@@ -173,8 +173,12 @@ def _close_in(system: System, a: Passage, b: Passage) -> SpecialPoint | Gap | No
             distances = [a.distance], [b.distance]
         if any(_levels_off(each, power) for each in distances):
             return None  # the side changes by a jump, not by passing through the saddle
-        if (middle := _between(system, a, b)) is None:
-            return None
+        if (saddles := _saddles_between(system, a, b)) is None:
+            low, high = sorted(p.source.point.q[0] for p in (a, b))
+            text = f"For {interval_text(system, low, high)}, a separatrix changes sides"
+            return Gap(Open.FAILURE, f"{text}, but its saddle was lost.", (low, high))
+        if (middle := _passage_like(a, system, *saddles)) is None:
+            break
         side = 0 if middle.offset @ a.offset > 0 else 1
         a, b = (a, middle) if side else (middle, b)
         if distances:
@@ -198,14 +202,18 @@ def _levels_off(distances: list[float], power: float) -> bool:
     return len(distances) > 3 and distances[-1] > share * max(distances)
 
 
-def _between(system: System, a: Passage, b: Passage) -> Passage | None:
+def _saddles_between(system: System, a: Passage, b: Passage) -> list[Saddle] | None:
     q, ends = (a.source.point.q + b.source.point.q) / 2, []
     for first, second in ((a.source, b.source), (a.target, b.target)):
         rest = find_rest(system, (first.z + second.z) / 2, first.mode, q)
         if rest is None or not is_saddle(rest):
             return None
         ends.append(Saddle(rest, system.sense))
-    for heading, orbit in _separatrices(system, ends[0]):
-        if heading @ a.heading > 0:
-            return _pass(ends[0], heading, orbit, ends[1])
+    return ends
+
+
+def _passage_like(other: Passage, system: System, source: Saddle, target: Saddle) -> Passage | None:
+    for heading, orbit in _separatrices(system, source):
+        if heading @ other.heading > 0:
+            return _pass(source, heading, orbit, target)
     return None
