@@ -3,8 +3,8 @@
     python benchmarks/recorded.py [--commit COMMIT] [--repeats N] [--keep FOLDER] [CASE]...
 
 The two versions run each case at the same time, on a core each. A time is the least CPU time of
-the repeats, so the default of two leaves compiling out. What today's diagram lacks is put to the
-judge. Run it in a git checkout.
+the repeats. Compiling can spill into the second, so run a case that seems slower again with
+`--repeats 5`. What today's diagram lacks is put to the judge. Run it in a git checkout.
 """
 
 import argparse

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from contfil.results.base import Array
-from contfil.tolerances import NEGLIGIBLE, RESOLUTION, TINY
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION, ROUNDING, TINY
 
 LARGE_PRODUCT = 1e4  # beyond this, an eigenvalue near 1 would be left with under seven digits
 SWEEPS = 4  # enough to part eigenvalues whose sizes differ a thousandfold
@@ -61,8 +61,11 @@ def product_eigenvalues(maps: Array) -> Array:
             for factor in maps:
                 end, triangle = np.linalg.qr(factor @ end)
                 triangles.append(triangle)
-        turn, parts = start.T @ end, []
-        cuts = [k for k in range(1, size) if np.abs(turn[k:, :k]).max() < NEGLIGIBLE]
+            turn = start.T @ end
+            cuts = [k for k in range(1, size) if np.abs(turn[k:, :k]).max() < NEGLIGIBLE]
+            if np.abs(np.tril(turn, -1)).max() < ROUNDING:
+                break
+        parts = []
         for block in (slice(*ends) for ends in pairwise([0, *cuts, size])):
             product = reduce(
                 lambda done, factor: factor[block, block] @ done,

@@ -72,7 +72,7 @@ class Jump(Junction):
             if switch == self.switch:
                 return pushes[:1]
             return pushes if self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
-        if not (self._lands_on(level) or (switch == self.switch and abs(level[0]) < TOGETHER)):
+        if not ((switch == self.switch and abs(level[0]) < TOGETHER) or self._lands_on(level)):
             return [letter * level[0]]
         # On the threshold, its speed decides. An impact leaves its wall as long as it arrives.
         onward = letter * after.speeds[switch, 0] / rate
