@@ -2,9 +2,10 @@
 
     python benchmarks/against_commit.py [--commit COMMIT] [--repeats N] [--only GROUP]... [CASE]...
 
-The groups are `new`, `compile`, `tail` and `headline`. Each CASE is timed as a new model, and
-with `--warm` as one of the tail. The two versions take turns, so that a busy machine slows both
-alike, and each figure is the least of its repeats. Run it in a git checkout, on Linux or macOS.
+The groups are `new`, `compile`, `tail`, `one-job` and `headline`. Each CASE is timed as a new
+model, and with `--warm` as one of the tail. The two versions take turns, so that a busy machine
+slows both alike, and each figure is the least of its repeats. Run it in a git checkout, on Linux or
+macOS.
 """
 
 import argparse
@@ -22,7 +23,7 @@ import states
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "c2499fb"
-GROUPS = ("new", "compile", "tail", "headline")
+GROUPS = ("new", "compile", "tail", "one-job", "headline")
 COMPILE = """
 import contfil, sys, time
 from contfil.flow.process import double_precision
@@ -45,6 +46,7 @@ class Job(NamedTuple):
     name: str
     arguments: tuple  # of Python. A script given by -c prints its own time.
     is_warm: bool = False  # its kernels are in the cache
+    of_today: tuple = ()  # further arguments, which the earlier commit does not know
 
 
 def command(verb, case, *options, is_warm=False):
@@ -73,6 +75,8 @@ def run(folder, cache, arguments):
 
 
 def timed(folder, job):
+    if folder == ROOT:
+        job = job._replace(arguments=job.arguments + job.of_today)
     with TemporaryDirectory() as cache:
         if job.is_warm:  # as far as a short run fills it
             limit = ("--time-limit", "15") * (job.arguments[0] == "-m")
@@ -126,6 +130,9 @@ def time_group(group, earlier, repeats):
         slow = ["impact-oscillator", "food-chain"], ["holling-ipm", "food-chain"]
         for verb, cases in zip(("diagram", "curves"), slow, strict=True):
             compare([command(verb, case, is_warm=True) for case in cases], earlier, repeats)
+    elif group == "one-job":
+        largest = command("diagram", "impact-oscillator"), command("curves", "holling-ipm")
+        compare([job._replace(of_today=("--jobs", "1")) for job in largest], earlier, repeats)
     else:
         jobs = [command("diagram", "holling-ipm", is_warm=each) for each in (False, True)]
         compare([*jobs, Job("the headline as a call", ("-c", WARM_CALL))], earlier, repeats)

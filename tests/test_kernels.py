@@ -85,3 +85,16 @@ def test_the_rules_of_an_intersection_are_compiled_only_for_an_orbit_that_meets_
     end = contfil.simulate(model, start, 3).path.x[-1]
     assert whole.has("orbit")
     assert end == pytest.approx([0, 0, np.exp(-3)], abs=1e-10)
+
+
+def test_what_a_kernel_returns_does_not_keep_its_whole_table_in_memory():
+    def held(array):
+        return held(array.base) if isinstance(array.base, np.ndarray) else array.nbytes
+
+    with double_precision():
+        system = System(contfil.load("holling-ipm"), {"ET": (3, 8.9)})
+        z, q = np.full(2, 0.3), np.array([0.5])
+        orbit = launch_from(system, z, q)
+        steps, local = orbit.advance(2), system.local(z[None], q, (-1,))
+    for array in (steps.dense, orbit.at.z, local.rates):
+        assert held(array) < 2000

@@ -9,6 +9,7 @@ import numpy as np
 from contfil.flow.compiled import Kernels
 from contfil.flow.deadline import check_time
 from contfil.flow.kernels.records import Closure, Correction, Link, Piece, Shooting
+from contfil.flow.packing import rows_of
 from contfil.flow.process import side_by_side
 from contfil.flow.steppers import IMPLICIT
 from contfil.flow.trajectory import Trajectory
@@ -85,7 +86,7 @@ class Shooter(NamedTuple):
         ends, rows, moves = self.kernels.shoot(self.frame, task)
         rows = np.asarray(rows)
         finished, steps = map(int, layouts.shot.unpack(rows[-1]))
-        return np.asarray(ends)[:finished], rows[:steps].copy(), moves
+        return rows_of(ends, finished), rows_of(rows, steps), moves
 
     def _arcs(self, table: Array, rows: Array) -> Arcs:
         row, size = self.kernels.layouts.row.unpack(rows), table.shape[1]

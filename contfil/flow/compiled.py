@@ -1,7 +1,7 @@
 """Compile each kernel once a model, in the background where that saves waiting."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -21,6 +21,7 @@ from contfil.flow.kernels.pointwise import (
     resolve_kernel,
 )
 from contfil.flow.kernels.records import LARGE, Layouts
+from contfil.flow.process import return_freed_memory
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.steppers.base import Stepper
 from contfil.flow.structure import Structure
@@ -30,6 +31,7 @@ from contfil.model.runtime import processor, running_on
 from contfil.results.modes import Mode
 
 KEPT_MODELS = 32
+LONG_COMPILE = 2.0  # seconds, after which what the compiler has freed is worth giving back
 # They run too briefly to repay LLVM's optimisation, as do all kernels of points in a large model.
 UNOPTIMISED = ("resolve", "attraction", "curvature")
 
@@ -107,6 +109,8 @@ class Kernels:
 
     def _get(self, name: str) -> Callable[..., Any]:
         self.prepare(name)
+        while not wait([self._started[name]], LONG_COMPILE).done:
+            return_freed_memory()
         return self._started[name].result()
 
     local = cached_property(partial(_get, name="local"))

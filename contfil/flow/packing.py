@@ -48,3 +48,8 @@ class Layout(Generic[Record]):
     def traced(self, record: Record) -> Any:
         """Pack within a kernel."""
         return jnp.concatenate([jnp.ravel(jnp.asarray(field, float)) for field in record])
+
+
+def rows_of(table: Any, count: int) -> Any:
+    """The rows that a kernel has filled. A view of them would keep the whole table in memory."""
+    return np.asarray(table)[:count].copy()

@@ -1,10 +1,11 @@
 """What an analysis needs of the process that it runs in, and gives back afterwards."""
 
+import ctypes
 import gc
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from threading import Event, Lock
 from typing import TypeVar
@@ -40,6 +41,12 @@ def side_by_side(own: Callable[[], Answer], other: Callable[[], Answer]) -> tupl
         return own(), other()
     future = _HELPER.submit(own_settings()(other))
     return own(), future.result()
+
+
+def return_freed_memory() -> None:
+    """GNU's C library keeps what each thread frees for that thread. Others have no such call."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager

@@ -34,7 +34,7 @@ from contfil.flow.kernels.records import (
     Status,
 )
 from contfil.flow.local import Landing, Local, Sides
-from contfil.flow.packing import Layout
+from contfil.flow.packing import Layout, rows_of
 from contfil.flow.scatter import scatter
 from contfil.flow.signs import with_signs
 from contfil.flow.steppers import EXPLICIT
@@ -414,7 +414,7 @@ class System(Structure):
         task[0, 0] = 1
         self._layouts.place.write(Place(z, self._padded(q), mode, excess), task[1])
         table = self._kernels_in(mode).local(self._packed, task)
-        return Local(np.asarray(table)[0], self.size, self.free)
+        return Local(rows_of(table, 1)[0], self.size, self.free)
 
     def start_local(
         self, z: Array, q: Array, mode: Array | Mode, excess: Array | float = 0.0
@@ -435,9 +435,9 @@ class System(Structure):
             batch, task = rows[first : first + most], np.zeros(self._layouts.task_shapes[name])
             task[0, 0], task[1 : 1 + len(batch)] = len(batch), batch
             tables.append(kernel(self._packed, task))
-        return lambda: (np.asarray(tables[0]) if len(tables) == 1 else np.concatenate(tables))[
-            :count
-        ]
+        if len(tables) == 1:
+            return lambda: rows_of(tables[0], count)
+        return lambda: np.concatenate(tables)[:count]
 
     def sides(self, z: Array, q: Array, mode: Array | Mode, switch: int) -> Sides:
         """Evaluate on both sides of one switch's threshold, with the others as in `mode`."""
@@ -544,9 +544,9 @@ class System(Structure):
         layouts = self._layouts
         count, status = map(int, layouts.progress.unpack(rows[ROWS]))
         z, mode, t, step, escaping, jump = layouts.position.unpack(
-            rows[ROWS, layouts.progress.size :]
+            rows[ROWS, layouts.progress.size :].copy()
         )
-        row = layouts.row.unpack(rows[:count])
+        row = layouts.row.unpack(rows_of(rows, count))
         return (
             Trajectory(row.start, row.length, row.mode, row.dense, row.jump, self.size),
             Position(z, as_mode(mode), float(t), float(step), bool(escaping), float(jump)),

@@ -92,6 +92,7 @@ def _audited(
     search.simulate(
         search.options.orbit_starts * (2 if search.system.may_be_chaotic else 1), number
     )
+    search.orbits.clear()  # only a portrait draws them
     return search
 
 

@@ -1,7 +1,7 @@
 """Everything that exists at one parameter point, found without being told where to look."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -132,7 +132,8 @@ class PortraitSearch(KnownSets):
     def follow(self, orbit: Integration, brief: bool = False) -> LimitSet:
         task = FollowOrbit(self, orbit, brief or orbit.system.sense < 0)
         self.ledger.do(task)
-        return task.limit
+        limit, task.limit = task.limit, replace(task.limit, orbit=None)  # a ledger lasts long
+        return limit
 
     def add_points(self) -> None:
         """Solve for the point sets, in a system with no free parameter."""
