@@ -360,6 +360,7 @@ def square_wave():
 @trial
 def test_a_square_wave_is_complete(square_wave):
     assert square_wave.complete, square_wave.problems
+    assert_judged_right("square-wave", square_wave)
 
 
 @trial

@@ -17,13 +17,14 @@ from judge.__main__ import main
 from judge.census import census
 from judge.mutants import MUTATIONS, mutants
 from judge.orbits import Orbit
-from judge.report import CONFIRMED, NOTHING_JUDGED, RIGHT, UNJUDGED, WRONG
+from judge.report import CONFIRMED, FAULT, NOTHING_JUDGED, RIGHT, UNJUDGED, WRONG
 from judge.symbolic import NAMED, apply, derivative, function, variable
 from judge.system import System
 from model_files import load_text
 
 import contfil
 from contfil.results.base import Description
+from contfil.results.checks import Check
 from contfil.results.diagram import Diagram, Doubt
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -136,6 +137,21 @@ def test_a_false_item_counts_in_an_unfinished_result_but_a_missing_one_does_not(
     assert judge.report(replace(diagram, bifurcations=(), branches=())).verdict == WRONG
     flipped = [replace(branch, stable=~branch.stable) for branch in diagram.branches]
     assert judge.report(replace(diagram, branches=tuple(flipped), **stopped)).verdict == WRONG
+
+
+@pytest.mark.parametrize("waivers", ["", "abound"])
+@pytest.mark.parametrize("is_stable", [False, True])
+def test_a_branch_may_end_as_unstable_only_if_it_is_and_that_is_waived(is_stable, waivers):
+    sign = -1 if is_stable else 1
+    rates = f'x = "{sign}*x*(x^2 + y^2 - 1 - p) - y"\ny = "{sign}*y*(x^2 + y^2 - 1 - p) + x"'
+    model, diagram = blank(rates, "x = [-2, 2]\ny = [-2, 2]")
+    branches = contfil.diagram(model, {"p": (0, 0.5)}).branches
+    (cycle,) = [each for each in branches if each.kind.endswith("cycle")]
+    ends = tuple("unstable" if cycle.parameter[k] > 0.25 else "range" for k in (0, -1))
+    checks = (Check("seed", 1, 0, 1, waivers),)
+    cut = replace(diagram, branches=(replace(cycle, ends=ends),), checks=checks)
+    end = next(item for item in Judge(model, cut).items(cut) if item.subject == "branch")
+    assert end.status == (UNJUDGED if waivers and not is_stable else FAULT)
 
 
 def test_the_command_needs_no_jax_and_tells_right_from_wrong(tmp_path, capsys):

@@ -19,12 +19,12 @@ LARGEST = 1e3  # of multipliers that are compared
 GIVEN_UP = ("canard", "chatter", "threshold", "virtual", "failure", "interrupted")
 
 
-def check_branch(oracle, branch):
+def check_branch(oracle, branch, waives_turns):
     for stretch in stretches(oracle.system, branch):
         yield _check_stretch(oracle, stretch)
     for end, k in zip(branch.ends, (0, len(branch.parameter) - 1), strict=True):
         if branch.bifurcation[k] < 0:
-            yield from _check_end(oracle, Point(oracle.system, branch, k), end)
+            yield from _check_end(oracle, Point(oracle.system, branch, k), end, waives_turns)
 
 
 def _check_stretch(oracle, stretch):
@@ -129,7 +129,7 @@ def _silent_change(stretch, seen):
     return None
 
 
-def _check_end(oracle, point, end):
+def _check_end(oracle, point, end, waives_turns):
     """An end that is no bifurcation must have the reason that it gives."""
     system, branch = oracle.system, point.branch
     low, high = system.scaled([branch.low[point.k], branch.high[point.k]])
@@ -148,11 +148,18 @@ def _check_end(oracle, point, end):
         return
     if end == "canard" and (loops := _loops_at(oracle, point)):
         yield Item(FAULT, "branch", kind, (value, value), f"it ends in a {loops[0]}, not listed")
-    elif end in GIVEN_UP:
+    elif end in GIVEN_UP or (end == "unstable" and waives_turns and not _attracts(oracle, point)):
         yield Item(UNJUDGED, "branch", kind, (value, value), f"it ends as '{end}'")
     else:
         text = f"it ends as '{end}', with no bifurcation and within the range and the bounds"
         yield Item(FAULT, "branch", kind, (value, value), text)
+
+
+def _attracts(oracle, point):
+    try:
+        return bool(oracle.at(point)[0].stable)
+    except Undecided:
+        return False
 
 
 def _loops_at(oracle, point):

@@ -22,8 +22,10 @@ class Judge:
 
     def items(self, diagram):
         oracle, system = self.oracle, self.oracle.system
+        waivers = {name for check in diagram.checks for name in check.waivers.split(", ")}
+        waives_turns = bool(waivers & {"abound", "doublings"}) or not diagram.complete
         for branch in diagram.branches:
-            yield from check_branch(oracle, branch)
+            yield from check_branch(oracle, branch, waives_turns)
         for bifurcation, own in zip(diagram.bifurcations, arms(system, diagram), strict=True):
             yield check_bifurcation(oracle, diagram, bifurcation, own)
         yield from listed_twice(system, diagram)
