@@ -14,6 +14,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -52,6 +53,17 @@ class Job(NamedTuple):
 def command(verb, case, *options, is_warm=False):
     name = f"{verb} {Path(case).stem}, {'warm' if is_warm else 'empty'} cache"
     return Job(name, ("-m", "contfil", verb, str(case), *options), is_warm)
+
+
+@contextmanager
+def checked_out(commit):
+    """A folder with that commit. Both versions are compiled to bytecode, as an install does."""
+    with TemporaryDirectory() as earlier:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        for folder in (earlier, ROOT):
+            compileall.compile_dir(Path(folder) / "contfil", quiet=1)
+        yield earlier
 
 
 def run(folder, cache, arguments):
@@ -146,11 +158,7 @@ def main():
     parser.add_argument("--only", action="append", choices=GROUPS)
     parser.add_argument("--warm", action="store_true")
     options = parser.parse_args()
-    with TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        for folder in (earlier, ROOT):  # as an install does
-            compileall.compile_dir(Path(folder) / "contfil", quiet=1)
+    with checked_out(options.commit) as earlier:
         print(f"| | {options.commit} | today | times as fast |\n|---|---|---|---|")
         own = [command("diagram", case, is_warm=options.warm) for case in options.cases]
         compare(own, earlier, options.repeats)

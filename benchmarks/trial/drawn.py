@@ -4,11 +4,17 @@ python benchmarks/trial/drawn.py FIRST LAST
 """
 
 import sys
+import time
+import traceback
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from run import score_all
+from score import CRASHED, LIMIT, Score, print_all, score
+
+import contfil
 
 
 def two_thresholds(draw, variant):
@@ -71,13 +77,22 @@ def case(seed):
     return "\n".join(lines)
 
 
-def main():
+def score_seed(seed):
     with TemporaryDirectory() as folder:
-        seeds = range(int(sys.argv[1]), int(sys.argv[2]) + 1)
-        paths = [Path(folder, f"{seed}.toml") for seed in seeds]
-        for seed, path in zip(seeds, paths, strict=True):
-            path.write_text(case(seed))
-        return score_all(paths)
+        path = Path(folder, f"{seed}.toml")
+        path.write_text(case(seed))
+        started = time.perf_counter()
+        try:
+            diagram = contfil.diagram(contfil.load(path), time_limit=LIMIT)
+        except Exception:  # the other systems are still to be scored
+            return Score(path.stem, CRASHED, 0, details=(traceback.format_exc(limit=-3),))
+        return score(path, diagram, time.perf_counter() - started)
+
+
+def main():
+    seeds = range(int(sys.argv[1]), int(sys.argv[2]) + 1)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return print_all(pool.map(score_seed, seeds))
 
 
 if __name__ == "__main__":

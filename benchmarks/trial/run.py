@@ -1,75 +1,83 @@
-"""Score the diagrams of a batch of models by the judge, and against closed forms.
+"""Score a batch of models as a user meets them: each by the command, with an empty cache.
 
-python benchmarks/trial/run.py BATCH [NAME]...
+    python benchmarks/trial/run.py BATCH [NAME]... [--keep FOLDER]
 
-A model's file has a comment `# KIND at EXPRESSION` for each bifurcation that has a closed form.
+The headline diagram of an earlier release is timed between them, as a measure of the machine.
+Run it in a git checkout.
 """
 
-import re
+import argparse
+import os
+import subprocess
 import sys
 import time
-import traceback
-from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from judge import Judge
-from judge.report import CONFIRMED, UNJUDGED, WRONG
+from against_commit import RELEASE, ROOT, checked_out
+from score import CRASHED, LIMIT, Score, print_all, score
 
 import contfil
-from contfil.model.scope import evaluate_constant
 
-LIMIT = 60.0  # seconds
-
-
-def missed_closed_forms(path, diagram):
-    for kind, formula in re.findall(r"^# ([a-z-]+) at (.+)$", path.read_text(), re.MULTILINE):
-        value = evaluate_constant(formula, path.name)
-        errors = [
-            abs(b.parameters[diagram.parameter] - value)
-            for b in diagram.bifurcations
-            if kind in b.kind
-        ]
-        if not min(errors, default=1) < 1e-7 * max(abs(value), diagram.range[1] - diagram.range[0]):
-            yield f"no {kind} at {value:.9g}"
+INCOMPLETE = 3  # the command's exit status
 
 
-def score(path):
-    """A false item makes a diagram wrong, whether or not that is finished."""
-    model, started = contfil.load(path), time.perf_counter()
-    try:
-        diagram = contfil.diagram(model, time_limit=LIMIT)
-    except Exception:  # the other models are still to be scored
-        print(f"{path.stem:24}crashed\n{traceback.format_exc(limit=-3)}", flush=True)
-        return WRONG
-    seconds = time.perf_counter() - started
-    report, missed = Judge(model, diagram).report(diagram), list(missed_closed_forms(path, diagram))
-    verdict = WRONG if missed and diagram.complete else report.verdict
-    if verdict != WRONG and not diagram.complete:
-        verdict = "over a minute" if seconds > LIMIT else "unfinished"
-    count = sum(point.admissible for point in diagram.bifurcations)
-    confirmed, unjudged = (len(report.having(status)) for status in (CONFIRMED, UNJUDGED))
-    print(
-        f"{path.stem:24}{verdict:15}{seconds:5.1f} s {count:3} bifurcations "
-        f"{confirmed:3} items confirmed {unjudged:3} unjudged",
-        flush=True,
-    )
-    for line in [*report.faults[:3], *missed[:3], *diagram.problems[:3]]:
-        print(f"    {line}")
-    return verdict
+def first_process(source, case, output):
+    """Its seconds, and its last words if it gives no diagram."""
+    output.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-m", "contfil", "diagram", case, "--time-limit", str(LIMIT)]
+    with TemporaryDirectory() as cache:
+        environment = os.environ | {"PYTHONPATH": str(source), "JAX_COMPILATION_CACHE_DIR": cache}
+        started = time.perf_counter()
+        try:
+            ended = subprocess.run(
+                command, env=environment, cwd=output, capture_output=True, timeout=3 * LIMIT
+            )
+        except subprocess.TimeoutExpired:
+            return 3 * LIMIT, "it did not stop at its time limit"
+        seconds = time.perf_counter() - started
+    (output / "printed.txt").write_bytes(ended.stdout + ended.stderr)
+    if ended.returncode in (0, INCOMPLETE):
+        return seconds, None
+    return seconds, f"exit {ended.returncode}: {ended.stderr.decode()[-400:].strip()}"
 
 
-def score_all(paths):
-    """Whether any was wrong."""
-    verdicts = Counter(map(score, paths))
-    print(", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))
-    return verdicts[WRONG] > 0
+def score_saved(run):
+    path, output, seconds, failure = run
+    if failure:
+        return Score(path.stem, CRASHED, seconds, details=(failure,))
+    return score(path, contfil.read(output / "diagram.h5"), seconds)
 
 
 def main():
-    paths = sorted((Path(__file__).parent / sys.argv[1]).iterdir())
-    return score_all(path for path in paths if path.stem in (sys.argv[2:] or [path.stem]))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("batch")
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--keep", type=Path, help="a folder for the results and pictures")
+    options = parser.parse_args()
+    paths = sorted((Path(__file__).resolve().parent / options.batch).iterdir())
+    paths = [path for path in paths if path.stem in (options.names or [path.stem])]
+    with checked_out(RELEASE) as earlier, TemporaryDirectory() as scratch:
+        runs, headlines = [], []
+        for index, path in enumerate(paths):
+            if index % 6 == 0:
+                headlines.append(first_process(earlier, "holling-ipm", Path(scratch))[0])
+            output = (options.keep or Path(scratch)) / path.stem
+            runs.append((path, output, *first_process(ROOT, path, output)))
+            print(f"{path.stem} took {runs[-1][2]:.1f} s", file=sys.stderr, flush=True)
+        # The judge waits until all are timed.
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            has_failed = print_all(pool.map(score_saved, runs))
+    typical = median(seconds for _, _, seconds, _ in runs)
+    print(
+        f"The median takes {typical:.1f} s, and the headline at {RELEASE} {median(headlines):.1f}."
+    )
+    return has_failed
 
 
 if __name__ == "__main__":
