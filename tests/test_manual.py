@@ -3,7 +3,14 @@
 import math
 import os
 import re
+import runpy
 import shlex
+import signal
+import socket
+import subprocess
+import sys
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
@@ -17,6 +24,12 @@ matplotlib.use("agg")
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
+SCRIPTS = {
+    script
+    for page in PAGES
+    for script in re.findall(r"python (benchmarks/\S+\.py)", page.read_text(encoding="utf-8"))
+}
+
 
 def blocks(page):
     """The language and the text of each fenced block."""
@@ -29,9 +42,15 @@ def run_step(step):
     if Path(program).name == "contfil":
         with pytest.raises(SystemExit) as exit:
             main(arguments)
-        assert exit.value.code == 0, step
+        # A thin band of a sweep's points stays undecided at each bifurcation.
+        assert exit.value.code in ((0, 3) if arguments[0] == "sweep" else (0,)), step
     elif Path(program).name == "pytest":
         assert step in (ROOT / ".ci/run").read_text().splitlines()
+    elif program == "PYTHONPATH=tests":
+        environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
+        subprocess.run([sys.executable, *arguments[1:]], env=environment, check=True)
+    elif program == "python":
+        assert arguments[0] in SCRIPTS  # which have a test of their own
     else:
         assert re.fullmatch(r'python3 -m venv \.venv|\.venv/bin/pip install (\.|-e ".+")', step)
 
@@ -44,12 +63,15 @@ def follow(tmp_path, monkeypatch):
 
     def run_page(page):
         variables, whole = {}, (ROOT / page).read_text(encoding="utf-8")
-        names = iter([*re.findall(r"as `(\w+\.toml)`", whole), "pest.toml"])
+        names = iter([*re.findall(r"as `(\w+\.(?:toml|ode))`", whole), "pest.toml"])
         for language, text in blocks(page):
             if language == "python":
                 exec(text, variables)
-            elif language == "toml":
-                Path(next(names)).write_text(text, encoding="utf-8")
+            elif language in ("toml", "ode"):
+                assert language == "ode" or tomllib.loads(text)
+                Path(next(names, "part.toml")).write_text(text, encoding="utf-8")
+            elif language == "sh" and "dask " in text:
+                assert page == "docs/sweeps.md"  # see test_the_recipes_for_a_cluster
             elif language == "sh":
                 for step in re.split(r" && |\n", text.strip()):
                     run_step(step)
@@ -113,6 +135,86 @@ def test_python_page(follow):
     assert variables["best"].parameters["c"] == pytest.approx(0.9)
     (grazing,) = [curve for curve in variables["plane"].curves if curve.kind == "grazing"]
     assert grazing.parameters["c"] ** 2 == pytest.approx(grazing.parameters["a"])
+
+
+@pytest.mark.trial
+def test_commands_page(follow):
+    follow("docs/commands.md")
+    assert {"portrait.pdf", "two.pdf", "optimum.h5", "runs.pdf", "fig1.tiff"} <= set(os.listdir())
+
+
+@pytest.mark.trial
+def test_sweeps_page(follow):
+    variables = follow("docs/sweeps.md")
+    assert variables["cost"].shape == (200, 100) and variables["data"].sizes["tau"] == 100
+    for path in Path().glob("*/sweep.h5"):
+        counts = contfil.read(path).counts
+        assert "failed" not in counts and counts.get("undecided", 0) < 0.05 * sum(counts.values())
+
+
+@pytest.mark.trial
+@pytest.mark.skipif(sys.platform == "win32", reason="the recipes are for a POSIX shell")
+@pytest.mark.parametrize("recipe", ["by hand", "SLURM", "a worker for a GPU"])
+def test_the_recipes_for_a_cluster(recipe, tmp_path):
+    """On this machine alone, with small grids, and with a stand-in for srun."""
+    by_hand, job, on_gpu = (text for _, text in blocks("docs/sweeps.md") if "dask " in text)
+    _, scheduler, worker, sweep = (line.split(" #")[0] for line in by_hand.splitlines())
+    worker = worker if recipe == "by hand" else on_gpu.strip()
+    script = job if recipe == "SLURM" else f"{scheduler} &\n{worker} &\n{sweep} -o run"
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    script = re.sub(r"HOST|\$\(hostname\)", "127.0.0.1", re.sub(r":10{4}|:4000", ":4", script))
+    script = script.replace("8786", str(port))
+    script = script.replace("scheduler --host", f"scheduler --port {port} --host")
+    (tmp_path / "model.toml").write_text(
+        '[equations]\nx = "a + b - x"\n[parameters]\na = 0\nb = 0\n[bounds]\nx = [-1, 3]\n'
+    )
+    shell = subprocess.Popen(
+        ["bash", "-c", f'srun() {{ shift; "$@"; }}\nSLURM_CPUS_PER_TASK=1\n{script}'],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"},
+        start_new_session=True,
+    )
+    try:
+        assert shell.wait(300) == 0
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    assert sum(contfil.read(tmp_path / "run/sweep.h5").counts.values()) == 16
+
+
+@pytest.mark.long
+def test_the_short_pages(follow):
+    follow("docs/xppaut.md")
+    from_ode = contfil.read("diagram.h5")
+    assert len(follow("docs/hdf5.md")["greatest"]) == len(from_ode.branches[0].high)
+    follow("docs/validation.md")
+    assert [b.kind for b in from_ode.bifurcations] == [
+        b.kind for b in contfil.read("diagram.h5").bifurcations
+    ]
+    follow("docs/case-files.md")
+    assert contfil.read("orbit.h5").segments[0].mode == "+"
+
+
+@pytest.mark.trial
+@pytest.mark.parametrize("script", sorted(SCRIPTS))
+def test_a_benchmark_loads(script, monkeypatch):
+    """Running them takes hours."""
+    monkeypatch.syspath_prepend((ROOT / script).parent)
+    try:
+        assert callable(runpy.run_path(str(ROOT / script))["main"])
+    except ModuleNotFoundError as error:
+        extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        peers = extras["optional-dependencies"]["benchmark"]
+        assert any(peer.startswith(f"{error.name}>") for peer in peers), error
+        pytest.skip(f"it needs {error.name}")
+
+
+def test_no_page_with_a_block_lacks_a_test():
+    tested = set(re.findall(r'follow\("(\S+)"\)', Path(__file__).read_text(encoding="utf-8")))
+    for page in {page.relative_to(ROOT).as_posix() for page in PAGES} - tested:
+        for line in "".join(text for _, text in blocks(page)).splitlines():
+            assert re.match(r"python benchmarks/|(pip|apt-get) install ", line), page
 
 
 def test_the_readme_lists_every_page():
