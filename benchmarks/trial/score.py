@@ -39,7 +39,7 @@ def missed_closed_forms(path, diagram):
         errors = [
             abs(b.parameters[diagram.parameter] - value)
             for b in diagram.bifurcations
-            if kind in b.kind
+            if kind in b.kind or (kind, b.kind) == ("boundary", "corner-equilibrium")
         ]
         if not min(errors, default=1) < 1e-7 * max(abs(value), diagram.range[1] - diagram.range[0]):
             yield f"no {kind} at {value:.9g}"

@@ -43,6 +43,7 @@ def prepare(
     simpler.read_measures()
     simpler.read_counts()
     simpler.stop_counting()
+    simpler.wrap_counts()
     simpler.grow_guessed_bounds()
     simpler.restrict_to_level_set()
     simpler.read_latches()

@@ -37,6 +37,21 @@ def _uncounted(equations: Equations, x: Scalars, p: Scalars, on: Scalars, t: Sca
     return after
 
 
+def with_wrapped_count(equations: Equations, state: int, first: int, period: int) -> Equations:
+    """The count takes only `period` values, from `first` on, and then starts again."""
+    jumps = equations.jumps and partial(_wrapped, equations.jumps, state, first, period)
+    return replace(equations, key=(equations.key, "wrapped", state, first, period), jumps=jumps)
+
+
+def _wrapped(
+    jumps: Function, state: int, first: int, period: int, x: Scalars, *others: Any
+) -> Scalars:
+    after = list(jumps(x, *others))
+    for k in range(state, len(after), len(x)):
+        after[k] = after[k] - period * jnp.floor((after[k] - first + 0.5) / period)
+    return after
+
+
 def with_whole_states(equations: Equations, whole: tuple[int, ...], pace: float) -> Equations:
     """Everything reads these states as whole numbers, and a small change of one dies out.
 

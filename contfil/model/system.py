@@ -142,7 +142,7 @@ def assemble(
     resets, drift, spacing = expand_resets(scope, rules), "", None
     scope.check_definitions()
     rates, switches, levels, notes, thresholds = find_switches(
-        graph, rates, declared, scope.name_of
+        graph, rates, declared, scope.name_of, resets.jumps
     )
     delays = _delays(scope, rates, levels, history or {})
     own = lags.delays_of(graph, graph.lags)

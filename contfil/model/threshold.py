@@ -44,6 +44,7 @@ def find_switches(
     rates: Sequence[int],
     declared: Sequence[Declared],
     name_of: Callable[[int], str | None],
+    jumps: Sequence[int] = (),
 ) -> Switched:
     """The declared switches, then one for each further threshold at which the rates jump."""
     conditions = [step for _, *steps in declared for step in steps if step is not None]
@@ -63,6 +64,7 @@ def find_switches(
         f"{origin} is a switch, but no equation changes with it."
         for switch, origin in enumerate(thresholds.origins[:count])
         if switch not in used and not thresholds.is_read_as_written(switch, rates)
+        if declared[switch].on not in graph.reachable(jumps)
     ]
     notes = [*thresholds.notes(count), *idle, *_kink_notes(graph, [*rates, *thresholds.levels])]
     return Switched(rates, list(thresholds.switches), list(thresholds.levels), notes, thresholds)

@@ -74,6 +74,23 @@ class Solution:
         are_orbits = self.orbit is not None and other.orbit is not None
         return not (are_orbits and np.abs(self._slant - other._slant).max() > 10 * tolerance)
 
+    def meets(self, other: "Solution") -> bool:
+        """Whether the two are one at a bifurcation.
+
+        There a pulse may undo a jump at once, which changes the extremes but not the orbit.
+        """
+        if self.matches(other, SAME_AT_FOLD):
+            return True
+        if self.orbit is None or other.orbit is None or self.orbit.size == len(self.low):
+            return False
+        if not (self.orbit.jumps.any() and abs(np.log(self.period / other.period)) < SAME_PERIOD):
+            return False
+        longest = max(self.orbit.spans(0.0, self.orbit.end), key=lambda span: span.end - span.start)
+        *z, phase = self.orbit.at((longest.start + longest.end) / 2)
+        first, pace = other.orbit.points[0, -1], other.orbit.velocities[0, -1]
+        times = np.arange((phase - first) % 1 / pace, other.orbit.end, 1 / pace)
+        return any(np.abs(other.orbit.at(t)[:-1] - z).max() < SAME_AT_FOLD for t in times)
+
     def moved_to(self, other: "Solution") -> "Solution":
         """This branch's limit at a solution of another branch."""
         period = self.period
@@ -204,7 +221,7 @@ class SpecialPoint:
         resolution = RESOLUTION + NEGLIGIBLE * abs(low) / (high - low)
         if self.kind != other.kind or abs(self.q[0] - other.q[0]) > resolution:
             return False
-        return self.solution.matches(other.solution, SAME_AT_FOLD)
+        return self.solution.meets(other.solution)
 
 
 def is_false_fold(special: SpecialPoint, other: SpecialPoint) -> bool:

@@ -43,6 +43,8 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
         except Undecided as reason:
             doubts.append(str(reason))
     if kinds and kind not in kinds:
+        if kinds & _crowding(system, bifurcation, diagram, arms):
+            return item(UNJUDGED, "another lies too near on its branch to be told from it")
         return item(FAULT, f"it is a {' or a '.join(sorted(kinds))}")
     if lack := _lacking_branch(system, diagram, q, events, arms):
         return item(FAULT, lack)
@@ -54,6 +56,19 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
         UNJUDGED,
         "its value is right, but its kind cannot be told" if events else "; ".join(doubts[:1]),
     )
+
+
+def _crowding(system, bifurcation, diagram, arms):
+    """The kinds of the other bifurcations of its branches that lie within the tolerance."""
+    q = system.share(bifurcation.parameters[diagram.parameter])
+    return {
+        diagram.bifurcations[number].kind
+        for branch in (arm.end.branch for arm in arms)
+        for number, value in zip(branch.bifurcation, branch.parameter, strict=True)
+        if number >= 0
+        and diagram.bifurcations[number] is not bifurcation
+        and 0 < abs(system.share(value) - q) < TOLERANCE / 100
+    }
 
 
 def _kinds(events):
@@ -118,6 +133,7 @@ def _difficulty(arm):
 def _lacking_branch(system, diagram, q, events, arms):
     for event in events:
         counts = Counter(arm.end.kind for arm in arms)
+        counts["point"] += 2 * _has_unlisted_branch(system, diagram, q, event, arms)
         if "period-doubling" in kinds_of(event):
             # A note says if the doubled cycle is left out.
             counts["cycle"] += any("doubling" in note for note in diagram.notes)
@@ -128,3 +144,17 @@ def _lacking_branch(system, diagram, q, events, arms):
             if counts[kind] < least and not is_excused(system, diagram, q, kind):
                 return f"{least} stretches of {kind}s must end there, but {counts[kind]} do"
     return None
+
+
+def _has_unlisted_branch(system, diagram, q, event, arms):
+    """A line of equilibria at this one value is a family, and a zero of 0/0 is no set at all."""
+    if event.near.kind != "point":
+        return False
+    z, motion = arms[0].end.features[1 : 1 + system.size], system.motion(event.near.problem.mode)
+    return not np.isfinite(motion.rates(q, 0.0, z.round(6))).all() or any(
+        family.kind == "equilibria"
+        and np.abs(system.share(family.parameter) - q).max() < SAME_VALUE
+        and np.all(system.scaled(family.low[0]) <= z + SAME_PLACE)
+        and np.all(system.scaled(family.high[0]) >= z - SAME_PLACE)
+        for family in diagram.families
+    )

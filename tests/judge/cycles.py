@@ -88,7 +88,7 @@ class Shooting:
                     step = step - np.outer(rates, self.normals[after] @ step) / (
                         self.normals[after] @ rates
                     )
-            maps.append(step)
+            maps.append(step * ~np.isin(np.arange(size), system.whole)[:, None])
         if not np.isfinite(slopes).all() or not np.isfinite(maps).all():
             raise Undecided("the orbit has no linearisation")
         return self._described(u, residual, slopes, pieces, steps, maps)
@@ -112,7 +112,7 @@ class Shooting:
         growing, neutral = int(np.sum(growth > NEUTRAL)), np.any(np.abs(growth) <= NEUTRAL)
         stable = False if growing else None if neutral else True
         if system.sense < 0:  # what slides in reversed time escapes in true time
-            stable = False if np.any(growth < -NEUTRAL) else None if neutral else True
+            stable = False if np.any(growth < -NEUTRAL) else None if neutral or lost else True
         period = sum(segment.duration for segment in segments) * system.time_unit(u[-1])
         return Solution(
             *(self, u, residual, slopes, "cycle", word_of(system, segments), low, high, period),

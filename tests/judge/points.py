@@ -144,10 +144,11 @@ class RestPoint(_Problem):
 
     def _eigenvalues(self, slopes):
         """Those of the field within the thresholds: the finite ones of the constrained system."""
-        size = self.system.size
+        size, whole = self.system.size - len(self.system.whole), self.system.whole
+        slopes = np.delete(np.delete(slopes, whole, axis=0), whole, axis=1) if whole else slopes
         if self.held:
             free = size - len(self.held) - self.is_second_order
-            values = eigvals(slopes, np.diag(np.arange(self.size) < size).astype(float))
+            values = eigvals(slopes, np.diag(np.arange(len(slopes)) < size).astype(float))
             values = values[np.argsort(np.abs(values))][: max(free, 0)]
         else:
             values = np.linalg.eigvals(slopes).astype(complex)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import null_space, qr
 from scipy.stats import qmc
 
+from judge import held
 from judge.motion import Motion
 from judge.reading import Formulas
 from judge.symbolic import dot, function, gradient, variable
@@ -24,6 +25,7 @@ class Undecided(Exception):
 
 class System:
     is_delayed = False
+    whole = ()  # the states with no rate that take only whole values
 
     def __init__(self, model, diagram, sense=1):
         """`sense` is -1 for reversed time. The bounds and the values are those of the diagram."""
@@ -43,8 +45,10 @@ class System:
         self.starts = np.reshape(
             [[start[name] for name in model.states] for start in model.starts], (-1, self.size)
         )
+        self._counting = {}
         self._drop_conserved()
         self.starts = self.scaled(self.starts)
+        self._keep_whole()
         rates = np.abs(self._sampled_rates())
         if not self.forced:
             self.unit = 1 / (float(np.median(rates.max(axis=1))) or 1.0)
@@ -104,6 +108,13 @@ class System:
             self._dropped.append((total, row[kept] * self.widths, self._bounds[k]))
         self.x = [states[k] for k in sorted(states)]
 
+    def _keep_whole(self):
+        whole = held.whole_states(self)
+        self._counting = {k: held.counting_rule(self, k) for k in whole}
+        for k in whole:
+            self.x[self.kept[k]] = held.rounded(self.x[self.kept[k]])
+        self.whole = whole
+
     def _sampled_rates(self):
         count = len(self.switches)
         weights = [[0.0] * count, [1.0] * count, *np.eye(count).tolist()]
@@ -115,10 +126,12 @@ class System:
         sides = ([on] * len(self.switches) for on in (0.0, 1.0))
         terms = [self.rates(on)[state] for on in sides]
         terms += [self.jump(reset)[state] for reset in range(len(self.formulas.resets))]
-        return self.low[state] >= 0 and not self.sampled(terms, z).any()
+        return self.low[state] >= 0 and state not in self.whole and not self.sampled(terms, z).any()
 
     def scattered(self, count, seed=0):
-        return self.low + qmc.Halton(self.size, seed=seed).random(count)
+        z, whole = self.low + qmc.Halton(self.size, seed=seed).random(count), list(self.whole)
+        z[:, whole] = np.round(z[:, whole] * self.widths[whole]) / self.widths[whole]
+        return z
 
     def sampled(self, terms, z=None):
         """The values at scattered states, times and parameters, where all are defined."""
@@ -145,14 +158,20 @@ class System:
 
     def rates(self, on):
         rates = self.formulas.rates(self._read(), self.p, self._time(), self._weights(on))
-        return [self.sense * self.unit * rate for rate in self._in_widths(rates)]
+        rates = [self.sense * self.unit * rate for rate in self._in_widths(rates)]
+        for k in self.whole:
+            rates[k] = held.PACE * (self._in_widths(self.x)[k] - self.z[k])
+        return rates
 
     def levels(self, on):
         levels = self.formulas.levels(self._read(), self.p, self._time(), self._weights(on))
         return [levels[k] / size for k, size in zip(self._places, self._steepness, strict=True)]
 
     def jump(self, reset):
-        return self._in_widths(self.formulas.jump(reset, self.x, self.p, self._time()))
+        after = self.formulas.jump(reset, self.x, self.p, self._time())
+        for k, rule in self._counting.items():
+            after[self.kept[k]] = rule(after[self.kept[k]], self.x[self.kept[k]])
+        return self._in_widths(after)
 
     def along(self, term, rates):
         """The rate at which a term changes in a field."""

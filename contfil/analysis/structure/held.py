@@ -11,6 +11,7 @@ from contfil.tolerances import NEGLIGIBLE
 
 # Above the bounds, where a count is tried. No small number divides them all.
 BEYOND = (0, 1, 2, 3, 1e3 + 9, 1e9 + 7)
+MOST_VALUES = 64  # of a count whose effect repeats
 
 
 def whole_states(system: System) -> tuple[int, ...]:
@@ -53,6 +54,23 @@ def saturating_states(system: System) -> dict[int, float]:
         is_idle = all(np.array_equal(effects[0], each, equal_nan=True) for each in effects)
         if is_idle and all(each.min() >= 0 and each.max() > 0 for each in rises):
             found[k] = top
+    return found
+
+
+def repeating_states(system: System) -> dict[int, int]:
+    """The counts whose effect repeats, as where `mod(n, 2)` reads one, each with its period."""
+    equations, found = system.model._equations, {}
+    for k in sorted(set(whole_states(system)) - set(equations.counters)):
+
+        def bearing(value: int, k: int = k) -> Array:
+            return np.concatenate([each.ravel() for each in _at(system, k, value)])
+
+        low, high = system.model.bounds[system.model.states[k]]
+        values = [*range(math.ceil(low), math.floor(high) + 1)[:MOST_VALUES], *map(int, BEYOND)]
+        for period in range(2, min(math.floor(high - low) + 1, MOST_VALUES) + 1):
+            if all(np.array_equal(bearing(v), bearing(v + period), equal_nan=True) for v in values):
+                found[k] = period
+                break
     return found
 
 

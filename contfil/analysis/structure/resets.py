@@ -33,14 +33,17 @@ def read_surfaces(system: System) -> Surfaces:
         samples = samples.where(arriving if arriving.any() else local.speeds[:, switch, 0] > 0)
         if not len(samples.z):
             continue
-        after = system.local(system.landings(*samples, reset).z, samples.q, system.all_off)
+        landed = system.landings(*samples, reset).z
+        after = system.local(landed, samples.q, system.all_off)
         levels, speeds = after.levels[:, switch, 0], after.speeds[:, switch, 0] / system.rate
         turns_back = (np.abs(levels) < NEGLIGIBLE) & (speeds < NEGLIGIBLE)
         if np.all(turns_back | (levels < -NEGLIGIBLE)):
             impassable.add(switch)
         if np.all(levels < -NEGLIGIBLE):
             arrivals[reset] = samples
-        if np.all(turns_back) and _spares_grazing(system, samples, reset, switch):
+        # One that only sets a latch may stop an orbit on its surface, but exerts no force there.
+        is_impact = np.all(turns_back) and not _is_unmoved(system, samples.z, landed)
+        if is_impact and _spares_grazing(system, samples, reset, switch):
             sizes = np.abs(local.second_lie_derivative(switch)) * system.switch_scale[switch]
             walls[switch] = 100.0 ** float(np.round(np.log10(np.nanmax(sizes) or 1.0) / 2))
     partners: dict[int, int] = {}

@@ -140,6 +140,24 @@ class Simplification:
                 start[name] = float(np.clip(0.0, *model.bounds[name]))
             self.system.model.starts = (start,)
 
+    def wrap_counts(self) -> None:
+        for k, period in held.repeating_states(self.system).items():
+            model = self.system.model
+            name = model.states[k]
+            first = math.ceil(model.bounds[name][0])
+            last = first + period - 1
+            self.messages.note(
+                f"The effect of '{name}' repeats after {period}, so it is counted from {first} to "
+                f"{last} and then again."
+            )
+            model = model._with_equations(
+                counting.with_wrapped_count(model._equations, k, first, period)
+            )._with_bounds({name: (first, last)})
+            model.starts = tuple(
+                start | {name: first + (start[name] - first) % period} for start in model.starts
+            )
+            self.systems = [self.system.of(model, self.system.ranges)]
+
     def read_latches(self) -> None:
         if whole := held.whole_states(self.system):
             model = self.system.model

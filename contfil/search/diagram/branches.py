@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from contfil.continuation.zeros import interpolate, pass_through
 from contfil.flow.system import System
 from contfil.results.base import Array
 from contfil.search.messages import parameter_text
-from contfil.search.scales import ALIKE, BESIDE, NARROW
+from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
 from contfil.sets.base import (
     BOUNDS,
     DefiningSystem,
@@ -124,7 +124,9 @@ class FollowedBranch:
         """Up to three, far from each other and none at a bifurcation."""
         ordinary = {id(solution) for solution, special in self.entries[1:-1] if special is None}
         steps = [(a, b) for a, b in self.steps if id(b.memo.get("solution")) in ordinary]
-        way = np.cumsum([np.linalg.norm(b.u - a.u) for a, b in steps])
+        lengths = np.array([np.linalg.norm(b.u - a.u) for a, b in steps])
+        is_long = lengths > NEAR * lengths.max(initial=0.0)  # short ones crowd at a branch's limit
+        steps, way = list(compress(steps, is_long)), np.cumsum(lengths[is_long])
         places = (np.argmin(np.abs(way - way[-1] * k / 4)) for k in (1, 2, 3) if steps)
         return list(dict.fromkeys(steps[place][1] for place in places))
 

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from contfil.search.diagram.branches import FollowedBranch
+from contfil.search.diagram.branches import FEW_JUMPS, FollowedBranch
 from contfil.search.diagram.state import Stage, State
 from contfil.search.reasons import Gap, Interval, Waiver
 from contfil.search.scales import NARROW
 from contfil.sets.base import SetPoint, SpecialPoint
-from contfil.sets.cycles.cycle import DOUBLING, is_cycle
+from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.tolerances import SAME
 
 MANY_TURNS = 2  # a depth. It is fixed, since it decides what is waived.
@@ -95,14 +95,23 @@ def is_minor(branch: FollowedBranch) -> bool:
     return not branch.is_main and (not attracts or bool(branch.problem.system.surfaces))
 
 
+def _switches_often(branch: FollowedBranch) -> bool:
+    """Grazings can add crossings without end, at values that pile up."""
+    problem = branch.problem
+    if not isinstance(problem, Cycle):
+        return False
+    changed = Counter(switch for each in problem.junctions for switch in each.arrivals)
+    return max(changed.values(), default=0) > 2 * FEW_JUMPS
+
+
 def narrow_window(branch: FollowedBranch, special: SpecialPoint) -> Interval | None:
     """The narrow interval of cycles with many turns that would be entered at `special`, if any.
 
-    On a branch that has doubled already, that is the branch's own span. On a main branch it is
-    the way from an unstable cycle's doubling to the next bifurcation.
+    On a branch that has doubled already or switches very often, that is the branch's own span.
+    On another it is the way from an unstable cycle's doubling to the next bifurcation.
     """
     low, high = branch.span
-    if branch.is_main:
+    if branch.is_main and not _switches_often(branch):
         if special.kind != DOUBLING:
             return None
         places = [k for k, entry in enumerate(branch.entries) if entry.special is special]

@@ -298,8 +298,12 @@ class Follower:
             return THRESHOLD  # a root vanishes there, and the other side's branch locates it
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
-        if is_cycle(last) and (ending := endings.loop_to_two_fold(last)):
+        if is_cycle(last) and (
+            ending := endings.loop_to_two_fold(last) or endings.at_other_rule(last)
+        ):
             return self._enter(*ending).kind
+        if is_cycle(last) and endings.has_pole_outside(last):
+            return BOUNDS
         if is_cycle(last) and endings.is_canard(last):
             return CANARD
         if is_cycle(last) and chatter.left_out(last):

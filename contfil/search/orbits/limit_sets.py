@@ -131,7 +131,9 @@ def _long_run(
         return limit_set(sets, orbit, horizon // 2)  # what follows the transient
     if abs(growth) <= STRETCH and loop and any(_creeps_by(p, loop, late) for p in sets.known):
         return LimitSet(Verdict.SLOW)
-    if growth > STRETCH or (growth > -STRETCH and not spirals):
+    # A transient can swell and then fade, but a torus is as wide in its second half.
+    is_steady = not spirals and approach.is_alike(late[len(late) // 2 :], late, system.count)
+    if growth > STRETCH or (growth > -STRETCH and is_steady):
         sets.aperiodic.append(late[-first_horizon(system) * ROWS :])
         return LimitSet(Verdict.APERIODIC)
     return LimitSet(Verdict.SLOW) if system.planar and loop is not None else None

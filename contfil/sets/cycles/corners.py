@@ -12,7 +12,7 @@ from contfil.continuation.newton import EXACT, correct_along, solve_in_place, so
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, locate_across
 from contfil.results.base import Array
-from contfil.sets.base import SAME_AT_FOLD, solution_at
+from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.discretisation import cycle_along
 from contfil.sets.cycles.insertion import NEARBY, TOUCHING, Continuation, is_near_guess
@@ -65,9 +65,7 @@ def _first_point(point: Point[Cycle], other: Cycle, reach: float) -> Point[Cycle
             if first is not None and other.is_valid(first) and is_near_guess(first):
                 return first
     for zero, _ in conditions_near(other, reach):
-        if abs(zero.q[0] - point.q[0]) < SAME and solution_at(zero).matches(
-            solution_at(point), SAME_AT_FOLD
-        ):
+        if abs(zero.q[0] - point.q[0]) < SAME and solution_at(zero).meets(solution_at(point)):
             return step_inside(zero)
     return None
 

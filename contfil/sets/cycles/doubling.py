@@ -55,6 +55,7 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
     direction /= np.linalg.norm(direction)
     # Within an eigenspace, only the cubic terms tell the directions apart, and need a longer step.
     nudge, tolerance = (cycle.nudge, TOLERANCE) if count == 1 else (5 * cycle.nudge, EXACT)
+    fallback = None
     for step in nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * solution_at(point).size):
         across = direction if any(cycle.jumps) else hint
         first = correct_along(
@@ -65,5 +66,8 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
             rough=True,
         )
         if first is not None and double.is_valid(first):
-            return first
-    return None
+            # It is born with a multiplier of 1. A nudge may have passed the next doubling.
+            if np.abs(double.multipliers(first) - 1).min() < 1:
+                return first
+            fallback = fallback or first
+    return fallback

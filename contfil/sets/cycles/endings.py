@@ -14,6 +14,7 @@ from contfil.results.kinds import BIFURCATIONS, SAME_FIELD, group_of
 from contfil.sets.base import SINGULAR, Solution, SpecialPoint, is_same_set, solution_at
 from contfil.sets.cycles.connection import Connection, connection_along, solve_connection
 from contfil.sets.cycles.cycle import SMALL, Cycle
+from contfil.sets.cycles.jumps import evaluated
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import find_rest, is_on_invariant_line, is_saddle
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
@@ -215,6 +216,37 @@ def loop_to_two_fold(point: Point[Cycle]) -> Ending | None:
     )
     special.switch, special.may_bear_cycles = int(switch), True
     return Ending(special, solution_at(point))
+
+
+def at_other_rule(point: Point[Cycle]) -> Ending | None:
+    """The end of a branch at which a reset's own formula has a step, as for a dose withheld.
+
+    The equations jump there, so the value is the limit of the branch.
+    """
+    cycle, system = point.problem, point.problem.system
+    nodes, landed = cycle.junction_places[0][::2], []
+    for u in point.u + np.outer([-1, 1], RESOLUTION * point.tangent) if any(cycle.jumps) else ():
+        z = cycle.pieces(u).z[nodes]
+        junctions = evaluated(system, cycle.junctions, z, u[len(u) - cycle.free :])
+        landed.append([each.start(own) for each, own in zip(junctions, z, strict=True)])
+    if not landed or not (gaps := np.ptp(landed, axis=0).max(axis=1)).max() > 100 * SAME:
+        return None
+    k = int(np.argmax(gaps))
+    summary = f"the {cycle.word} cycle ends where a reset starts to act otherwise"
+    special = SpecialPoint(
+        "corner", point, None, point.data.z[nodes[k]], summary, {"word": cycle.word}
+    )
+    special.switch, special.may_bear_cycles = cycle.junctions[k].switch, True
+    return Ending(special, solution_at(point))
+
+
+def has_pole_outside(point: Point[Cycle]) -> bool:
+    """Whether a cycle runs into a pole of the field beyond the bounds, as at a voltage of zero."""
+    system, orbit = point.problem.system, point.data.orbit
+    slopes = np.abs(system.local(orbit.points, point.q, orbit.modes).jacobian).max(axis=(1, 2))
+    is_outside = system.margin(orbit.points) < 0
+    usual = slopes[~is_outside].max(initial=system.rate)
+    return bool(slopes[is_outside].max(initial=0.0) * SAME > usual)
 
 
 def is_canard(point: Point[Cycle]) -> bool:

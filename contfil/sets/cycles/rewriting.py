@@ -62,7 +62,7 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
         beyond = None if kind == CORNER else _with_new_segment(point)
     if beyond is not None:
         kind, z, switch = beyond.kind or kind, beyond.z, beyond.switch
-    jumps = switch is not None and cycle.system.switches[switch].remembers and kind != CORNER
+    jumps = kind != CORNER and switch is not None and cycle.system.switches[switch].remembers
     has_corners = len(cycle.system.switches) > 1 or cycle.system.surfaces
     if has_corners and not jumps and (beyond is None or beyond.first is None):
         other = beyond_corner(point, z, switch)

@@ -363,6 +363,12 @@ class MultipleShooting(DefiningSystem):
         tests: dict[OrbitTest, float] = {}
         for junction, before, after in point.data.at_junctions:
             tests |= junction.conditions(self.system, before, after)
+        # No guard tells when a pulse overtakes the jump before it.
+        for jump, pulse in pairwise([*self.junctions, *self.junctions[: self.closed]]):
+            if isinstance(jump, Jump) and pulse.switch < 0 and pulse.switch != jump.switch:
+                durations = point.data.durations
+                share = durations[self.segment == jump.segment].sum() / durations.sum()
+                tests[OrbitTest(Condition.CORNER, jump.segment, pulse.switch)] = float(share)
         return tests
 
     def test(self, point: Point[Self], key: Key) -> float:

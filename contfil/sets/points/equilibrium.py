@@ -130,5 +130,8 @@ class Equilibrium(RestPoint):
                 real,
                 emerging_branches=switch_branches,
             )
+        if not self.is_smooth_at(point.u):
+            summary = f"an equilibrium{field} runs into a zero at which there is no Jacobian"
+            return SpecialPoint(BRANCH_POINT, point, key, z, summary, details, real)
         summary = f"two equilibria{field} meet and vanish"
         return SpecialPoint("saddle-node", point, key, z, summary, details, real)

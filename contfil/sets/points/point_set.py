@@ -134,5 +134,6 @@ def is_on_curve(point: Point[PointSet]) -> bool:
 
 
 def _deficiency(matrix: Array, least: float = INTEGRATION) -> int:
-    scaled = matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + NEGLIGIBLE)
+    """Each row counts by its own size, unless it is so small that rounding would pass for rank."""
+    scaled = matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + 10 * ROUNDING / least)
     return int(np.sum(np.linalg.svd(scaled, compute_uv=False) <= least))

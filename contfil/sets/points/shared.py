@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-import scipy
 
 from contfil.continuation.march import BRANCH_POINT
 from contfil.continuation.problem import Key, Point
@@ -18,6 +17,7 @@ from contfil.sets.base import SetPoint, Solution, SpecialPoint
 from contfil.sets.points.departure import is_left
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.hopf import HOPF
+from contfil.sets.points.lyapunov_form import have_common_form
 from contfil.sets.points.rest_point import Boundary
 from contfil.sets.spectrum import Stability, stability
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION
@@ -63,13 +63,8 @@ class SharedEquilibrium(Equilibrium):
         if np.any((values.imag == 0) & (values.real > least)):
             return Stability.UNSTABLE  # half of that eigenvector lies on its field's own side
         # A quadratic form that falls along both fields falls along every blend of them.
-        for matrix in [*matrices, sum(matrices)] if values.real.max() < 0 else ():
-            form = scipy.linalg.solve_continuous_lyapunov(
-                np.transpose(matrix), -np.eye(self.system.size)
-            )
-            slopes = np.linalg.eigvalsh([each.T @ form + form @ each for each in matrices])
-            if slopes.max() < 0 < np.linalg.eigvalsh(form).min():
-                return Stability.STABLE
+        if values.real.max() < 0 and have_common_form(np.array(matrices)):
+            return Stability.STABLE
         return (
             Stability.UNSTABLE
             if is_left(self.system, self.z(point), point.q)

@@ -14,6 +14,7 @@ from judge.words import word_of
 
 DIFFERENCE = 1e-6  # of time, for the rate of the past
 SHORTEST_DELAY = 1e-4  # no step is longer than a delay
+SLIDING_STEPS = 50  # in one delay, at least
 COMPARED, DRAWN = 50, 400  # times in a period: where two turns are compared, and for the extent
 
 
@@ -54,7 +55,10 @@ class DelayedOrbit(Orbit):
         return super()._flow(min(end, *self._echoes, np.inf), most)
 
     def _longest_step(self):
-        return min(super()._longest_step(), *self.delays)
+        """In sliding the state may stand still while the past moves its guards."""
+        return min(
+            super()._longest_step(), min(self.delays) / (SLIDING_STEPS if 0 in self.mode else 1)
+        )
 
     def _stepped(self, solver):
         self._starts.append(solver.t_old)

@@ -153,6 +153,9 @@ def multipliers(found: Monodromy | None, loop: Loop) -> Array:
         return np.full(least, np.nan + 0j)
     values = found.eigen()[0].astype(complex)
     if not loop.system.forced:
+        # Close to a saddle they lose their digits, which shows in the one that must be 1.
+        if np.abs(values - 1).min(initial=np.inf) > FAINT:
+            return np.full(least, np.nan + 0j)
         values = _without_trivial(values)
     values = np.pad(values[np.argsort(-np.abs(values), kind="stable")], (0, least))
     values[np.abs(values) < NEGLIGIBLE] = 0.0

@@ -1,0 +1,67 @@
+"""States with no rate, read as the manual says that a search does.
+
+Whole ones keep to whole numbers. A count that nothing reads stays, one that is idle beyond its
+bounds stops there, and one whose effect repeats starts again.
+"""
+
+import math
+
+import numpy as np
+
+from judge.symbolic import apply
+
+PACE = 3.0  # at which a small change of a whole state dies out, in the judge's unit of time
+FAR = (0, 1, 2, 3, 5, 97, 1002)  # steps beyond the bounds, at which a count's effect is tried
+
+
+def rounded(x):
+    return apply("floor", x + 0.5)
+
+
+def whole_states(system):
+    """Their places among the kept states."""
+    resets, z = range(len(system.formulas.resets)), system.scattered(32)
+    rates = np.vstack([system.sampled(system.rates(on)) for on in _sides(system)])
+    held = np.flatnonzero(~rates.any(axis=0)) if resets else []
+    z[:, held] = np.round(z[:, held] * system.widths[held]) / system.widths[held]
+    found = []
+    for k in held:
+        after = [system.jump(reset)[k] * system.widths[k] for reset in resets]
+        values = system.sampled([*after, system.z[k] * system.widths[k]], z)
+        starts = system.starts[:, k] * system.widths[k]
+        is_whole = all(np.allclose(each, np.round(each), 0, 1e-9) for each in (values, starts))
+        found += [int(k)] * bool(is_whole and np.ptp(values, axis=1).max() > 0.5)
+    return found
+
+
+def counting_rule(system, k):
+    """The function of a jump's result, and of the value before it, that a search puts there."""
+    low, high = np.array([system.low[k], system.high[k]]) * system.widths[k]
+    low, top = math.ceil(low - 1e-9), math.floor(high + 1e-9)
+
+    def is_same(a, b):
+        return np.allclose(_bearing(system, k, a), _bearing(system, k, b), 1e-12, 1e-9)
+
+    if all(is_same(low, low + step) for step in [*range(top - low + 1), *FAR]):
+        return lambda after, before: before
+    if all(is_same(top, top + step) for step in FAR):
+        return lambda after, before: apply("min", after, top)
+    period = top - low + 1  # the diagram's bounds hold one period
+    if all(is_same(low + step, low + step + period) for step in FAR):
+        return lambda after, before: after - period * apply("floor", (after - low + 0.5) / period)
+    return lambda after, before: after
+
+
+def _sides(system):
+    return ([on] * len(system.switches) for on in (0.0, 1.0))
+
+
+def _bearing(system, k, value):
+    """The rates, the sides of the thresholds, and by how much each reset moves each state."""
+    z = system.scattered(32)
+    z[:, k] = value / system.widths[k]
+    terms = [rate for on in _sides(system) for rate in system.rates(on)]
+    terms += [apply("positive", level) for level in system.levels(next(_sides(system)))]
+    for reset in range(len(system.formulas.resets)):
+        terms += [after - z for after, z in zip(system.jump(reset), system.z, strict=True)]
+    return system.sampled(terms, z)
