@@ -41,7 +41,7 @@ def _chatter_to_come(system: System, orbit: Trajectory, earlier: Span, span: Spa
         if earlier.mode[wall] and not span.mode[wall]:
             if not system.switches[wall].is_solid:
                 return _flights_to_come(orbit, span.start)
-            z = orbit.before(span.start)
+            z = orbit.before(np.array([span.start]))[0]
             local = system.local(z, NOWHERE, earlier.mode)
             kept, push = (
                 restitution(system, z, NOWHERE, local, wall),

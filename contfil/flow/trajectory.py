@@ -131,12 +131,14 @@ class Trajectory:
         powers = np.asarray(fraction)[..., None, None] ** POWERS
         return (powers @ self.dense[step, :, : self.size])[..., 0, :]
 
-    def before(self, time: float) -> Array:
-        """The state just before any jump at this time. Before the start is the end of a loop."""
-        step = int(np.argmin(np.abs(self.start - time)))
-        if not (self.jumps[step] and abs(self.start[step] - time) <= SAME * self.length[step]):
-            return self.at(float(time))
-        return self.states[step - 1].sum(axis=0)
+    def before(self, times: Array) -> Array:
+        """The states just before any jumps at these times. Before the start is a loop's end."""
+        middles = np.maximum.accumulate(self.start[:-1] + self.start[1:]) / 2
+        step = middles.searchsorted(times)
+        jumps = (self.jumps[step] > 0) & (
+            np.abs(self.start[step] - times) <= SAME * self.length[step]
+        )
+        return np.where(jumps[:, None], self.states[step - 1].sum(axis=1), self.at(times))
 
     @cached_property
     def _changes(self) -> Array:

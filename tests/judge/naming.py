@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from judge.points import ZERO
 from judge.rules import with_letter
 
 SLIDING = ("grazing", "buckling", "crossing", "adding-sliding")
@@ -25,7 +26,9 @@ def _of_point(event, names):
     if "level" in names:
         levels = [test[1] for test in event.tests if test[0] == "level"]
         kinds |= {"corner-equilibrium"} if held else _boundary_kinds(event.near, levels[0])
-        kinds |= {"corner-equilibrium"} if len(levels) > 1 else set()
+        tests = event.near.tests.items()
+        always = [test for test, value in tests if test[0] == "level" and abs(value) < ZERO]
+        kinds |= {"corner-equilibrium"} if len(levels) + len(always) > 1 else set()
     if "weight" in names and held > 1:
         kinds.add("corner-equilibrium")
     if "attraction" in names:

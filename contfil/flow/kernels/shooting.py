@@ -13,6 +13,7 @@ from contfil.flow.kernels.records import Layouts, Piece, Row
 from contfil.flow.steppers.base import Stepper
 from contfil.flow.trajectory import POWERS
 from contfil.hybrid.dynamics import weights_of
+from contfil.tolerances import ROUNDING, TINY
 
 STRETCH = 1.05  # a step may grow by this much to end its piece, and leave no sliver
 FIRST_STEPS = 10  # the first step of all is this share of its piece
@@ -78,9 +79,11 @@ def shoot(
             )
 
         def unfinished(s: _Within) -> Array:
-            return (s.t < jnp.inf) & (s.filled < most) & (s.attempts < 2 * most)
+            # A negative duration gets a single step, whose failure leaves a negative length.
+            can_step = s.h > ROUNDING * jnp.abs(s.t)
+            return (s.t < jnp.inf) & can_step & (s.filled < most) & (s.attempts < 2 * most)
 
-        h = jnp.where(before.h > 0, before.h, duration / FIRST_STEPS)
+        h = jnp.where(before.h > 0, before.h, jnp.abs(duration) / FIRST_STEPS + TINY)
         unit, zero = jnp.eye(size, size + FREE), 0 * before.filled
         start = _Within(z, unit, jnp.zeros(()), h, zero, before.filled, before.rows)
         end = jax.lax.while_loop(unfinished, advance, start)

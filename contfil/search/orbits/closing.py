@@ -50,6 +50,8 @@ def solve_cycle(
     chattering = set(system.second_order) - set(system.walls)
     if any(len({span.mode[k] == 0 for span in spans}) > 1 for k in chattering):
         return LimitSet(Verdict.CHATTER) if loop.gap < NARROW else None
+    if can_wait and not closed and system.may_be_chaotic and loop.turns > MANY_SEGMENTS / 4:
+        return None  # further turns cost less than Newton's steps
     cycle = cycle_along(system, tail, spans, sets.q, orbit.rtol)
     if can_wait and not closed and _is_passing(cycle, loop):
         return None

@@ -93,6 +93,8 @@ def _closes_by_error(orbit: Integration, loop: Return) -> bool:
 
 def _may_settle(sets: KnownSets, orbit: Integration, loop: Return, at_horizon: bool) -> bool:
     """A chaotic orbit passes near countless unstable cycles, which are not worth solving for."""
+    if orbit.system.may_be_chaotic and loop.is_uneven:
+        return False
     if not orbit.system.may_be_chaotic or loop.gap < JITTER * orbit.rtol:
         return True
     if orbit.system.delays:  # its collocation costs far more than following the orbit further

@@ -31,6 +31,8 @@ class Return:
     turns: int  # how often it passes the plane of return
     # Beyond the plane: whether the loops show a stable cycle this near. None if they cannot tell.
     closes_in: bool | None = None
+    # A population that matters on it ends far from its start, though both are too small to show.
+    is_uneven: bool = False
 
 
 def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
@@ -83,7 +85,9 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
         if closes_in and earlier > 2 * CLOSE_RETURN:
             closes_in = None  # the latest is the best of many, so it may be close by chance
     low, high = states.min(axis=0), states.max(axis=0)
-    return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in)
+    matters = np.append(high > BESIDE, [False] * system.forced)
+    is_uneven = log_gap(system, tail.at(float(times[best])), here * matters) > 1
+    return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in, is_uneven)
 
 
 def _misses(system: System, ends: Array, size: float) -> Array:

@@ -53,23 +53,20 @@ def cut_pieces(
     """Cut spans of an orbit into pieces of at most one unit of `work`, which is given per step."""
     edges = np.maximum.accumulate(orbit.edges)
     done = np.append(0.0, np.cumsum(np.broadcast_to(work, len(orbit))))
-    total = np.diff(np.interp([(span.start, span.end) for span in spans], edges, done)).sum()
-    done *= max(1.0, (LEAST_PIECES - 0.5) / (total + ROUNDING))
-    starts, modes, durations, jumps = [], [], [], []
-    for mode, start, end, jump in spans:
-        first, last = np.interp([start, end], edges, done)
-        number = max(1, int(np.ceil(last - first)))
-        times = np.interp(np.linspace(first, last, number + 1), done, edges)
-        times[[0, -1]] = start, end
-        starts.append(times[:-1])
-        modes += [mode] * number
-        durations.append(np.diff(times))
-        jumps += [jump, *[0] * (number - 1)]
-    times = np.concatenate(starts)
-    z = orbit.at(times)
-    for node in np.flatnonzero(jumps):
-        z[node] = orbit.before(times[node])
-    return Pieces(z, np.array(modes, int), np.concatenate(durations), np.array(jumps, float))
+    modes, starts, ends, codes = map(np.array, zip(*spans, strict=True))
+    first, last = np.interp([starts, ends], edges, done)
+    share = max(1.0, (LEAST_PIECES - 0.5) / ((last - first).sum() + ROUNDING))
+    counts = np.maximum(1, np.ceil(share * (last - first))).astype(int)
+    span = np.repeat(np.arange(len(spans)), counts)
+    place = np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
+    times = np.interp(first[span] + place * ((last - first) / counts)[span], done, edges)
+    times[place == 0] = starts
+    following = np.roll(times, -1)
+    following[place == counts[span] - 1] = ends
+    jumps, z = np.where(place == 0, codes[span], 0.0), orbit.at(times)
+    if jumps.any():
+        z[jumps > 0] = orbit.before(times[jumps > 0])
+    return Pieces(z, modes[span].astype(int), following - times, jumps)
 
 
 def without_slivers(spans: Sequence[Span]) -> list[Span]:

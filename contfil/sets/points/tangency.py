@@ -17,7 +17,7 @@ from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import Boundary
 from contfil.sets.points.two_fold import AT_REST, TWO_FOLD, two_fold_point
 from contfil.sets.spectrum import Stability
-from contfil.tolerances import NEGLIGIBLE
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION
 
 INTERSECTION = "intersection"  # the key of the test that keeps it off the other thresholds
 
@@ -89,7 +89,12 @@ class Tangency(PointSet):
         if key == TWO_FOLD:
             return two_fold_point(point, key, self.switch)
         if isinstance(key, Boundary):
-            return boundary_equilibrium(point, key, key)
+            # On an intersection it is a corner-equilibrium, which the equilibrium's branch names.
+            levels = np.abs(point.data.on(self.side).levels[:, 0])
+            is_cornered = (
+                self.free == 1 and np.sum(levels[: self.system.spelling.switches] < RESOLUTION) > 1
+            )
+            return None if is_cornered else boundary_equilibrium(point, key, key)
         crossing = key == BRANCH_POINT
         summary = f"two tangent points of the field {self.word} {'cross' if crossing else 'meet'}"
         # Where the field vanishes, this is a boundary equilibrium seen from its tangent points.

@@ -1,0 +1,109 @@
+"""Trial models that failed on their first run, each against a closed form or the judge."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from judge import Judge
+from small_models import listed
+
+import contfil
+from contfil.sets.points.lyapunov_form import have_common_form
+
+TRIAL = Path(__file__).parents[1] / "benchmarks/trial"
+long, trial = pytest.mark.long, pytest.mark.trial
+
+
+def judged(name, vary=None):
+    model = contfil.load(next(TRIAL.glob(f"*/{name}.toml")))
+    diagram = contfil.diagram(model, vary)
+    assert diagram.complete, diagram.problems
+    report = Judge(model, diagram).report(diagram)
+    assert report.verdict == "right", list(map(str, report.faults))
+    return diagram
+
+
+def values(diagram, kind):
+    return [value for each, value in listed(diagram) if each == kind]
+
+
+@long
+def test_a_pulse_overtakes_a_reset_that_only_sets_a_latch():
+    """Fished all year, the stock rests at K (1 - F/r), and yields F times that."""
+    diagram = judged("herring-tac")
+    assert not diagram.model.walls
+    assert values(diagram, "corner") == pytest.approx([0.4 * 1e6 * (1 - 0.4 / 0.5)], rel=1e-7)
+    assert np.concatenate([b.parameter[~b.stable] for b in diagram.branches]).min() > 79_999
+
+
+@trial
+def test_a_branch_ends_where_a_dose_is_first_withheld():
+    diagram = judged("phenytoin", {"dose": (200, 236)})
+    (corner,) = [point for point in diagram.bifurcations if point.kind == "corner"]
+    assert corner.state["C"] == pytest.approx(20, abs=1e-6)
+    assert not any("no equation changes" in note for note in diagram.notes)
+
+
+@trial
+def test_a_count_that_is_read_modulo_two_has_cycles():
+    diagram = judged("spray-rotation")
+    assert "- spray - spray" in {branch.word for branch in diagram.branches}
+
+
+@trial
+def test_epidemics_that_fade_slowly_are_no_torus():
+    assert not judged("measles-mandate").aperiodic
+
+
+@trial
+def test_strains_of_equal_fitness_are_one_family():
+    diagram = judged("two-strains")
+    assert not diagram.bifurcations
+    assert {family.word for family in diagram.families} >= {"0", "-"}
+
+
+@trial
+def test_an_equilibrium_that_runs_into_zero_over_zero_is_no_fold():
+    kinds = {point.kind for point in judged("thrips-ratio").bifurcations}
+    assert "saddle-node" not in kinds
+
+
+@trial
+def test_an_equilibrium_that_reaches_two_thresholds_at_once_is_listed_once():
+    kinds = [kind for kind, value in listed(judged("two-hemispheres")) if value < 261]
+    assert kinds == ["corner-equilibrium"]
+
+
+@trial
+def test_a_cycle_that_runs_into_a_pole_has_left_the_bounds():
+    assert ("bounds", "range") in {branch.ends for branch in judged("tram-link").branches}
+
+
+@trial
+def test_lost_multipliers_of_a_delayed_cycle_decide_nothing():
+    assert len(values(judged("quiet-stance", {"tau": (0.05, 0.12)}), "homoclinic")) == 3
+
+
+@trial
+def test_a_passive_circuit_is_stable_and_a_tight_cascade_loses_no_doubling():
+    diagram = judged("resonant-tank")
+    assert all(b.stable.all() for b in diagram.branches if b.kind == "equilibrium")
+
+
+@trial
+@pytest.mark.parametrize("name", ["blowfly-traps", "chemo-lines", "half-centre", "lif-sine"])
+def test_the_judge_raises_no_false_alarm(name):
+    judged(name)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_common_form_is_found_where_one_was_built_in(seed):
+    rng = np.random.default_rng(seed)
+    turns, losses, (change, _) = rng.normal(size=(3, 2, 4, 4))
+    passive = 3 * (turns - turns.transpose(0, 2, 1)) - losses @ losses.transpose(0, 2, 1)
+    assert have_common_form(change @ (passive - 0.1 * np.eye(4)) @ np.linalg.inv(change))
+
+
+def test_two_stable_fields_that_can_be_switched_to_grow_have_no_common_form():
+    flat = np.array([[-0.1, 1.0], [-4.0, -0.1]])
+    assert not have_common_form(np.array([flat, flat.T]))
