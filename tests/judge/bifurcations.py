@@ -106,6 +106,9 @@ def _events(oracle, arms, q, kind):
             event = oracle.event(arm)
             if kind in ("period-doubling", "torus") and has_lost_multipliers(event.near):
                 raise Undecided("its multipliers are lost beside a huge one")
+            is_fork = event.near.kind == "cycle" and ("fork",) in event.tests
+            if is_fork and np.all(np.abs(event.near.spectrum - 1) > 0.5):
+                raise Undecided("the walk sees a fork, but no multiplier of 1")
         except Undecided as reason:
             doubts.append(f"from {arm.start}: {reason}")
             continue
