@@ -1,10 +1,12 @@
 """Trial models that failed on their first run, each against a closed form or the judge."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from judge import Judge
+from scipy.integrate import solve_ivp
 from small_models import listed
 
 import contfil
@@ -91,7 +93,60 @@ def test_a_passive_circuit_is_stable_and_a_tight_cascade_loses_no_doubling():
 
 
 @trial
-@pytest.mark.parametrize("name", ["blowfly-traps", "chemo-lines", "half-centre", "lif-sine"])
+def test_a_tumour_is_cured_where_its_field_is_singular():
+    diagram = judged("endostatin")
+    assert [branch.ends for branch in diagram.branches] == [("range", "branch-point")]
+
+
+@trial
+def test_a_double_zero_is_no_hopf_point():
+    diagram = judged("pll-sag")
+    assert values(diagram, "saddle-node") == pytest.approx([180]) and not values(diagram, "hopf")
+
+
+@trial
+def test_each_gap_of_a_staircase_has_been_searched_or_is_in_doubt():
+    diagram = judged("terminations")
+    assert any(d.kind == "window" and d.interval[0] < 70 < d.interval[1] for d in diagram.doubts)
+
+
+@trial
+def test_seasons_that_end_together_have_one_order():
+    diagram = judged("term-time", {"b1": (0.08, 0.12)})
+    assert len(values(diagram, "period-doubling")) == 1
+
+
+@long
+def test_the_drop_of_a_ramp_does_not_move_the_state():
+    """Two comparators share the ramp. The reference steps through each period with SciPy."""
+    model = contfil.load(TRIAL / "fourth/parallel-bucks.toml")
+    p, x = SimpleNamespace(**model.parameters), [23.0, 1.0, 1.1]
+    orbit = contfil.simulate(model, dict(zip(model.states, x, strict=True)), 3 * p.T)
+
+    def margins(t, v, i1, i2):
+        ramp = p.VL + (p.VU - p.VL) * t / p.T - p.Voff
+        return -p.Kv1 * (v - p.Vref) - ramp, -p.Kv2 * (v - p.Vref) - p.Ki * (i2 - i1) - ramp
+
+    def rates(t, x):
+        (v, i1, i2), (s1, s2) = x, np.greater(margins(t, *x), 0)
+        return (
+            (i1 + i2 - v / p.R) / p.C,
+            (s1 * p.E - p.r1 * i1 - v) / p.L1,
+            (s2 * p.E - p.r2 * i2 - v) / p.L2,
+        )
+
+    for _ in range(3):
+        x = solve_ivp(rates, (0, p.T), x, rtol=1e-11, atol=1e-12).y[:, -1]
+    assert orbit.path.x[-1] == pytest.approx(x, rel=1e-7)
+
+
+ALARMS = (
+    "blowfly-traps chemo-lines half-centre lif-sine gap-junction relay-burst rooth vole-baiting"
+)
+
+
+@trial
+@pytest.mark.parametrize("name", ALARMS.split())
 def test_the_judge_raises_no_false_alarm(name):
     judged(name)
 

@@ -50,7 +50,7 @@ from contfil.model.forcing import check_pulse
 from contfil.model.model import Model, Range
 from contfil.results.base import Array, state_dict
 from contfil.results.modes import Mode, Spelling
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING, SAME
 
 PROBES = 16  # scattered states at which the scales are measured
 MOST_HALVINGS = 8
@@ -476,7 +476,14 @@ class System(Structure):
         if self._has_intersections:  # it tries sliding on every threshold that is within reach
             local = self.local(z, q, tuple(letter or -1 for letter in mode))
             levels, slopes = np.abs(local.levels[:, 0]), np.abs(local.normals).sum(axis=1)
-            kernels = self._kernels_in(mode * (levels > 2 * reach * (levels + slopes)))
+            is_far, speeds = levels > 2 * reach * (levels + slopes), local.speeds[:, 0]
+            # Thresholds in time alone are simply passed, however many end at this instant.
+            is_timed = np.abs(local.normals[:, : self.count]).sum(axis=1) < SAME * slopes
+            is_timed &= [switch.is_ordinary for switch in self.switches]
+            if all(mode) and not is_far.all() and np.all(is_far | (is_timed & (slopes > SAME))):
+                passed = as_mode(np.where(is_far, mode, np.sign(speeds)))
+                return Future.UNIQUE, passed, passed
+            kernels = self._kernels_in(mode * is_far)
         future, first, second = map(np.asarray, kernels.resolve(self._packed, task))
         return Future(int(future)), as_mode(first), as_mode(second)
 

@@ -136,7 +136,7 @@ def _difficulty(arm):
 def _lacking_branch(system, diagram, q, events, arms):
     for event in events:
         counts = Counter(arm.end.kind for arm in arms)
-        counts["point"] += 2 * _has_unlisted_branch(system, diagram, q, event, arms)
+        counts[event.near.kind] += 2 * _has_unlisted_branch(system, diagram, q, event, arms)
         if "period-doubling" in kinds_of(event):
             # A note says if the doubled cycle is left out.
             counts["cycle"] += any("doubling" in note for note in diagram.notes)
@@ -151,11 +151,13 @@ def _lacking_branch(system, diagram, q, events, arms):
 
 def _has_unlisted_branch(system, diagram, q, event, arms):
     """A line of equilibria at this one value is a family, and a zero of 0/0 is no set at all."""
-    if event.near.kind != "point":
+    near, size = event.near, system.size
+    z = arms[0].end.features[1 + size : 1 + 2 * size]
+    if "branch-point" not in kinds_of(event):
         return False
-    z, motion = arms[0].end.features[1 : 1 + system.size], system.motion(event.near.problem.mode)
-    return not np.isfinite(motion.rates(q, 0.0, z.round(6))).all() or any(
-        family.kind == "equilibria"
+    mode = near.problem.nodes[0].mode if near.kind == "cycle" else near.problem.mode
+    return system.is_singular(mode, q, z) or any(
+        (family.kind, near.kind) == ("equilibria", "point")
         and np.abs(system.share(family.parameter) - q).max() < SAME_VALUE
         and np.all(system.scaled(family.low[0]) <= z + SAME_PLACE)
         and np.all(system.scaled(family.high[0]) >= z - SAME_PLACE)

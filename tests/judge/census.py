@@ -177,6 +177,8 @@ def _solved(system, node, period, q, size):
     cycle = corrected(shooting, shooting.start, check=check)
     if np.any(extinct := system.populations & (cycle.high < EXTINCT) & (node.z != 0)):
         return _solved(system, node._replace(z=node.z * ~extinct), period, q, size)
+    if system.is_singular(node.mode, q, np.where(cycle.high < DYING, 0.0, node.z)):
+        raise Undecided("it has shrunk into a zero at which the field is undefined")
     if (count := turns(cycle)) > 1:
         period = cycle.period / system.time_unit(q) / count
         node = node._replace(z=cycle.pieces[0].samples[0][1])

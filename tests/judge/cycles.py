@@ -98,7 +98,7 @@ class Shooting:
         segments = [segment for piece in pieces for segment in piece.segments]
         extents = np.array([piece.extent for piece in pieces])
         low, high = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
-        multipliers = _multipliers(maps)[: system.size - (not system.forced)]
+        multipliers = _multipliers(maps)[: system.size - (not system.forced) - len(system.whole)]
         growth = np.log(np.abs(multipliers) + 1e-300)
         lost = _are_lost(multipliers)
         tests = {("multiplier", k): g for k, g in enumerate(growth) if abs(g) < 10 and not lost}
@@ -121,6 +121,7 @@ class Shooting:
             index=None if neutral or lost else (growing,),
             tests=tests,
             pieces=pieces,
+            modes=tuple(segment.mode for segment in segments),
             growth=np.abs([maps, steps]).max(),
         )
 

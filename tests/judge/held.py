@@ -18,6 +18,10 @@ def rounded(x):
     return apply("floor", x + 0.5)
 
 
+def frozen(after, before):
+    return before
+
+
 def whole_states(system):
     """Their places among the kept states."""
     resets, z = range(len(system.formulas.resets)), system.scattered(32)
@@ -43,7 +47,7 @@ def counting_rule(system, k):
         return np.allclose(_bearing(system, k, a), _bearing(system, k, b), 1e-12, 1e-9)
 
     if all(is_same(low, low + step) for step in [*range(top - low + 1), *FAR]):
-        return lambda after, before: before
+        return frozen
     if all(is_same(top, top + step) for step in FAR):
         return lambda after, before: apply("min", after, top)
     period = top - low + 1  # the diagram's bounds hold one period

@@ -141,7 +141,7 @@ def _evaluated_cycle(point):
             if count == NODE_COUNTS[-1]:
                 raise
             continue
-        if cycle.growth < MOST_GROWTH:
+        if cycle.growth < MOST_GROWTH and not _has_strayed(cycle, point):
             break
     if cycle.growth > TRUSTED_GROWTH:
         raise Undecided("it is too unstable to be replayed")
@@ -151,6 +151,12 @@ def _evaluated_cycle(point):
         if np.abs(rough.residual - cycle.residual).max() > miss / 10:
             raise Undecided("its replay depends on the tolerance")
     return cycle
+
+
+def _has_strayed(cycle, point):
+    """An orbit that has left a very unstable cycle at once does not show that cycle's growth."""
+    largest = np.abs(point.branch.spectrum[point.k]).max(initial=0.0)
+    return largest > TRUSTED_GROWTH and np.abs(cycle.residual).max() > OPEN
 
 
 def first_node(point):

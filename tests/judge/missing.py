@@ -5,7 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from judge.listed import shows
+from judge.points import ZERO
 from judge.report import CONFIRMED, FAULT, UNJUDGED, Item
+from judge.rules import guard_values, with_letter
+from judge.system import SAMPLES
 
 EVEN_VALUES = 8
 STARTS, FEWER_STARTS = 3, 1  # scattered ones: at the even values, and at those in between
@@ -39,6 +42,26 @@ def _is_in_family(system, diagram, found):
         if family.kind == "closed-orbits" and spans and is_inside:
             return True
     return False
+
+
+def _is_cut_off(system, cycle):
+    """Whether it stays where a reset's condition holds, and that reset turns every orbit back."""
+    modes = cycle.modes
+    behind = [k for k in system.reset_at if modes and all(mode[k] > 0 for mode in modes)]
+    return any(_turns_back(system, with_letter(modes[0], k, -1), k, cycle.q) for k in behind)
+
+
+def _turns_back(system, mode, surface, q):
+    onto, motion = system.motion(with_letter(mode, surface, 0)).projection, system.motion(mode)
+    for t, z in zip(np.linspace(0, 1, SAMPLES), system.scattered(SAMPLES), strict=True):
+        for _ in range(3):
+            z = np.array(onto(q, t, z))[: system.size]
+        if guard_values(system, mode, q, t, z)[surface, None][1] < 0:
+            z = np.array(motion.jumps[system.reset_at[surface]](q, t, z))[: system.size]
+            room, rate = guard_values(system, mode, q, t, z)[surface, None]
+            if room < -ZERO or (room < ZERO and rate < 0):
+                return False
+    return True
 
 
 def _is_aperiodic(system, diagram, q):
@@ -96,6 +119,8 @@ def _check_value(system, diagram, q, census):
         is_member = found.kind == "cycle" and _is_in_family(system, diagram, found)
         if is_member or _may_lack(system, diagram, q, found.kind):
             yield item(UNJUDGED, kind, f"{text}, which says that it may lack such sets there")
+        elif found.kind == "cycle" and _is_cut_off(system, found):
+            yield item(UNJUDGED, kind, f"{text}. It lies behind a surface that no orbit passes")
         elif found.kind == "cycle" and not found.stable and not system.planar:
             yield item(UNJUDGED, kind, f"{text}, which need not have unstable cycles of this model")
         else:

@@ -116,7 +116,8 @@ def least_arms(event):
     if kinds & {"saddle-node", "pseudo-saddle-node", "cycle-fold", "torus", "double-tangency"}:
         return {near.kind: 2}
     # Past a touch lies an escaping segment, and a cycle that also slides is left out on purpose.
-    if "touch" in names and "0" not in "".join(near.word):
+    # So is one of a model whose time cannot run backward.
+    if "touch" in names and "0" not in "".join(near.word) and near.problem.system.reversible:
         return {"cycle": 2}
     if near.kind == "cycle" and "amplitude" not in names and names & {*SLIDING, "segment"}:
         return {} if names & {"corner", "two-fold"} else {"cycle": 2}

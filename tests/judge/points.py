@@ -67,6 +67,8 @@ class _Problem:
     def _grid(self):
         z = self.system.scattered(STARTS)
         z[::3] = self.system.low + (z[::3] - self.system.low) ** 4  # populations are often small
+        whole = list(self.system.whole)
+        z[:, whole] = self.system.scattered(STARTS)[:, whole]
         return np.hstack([z, np.full((STARTS, len(self.weights)), 0.5)])
 
     def zeros(self, q):

@@ -104,14 +104,21 @@ def _other_spectrum(point, solution):
     allowed = SPECTRUM * largest + 1e-9 / point.system.time_unit(point.q)
     if point.kind == "cycle":  # a large multiplier is the inverse of a small, inexact speed
         allowed *= max(1, largest / 10)
-    elif np.abs(solution.problem.evaluate(solution.u + ROUNDING).spectrum - own).max() > allowed:
+    elif _moves(solution, ROUNDING) > allowed:
         return None  # beside a root's zero, an eigenvalue hangs on the last digits of the state
     if point.kind == "point" or np.abs(own).max() < LARGEST:
         for value in own:
             if not np.any(np.abs(listed - value) <= allowed):
+                if floor and _moves(solution, OPEN / 1000) > allowed:
+                    return None  # beside a grazing, a multiplier hangs on digits that are not known
                 name = "multiplier" if floor else "eigenvalue"
                 return f"has the {name} {value if value.imag else value.real:.6g}"
     return None
+
+
+def _moves(solution, error):
+    """By how much its spectrum changes with an error of its unknowns."""
+    return np.abs(solution.problem.evaluate(solution.u + error).spectrum - solution.spectrum).max()
 
 
 def _silent_change(stretch, seen):
@@ -137,7 +144,7 @@ def _check_end(oracle, point, end, waives_turns):
     value, kind = branch.parameter[point.k], f"{branch.kind} {branch.word}"
     if point.kind == "cycle":
         outside = np.any((low > system.high - REAL) | (high < system.low + REAL))
-        at_bounds = outside or not system.is_inside(low, high, 0.9)
+        at_bounds = outside or system.overhang(branch.low[point.k], branch.high[point.k]) > 0.9
     else:
         at_bounds = not system.is_inside(low, high, -REAL)
     if min(abs(point.q), abs(point.q - 1)) < STANDING or not 0 < point.q < 1:

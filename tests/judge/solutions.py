@@ -29,6 +29,7 @@ class Solution:
     admissible: bool | None = True
     tests: dict = field(default_factory=dict)  # each changes sign or vanishes at a bifurcation
     pieces: list = field(default_factory=list)  # of a cycle: the orbit from each node to the next
+    modes: tuple = ()  # of a cycle's segments, with the letters of the resets' surfaces
     growth: float = 1.0  # of a perturbation along one of those, at most
     fused: bool = False  # of a tangent point: orbits would turn round it and the other field's
 

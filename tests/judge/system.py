@@ -5,6 +5,7 @@ counts periods of the forcing, or else a time in which the states typically cros
 """
 
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 from scipy.linalg import null_space, qr
@@ -26,6 +27,7 @@ class Undecided(Exception):
 class System:
     is_delayed = False
     whole = ()  # the states with no rate that take only whole values
+    _counting = MappingProxyType({})  # the rule of each
 
     def __init__(self, model, diagram, sense=1):
         """`sense` is -1 for reversed time. The bounds and the values are those of the diagram."""
@@ -45,7 +47,6 @@ class System:
         self.starts = np.reshape(
             [[start[name] for name in model.states] for start in model.starts], (-1, self.size)
         )
-        self._counting = {}
         self._drop_conserved()
         self.starts = self.scaled(self.starts)
         self._keep_whole()
@@ -131,6 +132,11 @@ class System:
     def scattered(self, count, seed=0):
         z, whole = self.low + qmc.Halton(self.size, seed=seed).random(count), list(self.whole)
         z[:, whole] = np.round(z[:, whole] * self.widths[whole]) / self.widths[whole]
+        for k, rule in self._counting.items():
+            if rule is held.frozen:
+                z[:, k] = (
+                    self.starts[0, k] if len(self.starts) else np.clip(0, self.low[k], self.high[k])
+                )
         return z
 
     def sampled(self, terms, z=None):
@@ -211,6 +217,15 @@ class System:
             if np.any((x < least - slack) | (x > most + slack)):
                 return False
         return bool(np.all(low >= self.low - margin) and np.all(high <= self.high + margin))
+
+    def is_singular(self, mode, q, z):
+        """Whether the field is undefined where the tiny states of z are zero."""
+        return not np.isfinite(self.motion(mode).rates(q, 0.0, z.round(6))).all()
+
+    def overhang(self, low, high):
+        """By how many widths an extent in all the model's states reaches beyond the bounds."""
+        least, most = self._bounds.T
+        return float(np.max(np.maximum(least - low, high - most) / (most - least)))
 
     def spell(self, mode):
         letters = "".join("-0+"[letter + 1] for letter in mode[: self.own]) or "-"

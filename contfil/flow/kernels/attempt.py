@@ -15,6 +15,9 @@ from contfil.model.equations import Equations, Scalars
 
 SENSITIVITY_SLACK = 100.0  # multipliers need fewer digits than the orbit
 GUARD_SLACK = 10.0  # guards follow the states, and need control only where these are simpler
+# The clock's size in a projection. Where a threshold lies almost in time alone, as at the drop of a
+# ramp, the error is the clock's, and no state may be moved to make up for it.
+CLOCK_SHARE = 1e-3
 
 
 class Attempt(NamedTuple):
@@ -53,7 +56,7 @@ class Flow:
             largest = jnp.maximum(jnp.abs(z), jnp.abs(end))
             size = jnp.minimum(largest, 1 + jnp.abs(z - self.frame.centre))
             # A population that has been stopped short of zero has no digits to keep.
-            stopped = jnp.where(jnp.abs(z) == RELATIVE_FLOOR, RELATIVE_FLOOR, 0.0)
+            stopped = jnp.where(jnp.abs(z) <= RELATIVE_FLOOR, RELATIVE_FLOOR, 0.0)
             return self.rtol * (size + self.frame.floors(mode)) + stopped
 
         start = InitialValues(
@@ -74,8 +77,10 @@ class Flow:
         if not mode.size:
             return z
         sizes = list(jnp.minimum(jnp.abs(z) + self.frame.floors(mode), 1.0))
-        sizes[len(self.equations.states) :] = [0.0] * (self.equations.period is not None)
-        return jnp.stack(project(self.dynamics, list(z), list(mode), list(onto), sizes, targets))
+        count = len(self.equations.states)
+        sizes[count:] = [CLOCK_SHARE] * (self.equations.period is not None)
+        moved = project(self.dynamics, list(z), list(mode), list(onto), sizes, targets)
+        return jnp.stack([*moved[:count], *z[count:]])
 
     def _evaluate(self, z: Array, q: Array, mode: Array) -> tuple[Array, Array]:
         dynamics = self.dynamics if q is self.q else scaled_dynamics(self.equations, self.frame, q)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from contfil.flow.delays import recall as rules
-from contfil.flow.frame import Frame
+from contfil.flow.frame import RELATIVE_FLOOR, Frame
 from contfil.flow.kernels.attempt import Attempt, Flow
 from contfil.flow.kernels.orbit import Running, begun, finished_rows, is_unfinished, try_step
 from contfil.flow.kernels.records import ROWS, Layouts, Status
@@ -43,6 +43,7 @@ def delayed_orbit_kernel(
         flow = Flow(equations, stepper, frame._replace(origin=origin), course.q, course.rtol)
         z = jnp.concatenate([at.z[:count], past.lags, np.zeros(1), at.z[timer + 1 :]])
         allowed = course.rtol * (jnp.minimum(jnp.abs(z), 1.0) + frame.floors(at.mode))
+        allowed += RELATIVE_FLOOR  # where a population is stopped, its past is a sawtooth
         now, undecided = s.orbit._replace(at=at._replace(z=z)), jnp.asarray(False)
         if equations.switches:
             has_jumped = jnp.any(jnp.abs(z - at.z)[lags] > rules.JUMPED * allowed[lags])

@@ -252,7 +252,7 @@ class Follower:
             return CHATTER
         if endings.underflows(point):
             raise Stalled("a population on it falls below the range of floating-point numbers")
-        ending = endings.collapse(point, self.branches.special_points)
+        ending = endings.collapse(point, self.branches.special_points) or endings.extinction(point)
         if ending is None and (special := drop_segment(point)) is not None:
             ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
         if ending is None and endings.period_diverges(point):

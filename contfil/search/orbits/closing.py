@@ -53,6 +53,11 @@ def solve_cycle(
     if can_wait and not closed and system.may_be_chaotic and loop.turns > MANY_SEGMENTS / 4:
         return None  # further turns cost less than Newton's steps
     cycle = cycle_along(system, tail, spans, sets.q, orbit.rtol)
+    if cycle.dies_singular(z := cycle.pieces(cycle.guess).z):
+        if np.any(cycle.logs.all(axis=0) & (np.abs(z).max(axis=0) < NEGLIGIBLE)):
+            return LimitSet(Verdict.SINGULAR) if loop.gap < NARROW else None
+        if loop.drift > NARROW:
+            return None
     if can_wait and not closed and _is_passing(cycle, loop):
         return None
     whole = solve_in_place(cycle, cycle.guess, rough=True)
@@ -64,6 +69,8 @@ def solve_cycle(
     if whole is None or point is None:
         # After very many turns, a slow drift to and fro can close by the errors of its steps.
         return _unsolved(cycle, loop) if closed and loop.turns <= MANY_SEGMENTS else None
+    if point.problem.dies_singular(point.data.z) and not point.problem.logs.all(axis=0).any():
+        return None  # Newton's steps have fallen into the singular zero
     solution, tests = solution_at(point), point.problem.admissibility(point)
     has_collapsed = solution.size < NARROW * (loop.high - loop.low).max()  # onto the point inside
     if has_collapsed and not system.forced:

@@ -134,7 +134,8 @@ def _long_run(
     if abs(growth) <= STRETCH and loop and any(_creeps_by(p, loop, late) for p in sets.known):
         return LimitSet(Verdict.SLOW)
     # A transient can swell and then fade, but a torus is as wide in its second half.
-    is_steady = not spirals and approach.is_alike(late[len(late) // 2 :], late, system.count)
+    drifts = spirals or (is_monotone and loop is not None and loop.turns == 1)
+    is_steady = not drifts and approach.is_alike(late[len(late) // 2 :], late, system.count)
     if growth > STRETCH or (growth > -STRETCH and is_steady):
         sets.aperiodic.append(late[-first_horizon(system) * ROWS :])
         return LimitSet(Verdict.APERIODIC)

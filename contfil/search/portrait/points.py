@@ -31,7 +31,7 @@ def search_states(system: System, count: int, offset: int = 0) -> Array:
     z = system.scattered(count, offset)
     zero = np.clip(0.0, system.low, system.high)
     pull = scatter(count, system.size, UNRELATED + offset) ** 3
-    pull[::2], pull[:, system.count :] = 1.0, 1.0
+    pull[::2] = pull[:, system.count :] = pull[:, list(system.model._equations.whole)] = 1.0
     return system.within_level_set(zero + pull * (z - zero))
 
 

@@ -97,7 +97,10 @@ class Cycle(MultipleShooting):
         self._always_slides = np.flatnonzero(~self.piece_modes.any(axis=0))
         self._chatters = [k for k in self._always_slides.tolist() if k in system.second_order]
         # These equations do not describe the cycles on which simultaneous events have parted.
-        self.branching = all(len(junction.arrivals) < 2 for junction in self.junctions)
+        self.can_part = [
+            each.can_part(system, pieces.z[self.first[each.segment]], q) for each in self.junctions
+        ]
+        self.branching = not any(self.can_part)
         shape = "sliding" if self.slides else "crossing" if changes.size else "standard"
         self.kind = "impulsive-cycle" if any(self.jumps) else f"{shape}-cycle"
         self.anchor, self.across = pieces.z[0], self.shift
@@ -188,7 +191,12 @@ class Cycle(MultipleShooting):
 
     def orders(self, point: Point[Self]) -> int:
         """The most orders in which orbits nearby can meet the simultaneous events of a junction."""
-        return max((len(each.orders()) for each, _, _ in point.data.at_junctions), default=1)
+        counts = [
+            len(each.orders())
+            for (each, _, _), can_part in zip(point.data.at_junctions, self.can_part, strict=True)
+            if can_part or len(each.arrivals) < 2
+        ]
+        return max(counts, default=1)
 
     def transfers(self, point: Point[Self], order: int = 0) -> Array:
         """For each piece, the map of perturbations across the flow to the next node."""

@@ -240,6 +240,18 @@ def at_other_rule(point: Point[Cycle]) -> Ending | None:
     return Ending(special, solution_at(point))
 
 
+def extinction(point: Point[Cycle]) -> Ending | None:
+    """The end of a cycle whose populations die out where the field is singular."""
+    cycle = point.problem
+    if abs(point.tangent[-1]) > 10 * RESOLUTION or not cycle.dies_singular(point.data.z):
+        return None
+    summary = f"a population of the {cycle.word} cycle dies out; the value is the branch's limit"
+    special = SpecialPoint(
+        "branch-point", point, None, cycle.z(point), summary, {"word": cycle.word}
+    )
+    return Ending(special, solution_at(point))
+
+
 def has_pole_outside(point: Point[Cycle]) -> bool:
     """Whether a cycle runs into a pole of the field beyond the bounds, as at a voltage of zero."""
     system, orbit = point.problem.system, point.data.orbit

@@ -109,6 +109,19 @@ class Junction:
         )
         return [speed / rate for speed in pushes + onward]
 
+    def can_part(self, system: System, z: Array, q: Array) -> bool:
+        """Whether it has several arrivals, and those on different surfaces.
+
+        The ends of several seasons, or the drops of one ramp, always come together.
+        """
+        if len(self.arrivals) < 2:
+            return False
+        normals = system.unfolded.local(system.with_lags(z), q, self.before).normals[self.arrivals]
+        sizes = np.linalg.svd(np.nan_to_num(normals / np.abs(normals).max(axis=1, keepdims=True)))[
+            1
+        ]
+        return bool(np.any(sizes[1:] > 100 * SAME))
+
     def orders(self) -> list[tuple[int, ...]]:
         """The orders in which orbits nearby can meet its simultaneous events."""
         return list(islice(permutations(self.arrivals), MOST_ORDERS))

@@ -153,7 +153,20 @@ class MultipleShooting(DefiningSystem):
         """Where a population is so small that only its logarithm is well scaled."""
         largest = np.abs(z).max(axis=0)
         is_small = (np.abs(z) < share * largest) | (largest < share)
-        return self._keeps_sign & is_small & (z != 0) & (largest > 10 * SAME)
+        may_vanish = (largest <= 10 * SAME) & (not self.dies_singular(z))
+        return self._keeps_sign & is_small & (z != 0) & ~may_vanish
+
+    def dies_singular(self, z: Array) -> bool:
+        """Whether populations are all but extinct at these nodes, and the field is singular if so.
+
+        They then have no zero to pass through, as a tumour with its vessels has none in V/K.
+        """
+        largest = np.abs(z).max(axis=0)
+        dying = self._keeps_sign.all(axis=0) & (largest > 0) & (largest <= 10 * SAME)
+        if not dying.any():
+            return False
+        q, mode = np.full(self.free, 0.5), as_mode(self.piece_modes[0])
+        return not np.isfinite(self.system.local(z[0] * ~dying, q, mode).rates).all()
 
     @cached_property
     def _keeps_sign(self) -> Array:

@@ -20,6 +20,7 @@ from contfil.tolerances import INTEGRATION, SAME
 HOPF = "hopf"
 ON_AXIS = 100 * SAME  # of the frequency: a located pair's real part is below this
 DEGENERATE = 10 * INTEGRATION  # a smaller Lyapunov coefficient, in scaled states, is zero
+SLOW = SAME**0.5  # of the model's rate: a lower frequency may be one of zero
 RADII = (SMALL, SMALL / 10, SMALL / 100, 10 * SMALL)  # of the first cycle, as they are tried
 
 
@@ -87,6 +88,8 @@ def hopf_point(kind: str, point: Point[RestPoint], admissible: bool) -> SpecialP
     pair = critical_pair(point)
     if pair is None:
         return None  # a neutral saddle
+    if _is_at_fold(point, pair):
+        return None
     problem, coefficient = point.problem, lyapunov_coefficient(point)
     flat = abs(coefficient) * problem.system.scale.min() ** 2 < DEGENERATE
     criticality = "degenerate" if flat else "supercritical" if coefficient < 0 else "subcritical"
@@ -103,6 +106,15 @@ def hopf_point(kind: str, point: Point[RestPoint], admissible: bool) -> SpecialP
     if admissible:
         special.emerging_branches = lambda origin: _small_cycle(origin, point, pair)
     return special
+
+
+def _is_at_fold(point: Point[RestPoint], pair: CriticalPair) -> bool:
+    """Whether the pair is a double zero, which rounding splits by the root of its error."""
+    problem = point.problem
+    if problem.free > 1 or not point.tangent.size or pair.frequency > SLOW * problem.system.rate:
+        return False
+    beside = [problem.point_at(point.u + way * SAME * point.tangent) for way in (-1, 1)]
+    return bool(np.prod([problem.determinant(each) for each in beside if each is not None]) < 0)
 
 
 def _small_cycle(

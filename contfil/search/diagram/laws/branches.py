@@ -16,6 +16,9 @@ from contfil.search.reasons import Waiver
 from contfil.search.scales import BESIDE, NEAR
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
+# These doubts say nothing of the interval next to their own.
+LOCAL = ("window", "outside", "lost", "singular", "undefined")
+
 
 def _name(branch: Branch) -> str:
     return f"the branch of {branch.kind} {branch.word}"
@@ -87,7 +90,7 @@ def _gaps(diagram: Diagram) -> Iterator[tuple[float, float]]:
         low, high = regime.range
         middle = (low + high) / 2
         is_explained = any(low < value < high for value in values) or any(
-            a <= middle <= b or (kind != "window" and a <= high and low <= b)
+            a <= middle <= b or (kind not in LOCAL and a <= high and low <= b)
             for kind, (a, b) in ((doubt.kind, doubt.interval) for doubt in diagram.doubts)
         )
         if not (regime.attractors or is_explained):

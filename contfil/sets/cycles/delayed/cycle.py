@@ -306,7 +306,7 @@ class DelayedCycle(Cycle):
     def _monodromy(self, point: Point[Self]) -> floquet.Monodromy | None:
         shots, size, events = point.data, self.system.size, []
         for k, (each, before, _) in enumerate(shots.at_junctions):
-            if len(each.arrivals) > 1 or len(each.orders()) > 1:
+            if self.can_part[k] or self.orders(point) > 1:
                 return None  # the order of simultaneous events would matter
             is_jump = isinstance(each, Jump)
             timed = is_jump or bool(each.arrivals)  # where sliding ends, the field does not jump
