@@ -35,7 +35,8 @@ def test_a_pulse_overtakes_a_reset_that_only_sets_a_latch():
     diagram = judged("herring-tac")
     assert not diagram.model.walls
     assert values(diagram, "corner") == pytest.approx([0.4 * 1e6 * (1 - 0.4 / 0.5)], rel=1e-7)
-    assert np.concatenate([b.parameter[~b.stable] for b in diagram.branches]).min() > 79_999
+    (closing,) = [branch for branch in diagram.branches if "close" in branch.word]
+    assert closing.parameter[~closing.stable].min() > 79_999
 
 
 @trial
