@@ -102,10 +102,12 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
     """All that has been found so far."""
     system = search.system
     ((name, span),) = system.ranges.items()
+    listed = search.branches.listed()
     specials = sorted(
-        (e for e in search.branches.special_points if 0 <= e.q[0] <= 1 and e.kind != SAME_FIELD),
+        (e for e in listed if listed[e] is e and 0 <= e.q[0] <= 1 and e.kind != SAME_FIELD),
         key=lambda e: e.q[0],
     )
+    places = {e: specials.index(copy) for e, copy in listed.items() if copy in specials}
     followed = [
         branch
         for branch in search.branches.followed
@@ -120,7 +122,7 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
             _bifurcation(system, special, error, planes)
             for special, error in zip(specials, _errors(search.workers, specials), strict=True)
         ),
-        branches=tuple(_branch(system, branch, specials) for branch in followed),
+        branches=tuple(_branch(system, branch, places) for branch in followed),
         portraits=tuple(portrait_of(search.audits[q]) for q in sorted(search.audits)),
         aperiodic=_bands(search, search.bands.aperiodic()),
         families=(*_families(system, search.bands.families), *_lines(search.branches)),
@@ -177,7 +179,7 @@ def _values(system: System, q: Array | list[float]) -> Array:
     return low * (1 - np.asarray(q)) + high * np.asarray(q)
 
 
-def _branch(system: System, branch: FollowedBranch, specials: list[SpecialPoint]) -> Branch:
+def _branch(system: System, branch: FollowedBranch, places: dict[SpecialPoint, int]) -> Branch:
     problem, solutions = branch.problem, [solution for solution, _ in branch.entries]
     steps = [len(solution.orbit) for solution in solutions if solution.orbit is not None]
     samples = int(np.clip(2 * np.median(steps), LEAST_SAMPLES, MOST_SAMPLES)) if steps else 0
@@ -197,9 +199,7 @@ def _branch(system: System, branch: FollowedBranch, specials: list[SpecialPoint]
         spectrum=_table([solution.spectrum for solution in solutions]),
         stable=_stabilities(branch),
         admissible=np.array([solution.admissible for solution in solutions]),
-        bifurcation=np.array(
-            [specials.index(e) if e in specials else -1 for _, e in branch.entries]
-        ),
+        bifurcation=np.array([-1 if e is None else places.get(e, -1) for _, e in branch.entries]),
         orbit_t=orbit_t,
         orbit_x=orbit_x,
         orbit_mode=orbit_mode.astype(np.int8),

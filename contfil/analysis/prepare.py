@@ -7,6 +7,7 @@ from itertools import islice, product
 from numbers import Integral
 
 from contfil.analysis.structure import delays
+from contfil.analysis.structure.ratios import without_poles
 from contfil.analysis.structure.resets import check_repeats
 from contfil.analysis.structure.simplify import Simplification
 from contfil.analysis.structure.time_scales import try_stiffness
@@ -26,7 +27,7 @@ def prepare(
 ) -> tuple[System, Messages]:
     """For a search for invariant sets: the scaled system, and notes on its structure."""
     check_model(model)
-    model = delays.without_idle_delays(model, ranges or {})
+    model = delays.without_idle_delays(without_poles(model, ranges or {}), ranges or {})
     (ranges, notes), equations = delays.clear_of_zero(model, ranges or {}), model._equations
     kernels = kernels_for(equations)
     kernels.prepare("local")

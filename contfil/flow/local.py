@@ -27,6 +27,11 @@ class Local:
     def __getitem__(self, points: int | slice | Array) -> "Local":
         return Local(self._table[points], self.size, self._free)
 
+    def with_levels_of(self, other: "Local", switches: Array) -> "Local":
+        table, rows = self._table.copy(), self.size + switches
+        table[..., rows, :] = other._table[..., rows, :]
+        return Local(table, self.size, self._free)
+
     @property
     def field(self) -> Array:
         return self._jets[..., : self.size, :]

@@ -58,11 +58,11 @@ class Programs:
             states=self.states,
             parameters=self.parameters,
             switches=self.switches,
-            rates=partial(_trace, self.rates),
-            levels=partial(_trace, self.levels),
+            rates=partial(traced, self.rates),
+            levels=partial(traced, self.levels),
             period=self._period if self.period else None,
             resets=self.resets,
-            jumps=partial(_trace, self.jumps),
+            jumps=partial(traced, self.jumps),
             schedule=self._schedule,
             drift=self.drift,
             held=self.held,
@@ -108,10 +108,10 @@ class Programs:
         )
 
     def _schedule(self, p: Scalars) -> Scalars:
-        return _trace(self.schedule, (), p, (), 0.0)
+        return traced(self.schedule, (), p, (), 0.0)
 
     def _period(self, p: Scalars) -> Scalar:
-        return _trace(self.period, (), p, (), 0.0)[0]
+        return traced(self.period, (), p, (), 0.0)[0]
 
 
 class Condition(NamedTuple):
@@ -242,7 +242,7 @@ def _expand_step(scope: Scope, condition: Formula) -> int:
     return node
 
 
-def _trace(program: Program | None, x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
+def traced(program: Program | None, x: Scalars, p: Scalars, on: Scalars, t: Scalar) -> Scalars:
     from contfil.model.tracing import trace
 
     assert program is not None

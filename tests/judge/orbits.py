@@ -149,7 +149,9 @@ class Orbit:
         start, count, zeros, dips = solver.t_old, len(guards), [], []
 
         def value(t, k, shift=0.0):
-            return watched(t, dense(t))[k] + shift
+            if np.isnan(found := watched(t, dense(t))[k]):
+                raise Undecided("a threshold has no value on an orbit")
+            return found + shift
 
         def zero(k, end, shift, precision):
             if not value(start, k, shift) * value(end, k, shift) < 0:

@@ -42,7 +42,11 @@ class _Problem:
     def _levels(self, u, but):
         """The tests of the other thresholds, and whether the point is on their proper sides."""
         system, z = self.system, u[: self.system.size]
-        heights = system.motion(self.mode).heights(float(u[-1]), 0.0, z)
+        heights, beside = (
+            system.motion(self.mode).heights(float(u[-1]), 0.0, z + shift) for shift in (0.0, 1e-13)
+        )
+        if not np.allclose(heights, beside, rtol=0.1, atol=1e-8):
+            raise Undecided("a threshold of a ratio has no value there")
         margins = {k: self.mode[k] * h for k, h in enumerate(heights) if k not in but}
         # An equilibrium where a reset's condition holds exists, but orbits may never get there.
         binding = [m for k, m in margins.items() if k < system.own or k in system.walls]
@@ -133,6 +137,11 @@ class RestPoint(_Problem):
         stable = bool(not growing and (attraction or 0) >= 0)
         if stable and (neutral.any() or (self.held and not attraction)):
             stable = None
+        depths = (
+            tests.get(("level", k), 1.0) for k, s in enumerate(system.switches) if s.is_ordinary
+        )
+        if any(abs(depth) < ZERO for depth in depths) and not self.held:
+            stable = None  # orbits round it pass through another field too
         index = None if neutral.any() else (growing, np.sign(attraction or 0))
         z, word = u[:size], (system.spell(self.mode),)
         return Solution(
@@ -142,6 +151,20 @@ class RestPoint(_Problem):
             index=index,
             admissible=admissible,
             tests=tests,
+        )
+
+    def passes_unchanged(self, old, new):
+        """Whether two of its points lie on two sides only of thresholds that change nothing."""
+        passed = [
+            k
+            for k in range(len(self.mode))
+            if old.tests.get(("level", k), 0) * new.tests.get(("level", k), 0) < 0
+        ]
+        others = [rest_point(self.system, with_letter(self.mode, k, -self.mode[k])) for k in passed]
+        return bool(others) and all(
+            np.allclose(theirs, ours, rtol=ZERO, atol=ZERO)
+            for other in others
+            for theirs, ours in zip(other._values(new.u)[:2], self._values(new.u)[:2], strict=True)
         )
 
     def _eigenvalues(self, slopes):

@@ -125,7 +125,8 @@ def _silent_change(stretch, seen):
     known = [(point, solution) for point, solution in seen if solution.index is not None]
     for (before, old), (after, new) in pairwise(known):
         admissible = before.branch.admissible
-        if admissible[before.k] != admissible[after.k] and before.kind == "point":
+        turns_virtual = admissible[before.k] != admissible[after.k] and before.kind == "point"
+        if turns_virtual and not old.problem.passes_unchanged(old, new):
             return f"no bifurcation is listed between {before} and {after}, one of which is virtual"
         if old.index != new.index and old.admissible and new.admissible:
             return f"no bifurcation is listed between {before} and {after}, which differ in type"

@@ -158,6 +158,13 @@ def point_between(a: SetPoint, b: SetPoint, q: float) -> SetPoint | None:
     return solve_in_place(a.problem, pass_through(a, b, q), rough=True)
 
 
+def _are_of_two_modes(a: SpecialPoint, b: SpecialPoint) -> bool:
+    """Where switches multiply, modes share a field. Each has its own branches through a zero."""
+    first, second = a.point.problem, b.point.problem
+    are_points = isinstance(first, RestPoint) and isinstance(second, RestPoint)
+    return are_points and first.word != second.word and not (a.admissible and b.admissible)
+
+
 @dataclass
 class Branches:
     system: System
@@ -166,13 +173,24 @@ class Branches:
 
     def register(self, special: SpecialPoint) -> SpecialPoint:
         """The known copy of a bifurcation, which is `special` itself if it is new."""
-        for known in self.special_points:
+        own = [known for known in self.special_points if not _are_of_two_modes(known, special)]
+        for known in own:
             if known.is_same(special) or is_false_fold(special, known):
                 return known
-        for false in [known for known in self.special_points if is_false_fold(known, special)]:
+        for false in [known for known in own if is_false_fold(known, special)]:
             self._replace(false, special)
         self.special_points.append(special)
         return special
+
+    def listed(self) -> dict[SpecialPoint, SpecialPoint]:
+        """The copy of each bifurcation that is listed: of those that modes share, a real one."""
+        found: dict[SpecialPoint, SpecialPoint] = {}
+        for special in sorted(self.special_points, key=lambda each: not each.admissible):
+            twins = (
+                k for k in found.values() if _are_of_two_modes(k, special) and k.is_same(special)
+            )
+            found[special] = special if special.admissible else next(twins, special)
+        return {special: found[special] for special in self.special_points}
 
     def _replace(self, old: SpecialPoint, new: SpecialPoint) -> None:
         self.special_points.remove(old)

@@ -5,18 +5,16 @@ from typing import Self
 import numpy as np
 
 from contfil.continuation.march import BRANCH_POINT, MULTIPLE
-from contfil.continuation.newton import NOISE
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
 from contfil.results.base import Array
 from contfil.sets.base import SINGULAR, Details, Solution, SpecialPoint, switch_branches
 from contfil.sets.points.boundary import boundary_point
 from contfil.sets.points.hopf import HOPF, hopf_point
-from contfil.sets.points.rest_point import Boundary, RestPoint
+from contfil.sets.points.rest_point import DOUBLE_ROOT, Boundary, RestPoint
 from contfil.sets.spectrum import hopf_test, linear_type, stability
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE
 
-DOUBLE_ROOT = 2 * NOISE  # Newton's method gets only this near one, as on an invariant axis
 SLOW = 1e-3  # of the model's rate: a faster eigenvalue counts only with its sign in a product
 
 

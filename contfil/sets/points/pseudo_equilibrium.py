@@ -33,7 +33,7 @@ class PseudoEquilibrium(RestPoint):
 
     kind = "pseudo-equilibrium"
 
-    def local(self, y: Array, q: Array) -> Local:
+    def _local(self, y: Array, q: Array) -> Local:
         excess = np.zeros((*y.shape[:-1], len(self.mode)))
         excess[..., self.sliding] = self.weights(y)
         below = tuple(letter or -1 for letter in self.mode)

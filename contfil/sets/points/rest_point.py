@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from contfil.continuation.newton import correct_along
+from contfil.continuation.newton import NOISE, correct_along
 from contfil.continuation.problem import Key, Point
 from contfil.flow.delays.local import delayed_jacobians
 from contfil.flow.local import Local
@@ -16,6 +16,7 @@ from contfil.sets.points.characteristic import Characteristic, leading
 from contfil.sets.points.point_set import PointSet
 from contfil.tolerances import NEGLIGIBLE, SAME
 
+DOUBLE_ROOT = 2 * NOISE  # Newton's method gets only this near one, as on an invariant axis
 WEIGHT_SCALE = 0.25  # of a switch's weight in arclength
 FIRST_STEPS = (SAME, NEGLIGIBLE)  # off a boundary
 NEAR_BOUNDARY = 100 * SAME  # a first point that is farther off lies on some other stretch
@@ -41,6 +42,20 @@ class RestPoint(PointSet):
                 (letter,) if letter else (-1,) if system.switches[switch].is_solid else (-1, 1)
             )
         ]
+
+    def local(self, y: Array, q: Array) -> Local:
+        local = self._local(y, q)
+        if not self.system.model._equations.has_ratios or np.array_equal(on := self.on_edges(y), y):
+            return local
+        return local.with_levels_of(self._local(on, q), np.flatnonzero(self.mode))
+
+    def _local(self, y: Array, q: Array) -> Local:
+        return super().local(y, q)
+
+    def on_edges(self, y: Array) -> Array:
+        """Without the error of a state that is zero, which would decide the side of a ratio."""
+        is_state = np.arange(y.shape[-1]) < self.system.size
+        return np.where(is_state & (np.abs(y) < DOUBLE_ROOT), 0.0, y)
 
     @abstractmethod
     def linearisation(
