@@ -102,6 +102,7 @@ def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:
     """All that has been found so far."""
     system = search.system
     ((name, span),) = system.ranges.items()
+    search.branches.name_corners()
     listed = search.branches.listed()
     specials = sorted(
         (e for e in listed if listed[e] is e and 0 <= e.q[0] <= 1 and e.kind != SAME_FIELD),

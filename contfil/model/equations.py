@@ -110,7 +110,6 @@ class Equations:
     whole: tuple[int, ...] = ()  # those that a search keeps to whole numbers
     fed: tuple[int, ...] = ()  # the states that may pass zero, though samples of the rates hide it
     tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
-    has_ratios: bool = False  # a level divides by what vanishes on an edge: see `model.ratios`
     # Whether the rules for sliding on several thresholds at once are compiled. They are large.
     intersects: bool = True
     delays: Delays | None = field(compare=False, default=None)  # see `model.delays`

@@ -23,7 +23,7 @@ def with_ratios_extended(
 ) -> Equations:
     """`signs` has the usual sign of the divisor, for each such division in `levels`."""
     key, extended = (equations.key, "ratios", *signs.items()), _extended(levels, signs)
-    return replace(equations, key=key, levels=partial(traced, extended), has_ratios=True)
+    return replace(equations, key=key, levels=partial(traced, extended))
 
 
 def _extended(program: Program, signs: Mapping[int, int]) -> Program:

@@ -23,6 +23,7 @@ BOUNDS = "bounds"  # the key of the test that keeps a set within the bounds
 SINGULAR = "singular"  # the key of the test for a zero eigenvalue, or a multiplier of one
 SAME_PERIOD = 1e-3  # relative. Near a connection, the period is far less certain than the orbit.
 SAME_AT_FOLD = 100 * SAME  # a fold fixes its parameter far better than its state
+CUT_OFF = 0.02  # of its size: the most that two solutions for one connection differ by
 FORK_REACH = RESOLUTION**0.5  # a side branch moves as the square root of the parameter
 OUTWARD = 1e-3  # the least share of a point's motion that takes it toward an edge
 NUDGES = (1.0, 10.0, 0.1)  # multiples of a set's `nudge`, in the order in which they are tried
@@ -79,7 +80,9 @@ class Solution:
 
         There a pulse may undo a jump at once, which changes the extremes but not the orbit.
         """
-        if self.matches(other, SAME_AT_FOLD):
+        # A connection's orbit is cut off near its saddles, at no fixed distance.
+        is_cut = self.period == other.period == np.inf
+        if self.matches(other, max(SAME_AT_FOLD, is_cut * CUT_OFF * self.size)):
             return True
         if self.orbit is None or other.orbit is None or self.orbit.size == len(self.low):
             return False

@@ -55,7 +55,9 @@ class Point(NamedTuple):
         """Whether it is a cycle with a brief segment or a slow impact, or beside a bifurcation."""
         if self.kind != "cycle":
             return False
-        marked = self.branch.parameter[self.branch.bifurcation >= 0]
+        is_marked = self.branch.bifurcation >= 0
+        is_marked[[0, -1]] |= np.equal(self.branch.ends, "threshold")  # the word changes there
+        marked = self.branch.parameter[is_marked]
         if np.any(np.abs(self.system.share(marked) - self.q) < BESIDE):
             return True
         times, modes = self.branch.orbit_t[self.k], self.branch.orbit_mode[self.k]

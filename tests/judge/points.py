@@ -1,6 +1,6 @@
 """Equilibria, pseudo-equilibria and tangent points: their equations, stability and tests."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -39,14 +39,23 @@ class _Problem:
         residual, slopes, watched = np.split(values, [self.size, len(self._terms)])
         return residual, slopes.reshape(self.size, -1), watched
 
+    def _heights(self, z, q):
+        """At a pole on an axis, the side is that of the states beside it within the bounds."""
+        heights = partial(self.system.motion(self.mode).heights, q, 0.0)
+        own = np.array(heights(z))
+        is_regular = np.isclose(own, heights(z + 1e-13), rtol=0.1, atol=1e-8)
+        if is_regular.all():
+            return own
+        z = np.where(np.abs(z) < ZERO, 0.0, z)
+        signs = np.sign([heights(z + 1e-40 + 1e-10 * way) for way in np.eye(len(z))])
+        if not np.all(is_regular | (signs == signs[0]).all(axis=0)):
+            raise Undecided("a threshold of a ratio has no value there")
+        return np.where(is_regular, own, signs[0])
+
     def _levels(self, u, but):
         """The tests of the other thresholds, and whether the point is on their proper sides."""
         system, z = self.system, u[: self.system.size]
-        heights, beside = (
-            system.motion(self.mode).heights(float(u[-1]), 0.0, z + shift) for shift in (0.0, 1e-13)
-        )
-        if not np.allclose(heights, beside, rtol=0.1, atol=1e-8):
-            raise Undecided("a threshold of a ratio has no value there")
+        heights = self._heights(z, float(u[-1]))
         margins = {k: self.mode[k] * h for k, h in enumerate(heights) if k not in but}
         # An equilibrium where a reset's condition holds exists, but orbits may never get there.
         binding = [m for k, m in margins.items() if k < system.own or k in system.walls]
@@ -155,11 +164,12 @@ class RestPoint(_Problem):
 
     def passes_unchanged(self, old, new):
         """Whether two of its points lie on two sides only of thresholds that change nothing."""
-        passed = [
-            k
-            for k in range(len(self.mode))
-            if old.tests.get(("level", k), 0) * new.tests.get(("level", k), 0) < 0
-        ]
+        levels = {
+            key[1]: sorted([old.tests[key], new.tests[key]])
+            for key in old.tests
+            if key[0] == "level"
+        }
+        passed = [k for k, (low, high) in levels.items() if low < ZERO and high > -ZERO]
         others = [rest_point(self.system, with_letter(self.mode, k, -self.mode[k])) for k in passed]
         return bool(others) and all(
             np.allclose(theirs, ours, rtol=ZERO, atol=ZERO)

@@ -19,11 +19,14 @@ from contfil.sets.base import (
     SetPoint,
     Solution,
     SpecialPoint,
+    either_side,
     is_false_fold,
     is_same_set,
+    sides_text,
     solution_at,
 )
 from contfil.sets.cycles.cycle import CRITICAL, Cycle
+from contfil.sets.cycles.rewriting import CORNER
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.tangency import Tangency
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME, TINY
@@ -213,6 +216,38 @@ class Branches:
             middle = min((b for _, b in old.steps), key=lambda b: abs(b.q[0] - sum(old.span) / 2))
             if any(is_same_set(middle, point) for point in by.points_at(middle.q[0])):
                 self.followed.remove(old)
+
+    def arrivals(self, special: SpecialPoint) -> dict[str, float]:
+        """The words of the cycles that end at a bifurcation, with each one's way from there."""
+        found = {}
+        for branch in (each for each in self.followed if isinstance(each.problem, Cycle)):
+            for entries in (branch.entries, branch.entries[::-1]):
+                if entries[0].special is special:
+                    ways = (float(each.q[0] - special.q[0]) for each, _ in entries)
+                    found[branch.problem.word] = next((w for w in ways if abs(w) > NEGLIGIBLE), 0.0)
+        return found
+
+    def name_corners(self) -> None:
+        """Where the cycle that was foreseen at a corner does not exist, name the two that do."""
+        for special in self.special_points:
+            if special.kind != CORNER or not special.unstarted:
+                continue
+            if len(found := self.arrivals(special)) == 2:
+                special.details |= dict(zip(("word", "beyond"), found, strict=True))
+                special.details |= either_side(*found.items())
+                special.summary = sides_text(special.details)
+
+    def is_repeat(self, branch: FollowedBranch) -> bool:
+        """Whether another has the same course. A seed beside a branch's end may not be known."""
+        alike = [
+            other
+            for other in self.followed
+            if other is not branch
+            and other.is_like(branch.problem)
+            and np.abs(np.subtract(other.span, branch.span)).max() < RESOLUTION
+        ]
+        points = branch.inner_points() if alike else []
+        return bool(points) and any(all(map(other.holds, points)) for other in alike)
 
     def members(self, q: float, for_attractors: bool = False) -> list[SetPoint]:
         """The sets on the branches at one value of the parameter: see `State.search_at`."""

@@ -30,6 +30,7 @@ from contfil.search.scales import ALIKE, BESIDE
 from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.endings import is_canard
+from contfil.sets.cycles.rewriting import CORNER
 from contfil.sets.points.shared import as_listed
 
 
@@ -169,6 +170,9 @@ def take_up(state: State, follower: Follower) -> None:
         return
     if branch.failure is None:
         state.branches.drop_if_covered(branch)
+    if state.branches.is_repeat(branch):
+        state.branches.followed.remove(branch)
+        return
     if isinstance(branch.problem, Cycle):
         ledger.queue(Replay(state, branch))
     # Earlier audits become the result's portraits, which must hold this branch's sets too.
@@ -240,12 +244,9 @@ class BranchOff(Task):
     def gaps(self) -> Iterator[Gap]:
         if self._waiver is not None:
             yield self._waiver
-        arrivals = {
-            branch.problem.word
-            for branch in self.state.branches.followed
-            if isinstance(branch.problem, Cycle) and branch.ends_at(self.special, np.nan)
-        }
-        for what, word in () if self._waiver else self.special.unstarted:
+        arrivals = self.state.branches.arrivals(self.special)
+        is_passed = self.special.kind == CORNER and len(arrivals) == 2  # whatever was foreseen
+        for what, word in () if self._waiver or is_passed else self.special.unstarted:
             if arrivals if word is None else word in arrivals:
                 continue
             if (

@@ -1,7 +1,5 @@
 """Instability by experiment, for a point of rest on which theory is silent."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from contfil.flow.integration import Integration
@@ -9,7 +7,6 @@ from contfil.flow.kernels.records import Position
 from contfil.flow.scatter import scatter
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.results.modes import Mode
 from contfil.tolerances import INTEGRATION, RESOLUTION
 
 # Beside a threshold an offset turns into a speed of about its root, which is no instability. So the
@@ -18,16 +15,18 @@ FIRST_STEPS, CHUNKS, GROWTH = 24, 6, 10.0
 FAR = 0.03  # of the bounds' width
 
 
-def populations_at(system: System, z: Array, modes: Sequence[Mode]) -> Array:
+def populations_at(system: System, z: Array, modes: Array) -> Array:
     """Which states are zero at a point, stay so in these modes, and are never negative."""
     is_zero = (np.abs(z) < RESOLUTION) & (system.low == 0)
-    return is_zero & system.keeps_sign(np.array(modes)).all(axis=0)
+    return is_zero & system.keeps_sign(modes).all(axis=0)
 
 
 def is_left(system: System, z: Array, q: Array) -> bool:
     """Whether an orbit that starts right beside a point moves well away from it."""
     start = z + RESOLUTION * (2 * scatter(1, system.size)[0] - 1)
-    start = np.where(populations_at(system, z, [system.all_off, system.all_on]), abs(start), start)
+    start = np.where(
+        populations_at(system, z, np.array([system.all_off, system.all_on])), abs(start), start
+    )
     at = Position(start, system.all_off)
     orbit = Integration(system.facing(1), q, at, INTEGRATION, 1.0, is_start=True)
     early = np.abs(orbit.advance(FIRST_STEPS).points - z).max(initial=RESOLUTION)

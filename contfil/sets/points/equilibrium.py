@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from contfil.continuation.march import BRANCH_POINT, MULTIPLE
+from contfil.continuation.march import BRANCH_POINT, HOP, MULTIPLE
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
 from contfil.results.base import Array
@@ -94,6 +94,14 @@ class Equilibrium(RestPoint):
     def _is_real(self, point: Point[Self], slack: float = INTEGRATION) -> bool:
         return all(depth > -slack for depth in self.boundary_tests(point).values())
 
+    def _leads_to_real(self, point: Point[Self]) -> bool:
+        """At a branch point on a threshold, the branch may be virtual wherever it is in bounds."""
+        depths = self.boundary_tests(point)
+        if self.free > 1 or min(depths.values(), default=1.0) > DOUBLE_ROOT:
+            return True
+        beside = (self.point_at(point.u + way * HOP * point.tangent) for way in (-1, 1))
+        return any(each and self.is_valid(each) and self._is_real(each) for each in beside)
+
     def special_point(self, point: Point[Self], key: Key) -> SpecialPoint | None:
         z, real = self.z(point), self._is_real(point)
         if isinstance(key, Boundary):
@@ -125,7 +133,7 @@ class Equilibrium(RestPoint):
                 z,
                 summary,
                 details,
-                real,
+                real and self._leads_to_real(point),
                 emerging_branches=switch_branches,
             )
         if not self.is_smooth_at(point.u):

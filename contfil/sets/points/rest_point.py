@@ -17,6 +17,7 @@ from contfil.sets.points.point_set import PointSet
 from contfil.tolerances import NEGLIGIBLE, SAME
 
 DOUBLE_ROOT = 2 * NOISE  # Newton's method gets only this near one, as on an invariant axis
+STEEP = DOUBLE_ROOT**-0.5 / 10  # a level has at least this slope so near the zero of a root in it
 WEIGHT_SCALE = 0.25  # of a switch's weight in arclength
 FIRST_STEPS = (SAME, NEGLIGIBLE)  # off a boundary
 NEAR_BOUNDARY = 100 * SAME  # a first point that is farther off lies on some other stretch
@@ -45,17 +46,14 @@ class RestPoint(PointSet):
 
     def local(self, y: Array, q: Array) -> Local:
         local = self._local(y, q)
-        if not self.system.model._equations.has_ratios or np.array_equal(on := self.on_edges(y), y):
+        if np.abs(local.normals).max(initial=0.0) < STEEP:
             return local
-        return local.with_levels_of(self._local(on, q), np.flatnonzero(self.mode))
+        # The error of a state that is zero would decide the side of a ratio, or of a root.
+        is_zero = (np.abs(y) < DOUBLE_ROOT) & (np.arange(y.shape[-1]) < self.system.size)
+        return local.with_levels_of(self._local(y * ~is_zero + 0.0, q), np.flatnonzero(self.mode))
 
     def _local(self, y: Array, q: Array) -> Local:
         return super().local(y, q)
-
-    def on_edges(self, y: Array) -> Array:
-        """Without the error of a state that is zero, which would decide the side of a ratio."""
-        is_state = np.arange(y.shape[-1]) < self.system.size
-        return np.where(is_state & (np.abs(y) < DOUBLE_ROOT), 0.0, y)
 
     @abstractmethod
     def linearisation(
