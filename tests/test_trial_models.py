@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from judge import Judge
 from scipy.integrate import solve_ivp
-from small_models import listed
+from small_models import cycle_branches, listed, load_text, near, whole_diagram
 
 import contfil
 from contfil.sets.points.lyapunov_form import have_common_form
@@ -163,3 +163,31 @@ def test_a_common_form_is_found_where_one_was_built_in(seed):
 def test_two_stable_fields_that_can_be_switched_to_grow_have_no_common_form():
     flat = np.array([[-0.1, 1.0], [-4.0, -0.1]])
     assert not have_common_form(np.array([flat, flat.T]))
+
+
+@long
+def test_a_hopf_point_that_a_virtual_mode_shares_is_real():
+    """The predator rests at x = 25, and the prey's nullcline has its top there at K = 87.5."""
+    diagram = contfil.diagram(contfil.load(TRIAL / "fifth/mealybug-defence.toml"), {"K": (80, 105)})
+    assert diagram.complete, diagram.problems
+    assert listed(diagram) == [("hopf", near(87.5)), ("branch-point", near(100))]
+    assert len(diagram.bifurcations) == 2
+
+
+@trial
+def test_the_share_of_a_strain_that_is_absent_reaches_no_threshold():
+    """Each strain dies out where its rate of recovery is its rate of infection."""
+    diagram = judged("gonorrhoea-guideline")
+    assert values(diagram, "branch-point") == near([0.8 * 4 - 2, 4 - 2, 4 - 2])
+    assert len(listed(diagram)) == 4
+
+
+@trial
+@pytest.mark.parametrize("seed", [3012, 3133])
+def test_a_branch_that_is_reached_from_two_seeds_is_listed_once(seed, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(TRIAL)
+    from drawn import case
+
+    diagram = whole_diagram(load_text(tmp_path, case(seed)))
+    words = [branch.word for branch in cycle_branches(diagram)]
+    assert len(words) == len(set(words))

@@ -170,7 +170,11 @@ def _hop(passed: list[Point[P]], point: Point[P]) -> tuple[list[Stop[P]], float]
     end = correct_along(
         point.problem, start.u + 2 * HOP * start.tangent, start.tangent, tolerance=EXACT
     )
-    if end is None or end.tangent @ start.tangent < np.cos(TURN) or not _inside(end.q):
+    if end is None or not _inside(end.q):
+        return None
+    # A curve that ends may have a parallel one beside it, which only the chord shows.
+    chord = (end.u - start.u) / np.linalg.norm(end.u - start.u)
+    if end.tangent @ start.tangent < np.cos(TURN) or chord @ start.tangent < np.cos(GREATEST_TURN):
         return None
     keys = [key for key in _changed(start, end) if point.problem.is_regular_test(key)]
     zeros = [(key, found) for key in keys if (found := locate_across(start, end, key)) is not None]

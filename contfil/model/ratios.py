@@ -67,7 +67,11 @@ def _extended(program: Program, signs: Mapping[int, int]) -> Program:
         (operation, operands, _), (above, below) = nodes[index], fractions[index]
         if operation == "where":  # the two levels of a switch with hysteresis
             return add("where", operands[0], *map(level, operands[1:]))
-        return index if below is None else add("where", add("positive", below), index, above)
+        if below is None:
+            return index
+        nodes.append(Node("number", value=1.0))
+        one = len(nodes) - 1
+        return add("div", above, add("where", add("positive", below), below, one))
 
     fractions: list[_Fraction] = []
     for index, (operation, operands, _) in enumerate(program.nodes):

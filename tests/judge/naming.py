@@ -51,6 +51,8 @@ def _boundary_kinds(equilibrium, switch):
         return {"boundary-equilibrium"}
     values = equilibrium.spectrum[: len(equilibrium.low)]  # a delay gives more
     mixed, turns = values.real.max() > 0 > values.real.min(), values.imag.any()
+    if np.abs(values.real).min() < ZERO * np.abs(values).max():
+        return {"boundary-equilibrium"}  # a centre
     names = {(0, 0): "node", (0, 1): "focus", (1, 0): "saddle", (1, 1): "equilibrium"}
     return {f"boundary-{names[mixed, turns]}"}
 

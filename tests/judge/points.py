@@ -187,7 +187,7 @@ class RestPoint(_Problem):
             values = values[np.argsort(np.abs(values))][: max(free, 0)]
         else:
             values = np.linalg.eigvals(slopes).astype(complex)
-        if not np.isfinite(values).all():
+        if not np.all(ZERO * np.abs(values) <= np.abs(slopes).max()):
             raise Undecided("the sliding field is singular there")
         return values[np.argsort(-values.real)]
 

@@ -26,6 +26,7 @@ from contfil.search.diagram.branches import (
     point_between,
     repels,
 )
+from contfil.search.portrait.points import has_idle_weight
 from contfil.search.scales import BESIDE, NEAR
 from contfil.sets.base import (
     BOUNDS,
@@ -138,6 +139,10 @@ class Follower:
         if _is_at_root(point):
             self.branch.entries.append(Entry(solution_at(point)))
             return THRESHOLD
+        if key == BOUNDS and at_special is None and has_idle_weight(point, SAME):
+            summary = "a branch of pseudo-equilibria meets an equilibrium of both fields"
+            meeting = SpecialPoint(BRANCH_POINT, point, None, problem.z(point), summary)
+            return self._enter(meeting, solution_at(point), stop).kind
         if key in (None, RANGE, BOUNDS, INTERSECTION):
             if at_special is not None:
                 return at_special.kind

@@ -24,6 +24,7 @@ from contfil.search.diagram.replays import Replay
 from contfil.search.diagram.state import POINTS, Stage, State
 from contfil.search.ledger import Task
 from contfil.search.marches import helped_march, key_of
+from contfil.search.portrait.points import has_idle_weight
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver, first_of_each
 from contfil.search.scales import ALIKE, BESIDE
@@ -80,7 +81,7 @@ class Follow(Task):
 
     def run(self) -> None:
         state = self.state
-        if is_followed(state.branches, self.seed):
+        if is_followed(state.branches, self.seed) or has_idle_weight(self.seed.point):
             return
         if self.depth >= MANY_TURNS:
             was_crowded(state, MANY_TURNS - 1)  # before deeper attractors lead to more of it

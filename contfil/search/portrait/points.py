@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -111,19 +112,22 @@ def _sort_out(problem: RestPoint, solutions: Array) -> tuple[Array, list[Mode]]:
 
 
 def is_own_set(point: Point[PointSet]) -> bool:
-    """False for a pseudo-equilibrium at which both fields vanish, which is followed as theirs.
-
-    So it is for a tangent point where the field has no jump.
-    """
+    """False for a tangent point where the field has no jump, and where a weight is idle."""
     problem = point.problem
     if not problem.is_valid(point):
         return False
     if isinstance(problem, Tangency):
         return not is_continuous(problem.system, point.data)
+    return not has_idle_weight(point)
+
+
+def has_idle_weight(point: Point[Any], least: float = NEGLIGIBLE) -> bool:
+    """Whether both fields vanish at a pseudo-equilibrium, which is then followed as theirs."""
+    problem = point.problem
     if not (isinstance(problem, RestPoint) and problem.sliding):
-        return True
+        return False
     jumps = np.linalg.norm(point.data.jumps[:, problem.sliding], axis=0)
-    return bool(jumps.min() >= NEGLIGIBLE * problem.system.rate)
+    return bool(jumps.min() < least * problem.system.rate)
 
 
 def singular_zero(point: Point[PointSet]) -> list[Gap]:

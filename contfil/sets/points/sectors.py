@@ -8,6 +8,7 @@ import numpy as np
 
 from contfil.results.base import Array
 from contfil.results.modes import Mode, with_letter
+from contfil.sets.points.lyapunov_form import have_common_form
 from contfil.tolerances import NEGLIGIBLE
 
 
@@ -35,6 +36,30 @@ class Sectors:
         """Of a singular field: whether the branch of equilibria that passes there is ever real."""
         least = np.abs(np.linalg.eigvals(self.matrices[mode])).min()
         return any(np.isclose(abs(value), least, atol=NEGLIGIBLE) for value in self.rays(mode))
+
+    def steering(self) -> Array:
+        """Which states the thresholds read, directly or through the rates of those."""
+        reads = np.abs(list(self.matrices.values())).max(axis=0) > NEGLIGIBLE
+        found = np.abs(self.normals).max(axis=0) > NEGLIGIBLE
+        for _ in found:
+            found = found | reads[found].any(axis=0)
+        return found
+
+    def within(self, states: Array) -> "Sectors":
+        matrices = {mode: each[np.ix_(states, states)] for mode, each in self.matrices.items()}
+        return Sectors(matrices, self.normals[:, states], self.populations[states])
+
+    def all_decay(self) -> bool:
+        """A quadratic form that falls along each field falls along every blend of them."""
+        matrices = np.array(list(self.matrices.values()))
+        are_stable = np.linalg.eigvals(matrices).real.max() < -NEGLIGIBLE
+        return bool(are_stable and have_common_form(matrices))
+
+    def planar_growth(self) -> float | None:
+        """That of the fastest ray. Where there is one, orbits cannot turn, and tend to a ray."""
+        rays = [value for mode in self.matrices for value in self.rays(mode)]
+        rays += [value for half in self.halves() for value in self.sliding_ray(*half)]
+        return max(rays, default=None)
 
     def halves(self) -> Iterator[tuple[int, int]]:
         """In the plane, each threshold with each way along it in which orbits can lie."""

@@ -18,7 +18,6 @@ from contfil.sets.points.boundary import MOST_AT_ONCE
 from contfil.sets.points.departure import is_left, populations_at
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.hopf import HOPF
-from contfil.sets.points.lyapunov_form import have_common_form
 from contfil.sets.points.rest_point import Boundary
 from contfil.sets.points.sectors import Sectors
 from contfil.sets.spectrum import Stability, stability
@@ -63,6 +62,14 @@ class SharedEquilibrium(Equilibrium):
             )
         return point.memo["sectors"]
 
+    def _plane(self, point: Point[Self]) -> Sectors | None:
+        """The sectors of two states, if those alone decide which field applies."""
+        sectors = self._sectors(point)
+        if self.system.in_plane:
+            return sectors
+        steering = sectors.steering()
+        return sectors.within(steering) if steering.sum() == 2 and not self.system.delays else None
+
     def _is_smooth(self, point: Point[Self]) -> bool:
         return bool(np.ptp(list(self._sectors(point).matrices.values()), axis=0).max() < NEGLIGIBLE)
 
@@ -80,16 +87,15 @@ class SharedEquilibrium(Equilibrium):
             return Stability.of(growth, NEGLIGIBLE)
         if not self.system.delays:
             sectors = self._sectors(point)
-            rays = [value for mode in sectors.matrices for value in sectors.rays(mode)]
-            if self.system.in_plane and self.is_smooth_at(point.u):
-                rays += [value for half in sectors.halves() for value in sectors.sliding_ray(*half)]
-                if rays:  # no orbit can turn, so each tends to a ray
-                    return Stability.of(max(rays), NEGLIGIBLE)
-            if max(rays, default=0.0) > NEGLIGIBLE:
+            if any(value > NEGLIGIBLE for mode in sectors.matrices for value in sectors.rays(mode)):
                 return Stability.UNSTABLE
-            # A quadratic form that falls along each field falls along every blend of them.
-            matrices = np.array(list(sectors.matrices.values()))
-            if np.linalg.eigvals(matrices).real.max() < -NEGLIGIBLE and have_common_form(matrices):
+            plane = self._plane(point)
+            growth = plane.planar_growth() if plane and self.is_smooth_at(point.u) else None
+            if growth is not None:  # the other states are only driven by these two
+                driven = ~sectors.steering()
+                if growth > 0 or self.system.in_plane or sectors.within(driven).all_decay():
+                    return Stability.of(growth, NEGLIGIBLE)
+            elif sectors.all_decay():
                 return Stability.STABLE
         leaves = is_left(self.system, self.z(point), point.q)
         return Stability.UNSTABLE if leaves else Stability.UNKNOWN
@@ -106,8 +112,8 @@ class SharedEquilibrium(Equilibrium):
             tests[Singular(letters)] = float(np.linalg.det(matrix))
         if (growth := self._turn_growth(point)) is not None:
             tests[TURN] = growth
-        for half in sectors.halves() if self.system.in_plane else ():
-            tests[Along(*half)] = float(np.linalg.det(sectors.motion(*half)))
+        if plane := self._plane(point):
+            tests |= {Along(*k): float(np.linalg.det(plane.motion(*k))) for k in plane.halves()}
         return tests
 
     def index(self, point: Point[Self]) -> int | None:
@@ -133,7 +139,7 @@ class SharedEquilibrium(Equilibrium):
             real = real and sectors.has_zero_ray(key.letters)
             summary = "a branch of equilibria meets the one on the threshold"
         elif isinstance(key, Along):
-            if not sectors.sliding_ray(key.place, key.sign):
+            if not ((plane := self._plane(point)) and plane.sliding_ray(key.place, key.sign)):
                 return None
             summary = "a branch of pseudo-equilibria meets the equilibrium on the threshold"
         else:
