@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from small_models import near
 
+from contfil.continuation.linear import MOST_DENSE, solve
 from contfil.continuation.march import BRANCH_POINT, RANGE, March
 from contfil.continuation.problem import Evaluation, Problem
 
@@ -76,3 +77,14 @@ def test_a_march_takes_over_what_another_process_has_done(steps):
     assert np.array([s.point.u for s in helped]) == near(np.array([s.point.u for s in whole]))
     # The one evaluation made the start.
     assert start.problem.evaluations == 1 < alone.problem.evaluations
+
+
+def test_large_sparse_equations_are_solved_or_found_singular():
+    size, rng = MOST_DENSE + 20, np.random.default_rng(0)
+    matrix = 3 * np.eye(size) + np.diag(rng.uniform(-1, 1, size - 2), 2)
+    matrix[-1] += rng.uniform(-0.1, 0.1, size)
+    known = rng.normal(size=size)
+    assert solve(matrix, matrix @ known) == pytest.approx(known)
+    matrix[:, 7] = 0
+    with pytest.raises(np.linalg.LinAlgError):
+        solve(matrix, known)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contfil.continuation.linear import solve
 from contfil.continuation.problem import NO_TANGENT, Limits, P, Point
 from contfil.results.base import Array
 from contfil.tolerances import INTEGRATION, RESOLUTION
@@ -44,7 +45,7 @@ def correct(
             continue
         matrix = np.concatenate([found.jacobian, normals])
         try:
-            delta = np.linalg.solve(matrix, np.concatenate([found.residual, padding]))
+            delta = solve(matrix, np.concatenate([found.residual, padding]))
         except np.linalg.LinAlgError:
             return None
         size = np.abs(delta).max()

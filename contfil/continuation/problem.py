@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from contfil.continuation.linear import solve
 from contfil.results.base import Array
 from contfil.tolerances import INTEGRATION
 
@@ -143,7 +144,7 @@ class Point(Generic[P_co]):
         last = np.zeros(len(self.u))
         last[-1] = 1.0
         try:
-            tangent = np.linalg.solve(np.concatenate([self.jacobian, direction[None]]), last)
+            tangent = solve(np.concatenate([self.jacobian, direction[None]]), last)
         except np.linalg.LinAlgError:
             tangent = direction
         unit = tangent / np.sqrt(tangent @ tangent)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contfil.continuation.linear import solve
 from contfil.continuation.newton import solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.integration import Integration
@@ -60,7 +61,8 @@ def solve_cycle(
             return None
     if can_wait and not closed and _is_passing(cycle, loop):
         return None
-    whole = solve_in_place(cycle, cycle.guess, rough=True)
+    is_vast = len(spans) > 8 * MANY_SEGMENTS  # its Jacobian would fill the memory
+    whole = None if is_vast else solve_in_place(cycle, cycle.guess, rough=True)
     point = None if whole is None else cycle.simplest(whole)
     is_long = max(len(spans), 4 * abs(cycle.shift[-1])) > MANY_SEGMENTS
     if point is None and closed and is_long and system.may_be_chaotic:
@@ -111,7 +113,7 @@ def _is_passing(cycle: Cycle, loop: Return) -> bool:
     if found is None:
         return False
     try:
-        step = np.linalg.solve(found.jacobian[:, : len(found.residual)], -found.residual)
+        step = solve(found.jacobian[:, : len(found.residual)], -found.residual)
     except np.linalg.LinAlgError:
         return False
     guess = Point(cycle, cycle.guess, found.jacobian, found.data, step)

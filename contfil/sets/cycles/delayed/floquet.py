@@ -59,9 +59,10 @@ class Monodromy(NamedTuple):
                     operator, count, v0=slant(size), maxiter=RESTARTS, tol=INTEGRATION
                 )
             except scipy.sparse.linalg.ArpackError:
-                count *= 2
+                # Mostly all but a few are zero, and then asking for more does not help.
+                count = size if size < 3 * MOST_DENSE else 2 * count
                 continue
-            if np.abs(values).min() < FAINT / 2:
+            if np.abs(values).min() < FAINT:
                 is_paired = np.isin(values.conj(), values)
                 return values[is_paired], vectors[:, is_paired]
             count *= 2
