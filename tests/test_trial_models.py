@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from judge import Judge
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from small_models import cycle_branches, listed, load_text, near, whole_diagram
 
 import contfil
@@ -191,3 +192,24 @@ def test_a_branch_that_is_reached_from_two_seeds_is_listed_once(seed, tmp_path, 
     diagram = whole_diagram(load_text(tmp_path, case(seed)))
     words = [branch.word for branch in cycle_branches(diagram)]
     assert len(words) == len(set(words))
+
+
+@trial
+def test_a_connection_along_an_invariant_axis_is_no_bifurcation():
+    assert not values(judged("daisyworld"), "heteroclinic")
+
+
+@trial
+def test_a_cycle_ends_where_its_inhibition_returns_at_the_next_spike():
+    """Inhibition then jumps as the cell is reset, so one period needs no delay."""
+
+    def shortfall(period):
+        peak = 0.8 / -np.expm1(-period / 6)
+
+        def rate(t, v):
+            return (-47 - v - peak * np.exp(-t / 6) * (v + 75)) / 15
+
+        return solve_ivp(rate, (0, period), [-65.0], rtol=1e-12, atol=1e-12).y[0, -1] + 52
+
+    diagram = judged("recurrent-inhibition", {"loop": (22, 27)})
+    assert values(diagram, "event-collision") == near([brentq(shortfall, 20, 30)])

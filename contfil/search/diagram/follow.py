@@ -43,6 +43,7 @@ from contfil.sets.base import (
 )
 from contfil.sets.cycles import chatter, endings
 from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
+from contfil.sets.cycles.delayed.collision import at_echo
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.points.point_set import is_isolated
@@ -307,6 +308,8 @@ class Follower:
             ending := endings.loop_to_two_fold(last) or endings.at_other_rule(last)
         ):
             return self._enter(*ending).kind
+        if is_cycle(last) and (special := at_echo(last)):
+            return self._enter(special, special.solution).kind
         if is_cycle(last) and endings.has_pole_outside(last):
             return BOUNDS
         if is_cycle(last) and endings.is_canard(last):

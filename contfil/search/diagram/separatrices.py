@@ -75,6 +75,8 @@ def find_connections(
 
 def _is_new(branches: Branches, a: Passage, b: Passage) -> bool:
     """False where a branch of cycles has already led to a loop of this saddle and this branch."""
+    if max(a.distance, b.distance) < RESOLUTION:
+        return False  # an invariant line keeps it for every value, and rounding gives it a side
     moved = np.linalg.norm(a.target.z - b.target.z)
     if np.abs(a.source.z - a.target.z).max() > NEGLIGIBLE:
         return True
