@@ -170,6 +170,8 @@ class RestPoint(_Problem):
             if key[0] == "level"
         }
         passed = [k for k, (low, high) in levels.items() if low < ZERO and high > -ZERO]
+        if not all(self.system.switches[k].is_ordinary for k in passed):
+            return False
         others = [rest_point(self.system, with_letter(self.mode, k, -self.mode[k])) for k in passed]
         return bool(others) and all(
             np.allclose(theirs, ours, rtol=ZERO, atol=ZERO)
