@@ -149,7 +149,7 @@ def test_sweeps_page(follow):
     assert variables["cost"].shape == (200, 100) and variables["data"].sizes["tau"] == 100
     for path in Path().glob("*/sweep.h5"):
         counts = contfil.read(path).counts
-        assert "failed" not in counts and counts.get("undecided", 0) < 0.05 * sum(counts.values())
+        assert not counts["failed"] and counts["undecided"] < 0.05 * sum(counts.values())
 
 
 @pytest.mark.trial
@@ -202,11 +202,12 @@ def test_a_benchmark_loads(script, monkeypatch):
     """Running them takes hours."""
     monkeypatch.syspath_prepend((ROOT / script).parent)
     try:
-        assert callable(runpy.run_path(str(ROOT / script))["main"])
+        assert runpy.run_path(str(ROOT / script))["__doc__"]
     except ModuleNotFoundError as error:
         extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
         peers = extras["optional-dependencies"]["benchmark"]
-        assert any(peer.startswith(f"{error.name}>") for peer in peers), error
+        needed = "jitcdde" if error.name == "symengine" else error.name  # which brings it
+        assert any(peer.startswith(f"{needed}>") for peer in peers), error
         pytest.skip(f"it needs {error.name}")
 
 

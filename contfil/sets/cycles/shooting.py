@@ -420,7 +420,10 @@ class MultipleShooting(DefiningSystem):
         if self.system.forced:
             return longest
         spread, rate = self.shrinkage(point)
-        return min(longest, (SHRINKING if rate < 0 else GROWING) * spread / (abs(rate) + TINY))
+        # Where the period or the parameter leads, the size is a square root: zero is twice as near.
+        led = np.sum(point.tangent[self.nodes :] ** 2)
+        share = SHRINKING * (1 - led / 2) if rate < 0 else GROWING
+        return float(min(longest, share * spread / (abs(rate) + TINY)))
 
     def steps_to_vanish(self, point: Point[Self]) -> Array:
         """For each segment, the arclength at which its duration is on course to reach zero."""
