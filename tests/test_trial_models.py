@@ -216,6 +216,6 @@ def test_a_cycle_ends_where_its_inhibition_returns_at_the_next_spike():
 
 
 @trial
-def test_a_kink_of_a_line_of_equilibria_is_no_further_bifurcation():
+def test_a_line_of_equilibria_turns_at_each_intersection():
     """All three genes reach their thresholds at once, where the first rests at ka/0.2 = 12."""
-    assert [value for _, value in listed(judged("glass-loop"))] == near([2.4, 2.4])
+    assert [value for _, value in listed(judged("glass-loop"))] == near([2.4] * 3)

@@ -26,6 +26,10 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
         name = "virtual " * (not bifurcation.admissible) + kind
         return Item(status, "bifurcation", name, (value, value), text)
 
+    lines = (f.parameter for f in diagram.families if f.kind == "equilibria")
+    is_at_line = any(np.abs(system.share(values) - q).max() < SAME_VALUE for values in lines)
+    if is_at_line and not arms and kind not in CONNECTIONS:
+        return item(UNJUDGED, "it lies on a family, which has no branch")
     events, objections, doubts = _events(oracle, arms, q, kind)
     kinds = _kinds(events)
     if kind in CONNECTIONS or not events:

@@ -193,16 +193,7 @@ class Branches:
                 k for k in found.values() if _are_of_two_modes(k, special) and k.is_same(special)
             )
             found[special] = special if special.admissible else next(twins, special)
-        left_out = self._only_on_families()
-        return {each: found[each] for each in self.special_points if each not in left_out}
-
-    def _only_on_families(self) -> set[SpecialPoint]:
-        """The kinks of a line of points of rest, where a branch has a bifurcation at that value."""
-        on: dict[bool, set[SpecialPoint]] = {True: set(), False: set()}
-        for branch in self.followed:
-            on[branch.is_family].update(e for _, e in branch.entries if e is not None)
-        values = np.array([each.q[0] for each in on[False] if each.admissible])
-        return {e for e in on[True] - on[False] if np.any(np.abs(values - e.q[0]) < RESOLUTION)}
+        return {each: found[each] for each in self.special_points}
 
     def _replace(self, old: SpecialPoint, new: SpecialPoint) -> None:
         self.special_points.remove(old)
