@@ -284,7 +284,7 @@ class Probe(Task):
 
     def run(self) -> None:
         state, at = self.state, self.special.q[0]
-        if self.is_waived or not state.system.may_cycle:
+        if self.is_waived or not state.system.may_cycle or self._is_done_by_another():
             return
         ways = (abs(each.q[0] - at) for each in state.branches.special_points if each.admissible)
         offset = min([BESIDE, *(way / 3 for way in ways if way > SIMULTANEOUS)])
@@ -296,6 +296,16 @@ class Probe(Task):
             adopt(state, search)
         if len(self._sides) < len(sides):  # the other side should know what this one has found
             state.ledger.queue(self)
+
+    def _is_done_by_another(self) -> bool:
+        """Several bifurcations can share a value and a state, as at an intersection."""
+        return not self._sides and any(
+            isinstance(task, Probe)
+            and task._sides
+            and abs(task.special.q[0] - self.special.q[0]) < SIMULTANEOUS
+            and np.abs(task.special.z - self.special.z).max() < SIMULTANEOUS
+            for task in self.state.ledger.tasks
+        )
 
     def gaps(self) -> Iterator[Gap]:
         if self.is_waived:
