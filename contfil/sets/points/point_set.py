@@ -17,6 +17,7 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE, ROUNDING, SAME, TINY
 SEARCH_ITERATIONS = 30
 LONGEST_MOVE = 0.4  # of the bounds' width, in one iteration of the search
 DAMPING = 10 * ROUNDING  # keeps the search's normal equations regular
+STUCK = 0.02  # of the residual: a step that would remove less leads nowhere
 SMOOTH = 1e-3  # the Jacobians a negligible step apart differ by less than this share
 
 
@@ -97,7 +98,11 @@ class PointSet(DefiningSystem):
             length = np.abs(step).max(axis=1)
             u = u - step * np.minimum(1, LONGEST_MOVE / length)[:, None]
             done = length < 10 * INTEGRATION
-            solutions.append(u[done & (np.abs(jets[:, :, 0]).max(axis=1) < NEGLIGIBLE)])
+            residual = np.abs(jets[:, :, 0]).max(axis=1)
+            solutions.append(u[done & (residual < NEGLIGIBLE)])
+            # Where the equations contradict each other, a step gains nothing and is all rounding.
+            gain = np.abs(np.vecdot(jets[:, :, 1:], step[:, None])).max(axis=1)
+            done |= (residual > SAME) & (gain < STUCK * residual)
             u, moving = u[~done], moving[~done]
             if not len(u):
                 break
