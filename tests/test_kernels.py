@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
 
 import contfil
 from contfil.continuation.newton import EXACT, correct_along
@@ -26,13 +27,22 @@ def modules_of(compiled):
     return len(set(re.findall(rb"[\w.-]*kernel_module[\w.]*", code)))
 
 
-def test_the_mark_still_makes_one_piece_of_machine_code():
-    from jax._src.config import enable_compilation_cache  # what is cached has lost its code
+@pytest.fixture
+def without_cache():
+    """What is cached has lost its code. JAX reads its setting only after a reset."""
+    from jax._src.config import enable_compilation_cache
 
+    with enable_compilation_cache(False):
+        compilation_cache.reset_cache()
+        yield
+    compilation_cache.reset_cache()
+
+
+def test_the_mark_still_makes_one_piece_of_machine_code(without_cache):
     kernels = Kernels(contfil.load("holling-treated")._equations, EXPLICIT)
     shoot, layouts = partial(kernels._call, "shoot"), kernels.layouts
     arguments = np.zeros(layouts.frame.size), np.zeros(layouts.shooting_input.size)
-    with double_precision(), enable_compilation_cache(False):
+    with double_precision():
         unmarked, marked = (
             modules_of(compile_whole(jax.jit(function).lower(*arguments)))
             for function in (shoot, as_one_kernel(shoot))
