@@ -227,12 +227,15 @@ class Branches:
                     found[branch.problem.word] = next((w for w in ways if abs(w) > NEGLIGIBLE), 0.0)
         return found
 
+    def unforeseen(self, special: SpecialPoint) -> dict[str, float]:
+        """The two `arrivals` at a corner whose foreseen cycle could not be started, if two came."""
+        found = self.arrivals(special) if special.kind == CORNER and special.unstarted else {}
+        return found if len(found) == 2 else {}
+
     def name_corners(self) -> None:
         """Where the cycle that was foreseen at a corner does not exist, name the two that do."""
         for special in self.special_points:
-            if special.kind != CORNER or not special.unstarted:
-                continue
-            if len(found := self.arrivals(special)) == 2:
+            if found := self.unforeseen(special):
                 special.details |= dict(zip(("word", "beyond"), found, strict=True))
                 special.details |= either_side(*found.items())
                 special.summary = sides_text(special.details)

@@ -305,11 +305,9 @@ class Follower:
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (
-            ending := endings.loop_to_two_fold(last) or endings.at_other_rule(last)
+            ending := endings.loop_to_two_fold(last) or endings.at_other_rule(last) or at_echo(last)
         ):
             return self._enter(*ending).kind
-        if is_cycle(last) and (special := at_echo(last)):
-            return self._enter(special, special.solution).kind
         if is_cycle(last) and endings.has_pole_outside(last):
             return BOUNDS
         if is_cycle(last) and endings.is_canard(last):

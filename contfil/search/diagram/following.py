@@ -31,7 +31,6 @@ from contfil.search.scales import ALIKE, BESIDE
 from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.endings import is_canard
-from contfil.sets.cycles.rewriting import CORNER
 from contfil.sets.points.shared import as_listed
 
 
@@ -245,9 +244,11 @@ class BranchOff(Task):
     def gaps(self) -> Iterator[Gap]:
         if self._waiver is not None:
             yield self._waiver
-        arrivals = self.state.branches.arrivals(self.special)
-        is_passed = self.special.kind == CORNER and len(arrivals) == 2  # whatever was foreseen
-        for what, word in () if self._waiver or is_passed else self.special.unstarted:
+        branches = self.state.branches
+        if self._waiver or not self.special.unstarted or branches.unforeseen(self.special):
+            return
+        arrivals = branches.arrivals(self.special)
+        for what, word in self.special.unstarted:
             if arrivals if word is None else word in arrivals:
                 continue
             if (

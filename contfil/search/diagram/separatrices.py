@@ -74,7 +74,7 @@ def find_connections(
 
 
 def _is_new(branches: Branches, a: Passage, b: Passage) -> bool:
-    """False where a branch of cycles has already led to a loop of this saddle and this branch."""
+    """False for a lasting connection, and for a loop that a branch of cycles has led to."""
     if max(a.distance, b.distance) < RESOLUTION:
         return False  # an invariant line keeps it for every value, and rounding gives it a side
     moved = np.linalg.norm(a.target.z - b.target.z)

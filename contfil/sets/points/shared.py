@@ -161,7 +161,8 @@ def as_listed(point: SetPoint) -> SetPoint:
             continue
         jump = np.abs(point.data.jumps[:, switch]).max() / system.rate
         drift = point.data.levels[switch, 1:] @ point.heading().tangent if system.free == 1 else 0.0
-        switches += [switch] * bool(jump < NEGLIGIBLE and abs(drift) < RESOLUTION)
+        if jump < NEGLIGIBLE and abs(drift) < RESOLUTION:
+            switches.append(switch)
     if not switches:
         return point
     shared = SharedEquilibrium(system, problem.mode, switches[:MOST_AT_ONCE]).point_at(point.u)

@@ -11,6 +11,7 @@ from contfil.sets.base import Details, Seed, SpecialPoint, Unstarted, either_sid
 from contfil.sets.cycles.corners import conditions_near, step_inside
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.delayed.cycle import DelayedCycle
+from contfil.sets.cycles.endings import Ending
 from contfil.sets.cycles.impacts import REACH
 from contfil.sets.cycles.insertion import TOUCHING
 from contfil.sets.cycles.junctions import Condition, OrbitTest
@@ -45,7 +46,7 @@ def collision(point: Point[DelayedCycle], key: OrbitTest) -> SpecialPoint:
     return special
 
 
-def at_echo(point: Point[Cycle]) -> SpecialPoint | None:
+def at_echo(point: Point[Cycle]) -> Ending | None:
     """The end of a branch that has stalled where the field reads a jump just at an event.
 
     The field jumps there too, so the equations have a kink. The value is found by extrapolation.
@@ -75,7 +76,7 @@ def at_echo(point: Point[Cycle]) -> SpecialPoint | None:
     )
     special = SpecialPoint(COLLISION, at, None, z, summary, {"word": cycle.word})
     special.switch, special.may_bear_cycles = cycle.junctions[segment].switch, True
-    return special
+    return Ending(special, special.solution)
 
 
 def _beyond(point: Point[DelayedCycle]) -> Iterator[Point[Cycle] | None]:
