@@ -7,6 +7,7 @@ import numpy as np
 
 from judge.connections import LOOPS, NEAR_MISS
 from judge.cycles import has_lost_multipliers
+from judge.listed import APART
 from judge.missing import is_excused
 from judge.naming import kinds_of, least_arms
 from judge.oracle import TOLERANCE
@@ -63,15 +64,16 @@ def check_bifurcation(oracle, diagram, bifurcation, arms):
 
 
 def _crowding(system, bifurcation, diagram, arms):
-    """The kinds of the other bifurcations of its branches that lie within the tolerance."""
+    """The kinds of those within the tolerance, on its branches or at its place."""
     q = system.share(bifurcation.parameters[diagram.parameter])
+    numbers = {number for arm in arms for number in arm.end.branch.bifurcation}
+    z = system.scaled([list(each.state.values()) for each in (bifurcation, *diagram.bifurcations)])
+    is_close = np.abs(z[1:] - z[0]).max(axis=1) < APART
     return {
-        diagram.bifurcations[number].kind
-        for branch in (arm.end.branch for arm in arms)
-        for number, value in zip(branch.bifurcation, branch.parameter, strict=True)
-        if number >= 0
-        and diagram.bifurcations[number] is not bifurcation
-        and 0 < abs(system.share(value) - q) < TOLERANCE / 100
+        other.kind
+        for number, other in enumerate(diagram.bifurcations)
+        if (number in numbers or is_close[number])
+        and 0 < abs(system.share(other.parameters[diagram.parameter]) - q) < TOLERANCE / 100
     }
 
 

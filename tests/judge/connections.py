@@ -6,6 +6,7 @@ import numpy as np
 
 from judge.orbits import Orbit
 from judge.points import RestPoint, all_problems
+from judge.rules import guard_values, with_letter
 from judge.solutions import corrected
 from judge.system import Undecided
 
@@ -97,11 +98,23 @@ def _changes_of_side(system, source, target, tolerance):
                 yield False
 
 
+def _separatrix(system, saddle, way, q):
+    """Off a threshold that repels, a planar saddle's separatrices are the flights to each side."""
+    point, mode = corrected(saddle.problem, np.append(saddle.u[:-1], q)), saddle.problem.mode
+    guards = guard_values(system, mode, q, 0.0, point.low)
+    pushes = [value for (_, exit), (value, _) in guards.items() if exit]
+    if system.planar and mode.count(0) == 1 and max(pushes) < 0:
+        side = with_letter(mode, mode.index(0), way)
+        rates = np.array(system.motion(side).rates(q, 0.0, point.low))
+        return Orbit(system, q, 0.0, point.low + OFFSET * rates / np.linalg.norm(rates), side)
+    direction = _unstable_direction(system, saddle, q)[1]
+    return Orbit(system, q, 0.0, point.low + way * OFFSET * direction, mode)
+
+
 def _sides(system, source, target, way, q):
     """The side on which a separatrix leaves the target each time, and whether it came close."""
-    start, direction, _ = _unstable_direction(system, source, q)
     end, _, across = _unstable_direction(system, target, q)
-    orbit = Orbit(system, q, 0.0, start.low + way * OFFSET * direction, start.problem.mode)
+    orbit = _separatrix(system, source, way, q)
     seen, reach, nearest = 0, 0.0, np.inf
     for _ in range(LAPS):
         try:

@@ -14,6 +14,7 @@ MOST_STEPS = 40_000  # in one period
 NEUTRAL = 1e-6  # the logarithm of a multiplier that is too near the unit circle to call
 LOSING = 5e8  # a multiplier beside which the others are lost to rounding
 EXTINCT = 1e-10  # a population that stays below this is zero but for rounding
+SEAM = 1e-8  # of the period
 MOST_TURNS = 16
 CLOSED = 1e-6  # of a cycle's size
 
@@ -96,6 +97,14 @@ class Shooting:
     def _described(self, u, residual, slopes, pieces, steps, maps):
         system = self.system
         segments = [segment for piece in pieces for segment in piece.segments]
+        # A node right on a junction leaves a trace of the other mode at the orbit's end.
+        least = SEAM * sum(segment.duration for segment in segments)
+        seen = [
+            segment
+            for piece in pieces
+            for k, segment in enumerate(piece.segments)
+            if segment.resets or segment.duration > least or 0 < k < len(piece.segments) - 1
+        ]
         extents = np.array([piece.extent for piece in pieces])
         low, high = extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)
         multipliers = _multipliers(maps)[: system.size - (not system.forced) - len(system.whole)]
@@ -115,7 +124,7 @@ class Shooting:
             stable = False if np.any(growth < -NEUTRAL) else None if neutral or lost else True
         period = sum(segment.duration for segment in segments) * system.time_unit(u[-1])
         return Solution(
-            *(self, u, residual, slopes, "cycle", word_of(system, segments), low, high, period),
+            *(self, u, residual, slopes, "cycle", word_of(system, seen), low, high, period),
             spectrum=multipliers,
             stable=stable,
             index=None if neutral or lost else (growing,),

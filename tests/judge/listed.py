@@ -8,7 +8,7 @@ import numpy as np
 from judge.cycles import EXTINCT, Node, Shooting
 from judge.orbits import TIGHT
 from judge.points import rest_point, tangent_point
-from judge.solutions import features
+from judge.solutions import corrected, features
 from judge.system import Undecided
 from judge.words import listed_word
 
@@ -223,7 +223,8 @@ def shows(system, diagram, found):
         offsets = branch.parameter - value
         for k in np.flatnonzero(offsets[:-1] * offsets[1:] <= 0):
             ends = [Point(system, branch, j) for j in (k, k + 1)]
-            if (ends[0].kind, ends[0].word) == (found.kind, found.word) and _is_on(ends, place):
+            is_like = (ends[0].kind, ends[0].word) == (found.kind, found.word)
+            if is_like and (_is_on(ends, place) or _leads_to(ends, found)):
                 flags = [branch.stable[p.k] for p in ends if branch.bifurcation[p.k] < 0]
                 if found.stable in (*flags, None) or not _is_known(branch, k):
                     return True
@@ -240,3 +241,16 @@ def _is_on(ends, place):
     gaps = np.abs(a - b)
     slack = 0.5 * gaps[np.isfinite(gaps)].max() + 1e-4
     return bool(np.all((np.minimum(a, b) - slack <= place) & (place <= np.maximum(a, b) + slack)))
+
+
+def _leads_to(ends, found):
+    """A cycle's extent has a kink where another of its turns becomes the widest."""
+    if found.kind != "cycle" or any(end.branch.bifurcation[end.k] >= 0 for end in ends):
+        return False
+    try:
+        start = evaluated(min(ends, key=lambda end: abs(end.q - found.q)))
+        way = start.tangent()
+        there = corrected(start.problem, start.u + way * (found.q - start.q) / way[-1])
+    except (Undecided, np.linalg.LinAlgError):
+        return False
+    return bool(np.abs(there.features - found.features).max() < 1e-5)

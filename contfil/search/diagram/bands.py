@@ -56,12 +56,27 @@ class Bands(Task):
 
     def run(self) -> None:
         state, self._audits = self.state, len(self.state.audits)
-        while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
-            jobs = [self._job(a, b, seen) for a, b in gaps]
-            for (a, b), search in zip(gaps, state.workers.map(jobs), strict=True):
-                self._sampled[q := (a + b) / 2] = search
-                search.sets_beside = partial(state.branches.solutions_beside, q)
+        self._spread()
+        # Right beside a bifurcation an orbit may only be slow, so a probe's word is not enough.
+        for q, probe in state.leads.items():
+            if probe.aperiodic and q not in self._sampled and not self._has_band_near(q):
+                self._sample({q: probe.aperiodic})
+                self._spread()
         self._sample_families()
+
+    def _has_band_near(self, q: float) -> bool:
+        return any(orbits and abs(at - q) < NEAR for at, orbits in self.aperiodic().items())
+
+    def _spread(self) -> None:
+        """Carry the orbits of a value nearby over to the middle of each interval that is open."""
+        while any((seen := self.aperiodic()).values()) and (gaps := self._unsampled(seen)):
+            self._sample({(a + b) / 2: seen.get(a) or _nearest(seen, (a + b) / 2) for a, b in gaps})
+
+    def _sample(self, orbits: dict[float, list[Trajectory]]) -> None:
+        jobs = [self._job(q, own) for q, own in orbits.items()]
+        for q, search in zip(orbits, self.state.workers.map(jobs), strict=True):
+            self._sampled[q] = search
+            search.sets_beside = partial(self.state.branches.solutions_beside, q)
 
     def gaps(self) -> Iterator[Gap]:
         for q, search in self._sampled.items():
@@ -75,14 +90,10 @@ class Bands(Task):
         ]
         return wide or unsampled(bare_intervals(self.state.branches, seen), seen)
 
-    def _job(self, a: float, b: float, seen: Samples) -> Job[PortraitSearch]:
-        """Carry the orbits of a value nearby over to the middle of an interval."""
-        q = (a + b) / 2
-        nearest = min((at for at in seen if seen[at]), key=lambda at: abs(at - q))
-
+    def _job(self, q: float, orbits: list[Trajectory]) -> Job[PortraitSearch]:
         def work() -> Callable[[], PortraitSearch]:
             search = replace(self.state.search_at(q, for_attractors=True), sets_beside=tuple)
-            return partial(_sampled, search, seen.get(a) or seen[nearest] or [])
+            return partial(_sampled, search, orbits)
 
         return Job((self.kind, q), work)
 
@@ -99,6 +110,10 @@ class Bands(Task):
                     if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
                     found[q] = search.continua.found
+
+
+def _nearest(seen: Samples, q: float) -> list[Trajectory]:
+    return seen[min((at for at in seen if seen[at]), key=lambda at: abs(at - q))] or []
 
 
 def _sampled(search: PortraitSearch, orbits: list[Trajectory]) -> PortraitSearch:

@@ -10,11 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from contfil.continuation.problem import Point
 from contfil.search.diagram.branches import FEW_JUMPS, FollowedBranch
 from contfil.search.diagram.state import Stage, State
 from contfil.search.reasons import Gap, Interval, Waiver
-from contfil.search.scales import NARROW
-from contfil.sets.base import SetPoint, SpecialPoint
+from contfil.search.scales import ALIKE, NARROW
+from contfil.sets.base import SetPoint, SpecialPoint, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.tolerances import SAME
 
@@ -32,6 +33,16 @@ def after_attractors(state: State, depth: int, stage: Stage) -> tuple[float, ...
 def intricacy(point: SetPoint) -> tuple[int, ...]:
     """A cycle's turns and segments. Grazings lead on to ever more, so the fewest come first."""
     return (point.problem.turns(point), len(point.problem.modes)) if is_cycle(point) else (0, 0)
+
+
+def depth_among(point: Point[Cycle], others: list[Point[Cycle]]) -> int:
+    """By its turns, or by its period against those of the cycles that it may run round."""
+    events = max(1, len(point.problem.junctions))
+    periods = [solution_at(each).period for each in others if len(each.problem.junctions) < events]
+    turns = max(
+        point.problem.turns(point), solution_at(point).period / min(periods, default=np.inf)
+    )
+    return int(np.log2(turns * (1 + ALIKE)))  # a doubled period may fall a little short
 
 
 def depth_beyond(special: SpecialPoint, depth: int) -> int:

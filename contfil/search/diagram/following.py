@@ -10,6 +10,7 @@ from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, Fo
 from contfil.search.diagram.depths import (
     MANY_TURNS,
     after_attractors,
+    depth_among,
     depth_beyond,
     intricacy,
     is_minor,
@@ -27,8 +28,8 @@ from contfil.search.marches import helped_march, key_of
 from contfil.search.portrait.points import has_idle_weight
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver, first_of_each
-from contfil.search.scales import ALIKE, BESIDE
-from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of, solution_at
+from contfil.search.scales import BESIDE, NARROW
+from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.endings import is_canard
 from contfil.sets.points.shared import as_listed
@@ -183,12 +184,10 @@ def take_up(state: State, follower: Follower) -> None:
 
 def adopt(state: State, search: PortraitSearch) -> None:
     """Follow the sets that a search at one value has found and the branches lack."""
-    periods = [solution_at(point).period for point in points_of(Cycle, search.known)]
     for point in search.found:
         depth = 0
         if is_cycle(point) and search.system.may_be_chaotic:
-            turns = max(point.problem.turns(point), solution_at(point).period / min(periods))
-            depth = int(np.log2(turns * (1 + ALIKE)))  # a doubled period may fall a little short
+            depth = depth_among(point, points_of(Cycle, search.known))
         state.ledger.queue(Follow(state, Seed(point), depth, search))
 
 
@@ -295,6 +294,8 @@ class Probe(Task):
             self._sides.append(search)
             search.probe(self.special.z, offset)
             adopt(state, search)
+            if 0 < (farther := at + np.sign(search.q[0] - at) * NARROW) < 1:
+                state.leads[float(farther)] = search
         if len(self._sides) < len(sides):  # the other side should know what this one has found
             state.ledger.queue(self)
 

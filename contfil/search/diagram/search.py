@@ -114,7 +114,11 @@ class DiagramSearch(State):
         cuts = self.branches.cuts(
             e for e in self.branches.special_points if e not in self.passed_over
         )
-        has_cascade = bool(self.passed_over) or any(a.aperiodic for a in self.audits.values())
+        # A few narrow intervals cost no more than the audits that fill the range.
+        are_many = sum(b - a < 2 * NARROW for a, b in pairwise(cuts)) * self.options.audit_gap > 1
+        has_cascade = (bool(self.passed_over) and are_many) or any(
+            audit.aperiodic for audit in self.audits.values()
+        )
         return [
             Audit(
                 self,

@@ -45,6 +45,8 @@ class State:
     options: Options
     ledger: Ledger = field(default_factory=Ledger)
     audits: dict[float, PortraitSearch] = field(default_factory=dict)
+    # Each probe, by the value at which `Bands` tries its aperiodic orbits again.
+    leads: dict[float, PortraitSearch] = field(default_factory=dict)
     # Points on continua of equilibria, from which the audits find those again.
     continua: list[Point[RestPoint]] = field(default_factory=list)
     # The bifurcations round which nothing is searched, by a waiver. They do not cut the range.

@@ -18,7 +18,7 @@ from contfil.sets.base import BOUNDS, solution_at
 from contfil.sets.cycles.cycle import CRITICAL, Cycle, is_cycle
 from contfil.sets.cycles.discretisation import cycle_along
 from contfil.sets.cycles.pieces import loop_word
-from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 # A closed orbit with more segments, or a quarter as many forcing periods, that cannot be solved
 # for is shown by points, like chaos.
@@ -73,6 +73,9 @@ def solve_cycle(
         return _unsolved(cycle, loop) if closed and loop.turns <= MANY_SEGMENTS else None
     if point.problem.dies_singular(point.data.z) and not point.problem.logs.all(axis=0).any():
         return None  # Newton's steps have fallen into the singular zero
+    if point.problem.is_coincidence(point) and not point.problem.slivers(point).any():
+        orbit.rtol = INTEGRATION  # its rough steps have taken two events for one
+        return None
     solution, tests = solution_at(point), point.problem.admissibility(point)
     has_collapsed = solution.size < NARROW * (loop.high - loop.low).max()  # onto the point inside
     if has_collapsed and not system.forced:

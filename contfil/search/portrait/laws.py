@@ -29,6 +29,9 @@ def breaches_in_plane(portrait: Portrait) -> Iterator[str]:
     paths = [cycle.path.x for cycle in portrait.cycles]
     # For each cycle and point: 1 inside, 0 outside, and NaN where the samples cannot tell.
     holds = np.reshape([_encloses(path, states) for path in paths], (len(paths), len(points)))
+    # Cycles do not cross, but they may slide along one threshold or lie very close together.
+    sides = [[_encloses(a, b[:: max(1, len(b) // 16)]) for b in paths] for a in paths]
+    bundles = [[j for j, each in enumerate(row) if np.isnan(each).all()] for row in sides]
     for k, (cycle, path) in enumerate(zip(portrait.cycles, paths, strict=True)):
         # Points beyond the bounds are not listed.
         if np.isnan(holds[k]).any() or np.any(path < low) or np.any(path > high):
@@ -39,24 +42,26 @@ def breaches_in_plane(portrait: Portrait) -> Iterator[str]:
         if (total := sum(-1 if "saddle" in point.type else 1 for point in within)) != 1:
             yield f"the cycle {cycle.word} encloses points whose indices sum to {total}, not to 1"
             continue
-        inner = [j for j, other in enumerate(paths) if j != k and _is_within(other, path)]
+        if len(bundle := bundles[k]) > 1:  # their order is not known, but they must alternate
+            verdicts = [portrait.cycles[j].stable for j in bundle]
+            excess = verdicts.count(True) - verdicts.count(False)
+            if k == bundle[0] and abs(excess) > 1 and None not in verdicts:
+                yield _both(cycle, excess > 0)
+            continue
+        inner = [j for j in range(len(paths)) if np.nanmean(np.append(sides[k][j], 1 / 2)) > 1 / 2]
         inner.sort(key=lambda j: np.ptp(paths[j], axis=0).prod())
         neighbour: Cycle | Equilibrium | None = None
         if inner and np.array_equal(holds[inner[-1]], holds[k]):
-            neighbour = portrait.cycles[inner[-1]]
+            neighbour = portrait.cycles[inner[-1]] if len(bundles[inner[-1]]) == 1 else None
         elif not inner and len(within) == 1 and "centre" not in within[0].type:
             neighbour = within[0]
         if neighbour is not None and neighbour.stable is cycle.stable is not None:
-            verdict = "attract" if cycle.stable else "repel"
-            yield f"the cycle {cycle.word} and the next set within it both {verdict}"
+            yield _both(cycle, bool(cycle.stable))
 
 
-def _is_within(inner: Array, outer: Array) -> bool:
-    """Cycles do not cross, but they may slide along one threshold or lie very close together."""
-    sides = _encloses(outer, inner[:: max(1, len(inner) // 16)])
-    if np.isnan(sides).all():
-        return bool(np.ptp(inner, axis=0).prod() < np.ptp(outer, axis=0).prod())
-    return bool(np.nanmean(sides) > 1 / 2)
+def _both(cycle: Cycle, attract: bool) -> str:
+    verdict = "attract" if attract else "repel"
+    return f"the cycle {cycle.word} and the next set within it both {verdict}"
 
 
 def _encloses(path: Array, points: Array) -> Array:

@@ -11,6 +11,8 @@ from contfil.continuation.march import HOP
 from contfil.continuation.newton import EXACT, correct_along, solve_in_place, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, locate_across
+from contfil.flow.system import System
+from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.sets.base import solution_at
 from contfil.sets.cycles.cycle import Cycle
@@ -42,13 +44,24 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
         has_looked |= beyond is not None
         if beyond is None or orbit is None:
             continue
-        spans = without_slivers(orbit.spans(orbit.start[0], orbit.end))
-        other = cycle_along(cycle.system, orbit, spans, beyond.q, INTEGRATION)
+        other = _cycle_along(cycle.system, orbit, beyond.q)
         if other.word != cycle.word:
             found = Continuation(other.word, _first_point(point, other, 100 * overstep), z, switch)
             if found.first is not None:
                 break
     return found if has_looked else Continuation(UNKNOWN_WORD, None, z, switch)
+
+
+def _cycle_along(system: System, orbit: Trajectory, q: Array) -> Cycle:
+    """With its simultaneous events as one, unless they are so by chance."""
+    spans = orbit.spans(orbit.start[0], orbit.end)
+    kept = without_slivers(spans)
+    cycle = cycle_along(system, orbit, kept, q, INTEGRATION)
+    if len(kept) < len(spans):
+        point = solve_nearest(cycle, cycle.guess, tolerance=EXACT)
+        if point is not None and cycle.is_coincidence(point):
+            return cycle_along(system, orbit, spans, q, INTEGRATION)
+    return cycle
 
 
 def _scale(point: Point[Cycle]) -> float:
@@ -107,5 +120,6 @@ def step_inside(zero: Point[Cycle]) -> Point[Cycle] | None:
             zero.problem, zero.u + step * zero.tangent, zero.tangent, tolerance=EXACT
         )
         if first is not None and zero.problem.is_valid(first):
-            return None if zero.problem.slivers(first).any() else first
+            is_merged = zero.problem.slivers(first).any() and not zero.problem.is_coincidence(first)
+            return None if is_merged else first
     return None

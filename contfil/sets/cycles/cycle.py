@@ -92,6 +92,10 @@ class Cycle(MultipleShooting):
         self.guess = np.append(self._unknowns, q)
         # A small cycle that crosses the threshold may be as thin as the square of its length.
         self.fineness = min(1.0, (np.ptp(pieces.z, axis=0).max() / (2 * ELLIPTIC)) ** 2)
+        # Beside a saddle, a gap between two pieces counts against the distance from there.
+        moves = np.abs(pieces.z - np.roll(pieces.z, 1, axis=0)).max(axis=1)
+        paces = (moves / np.roll(pieces.durations, 1))[np.roll(pieces.durations, 1) > 0]
+        self.fineness = min(self.fineness, paces.min() / (paces.max() + TINY) / SLOW_NODE**2)
         self.word = system.spelling.cycle(self.modes[:: system.sense], self.jumps)
         self.slides = max(mode.count(0) for mode in self.modes)  # on so many thresholds at once
         self._always_slides = np.flatnonzero(~self.piece_modes.any(axis=0))
@@ -423,13 +427,39 @@ class Cycle(MultipleShooting):
         return None
 
     def slivers(self, point: Point[Self]) -> Array:
-        """Which segments lie between events that are in truth simultaneous."""
+        """Which segments lie between events that seem simultaneous."""
         return self.passes_corner & (np.abs(self.lengths(point.u)) < SLIVER * self.period(point))
+
+    def is_coincidence(self, point: Point[Self]) -> bool:
+        """Whether events that seem simultaneous part along the branch, as those by symmetry do not.
+
+        Beside a corner, a segment can be as short as the square of the way there.
+        """
+        slivers = self.slivers(point)
+        keys = [
+            OrbitTest(Condition.CORNER, each.segment, other)
+            for each in self.junctions
+            for other in each.companions
+        ]
+        if self.free != 1 or not (keys or slivers.any()):
+            return False
+        way = point.tangent if point.tangent.size else point.heading().tangent
+        for step in self.nudge * np.array([10, -10, 1, -1]):
+            if (
+                ahead := correct_along(self, point.u + step * way, way, tolerance=EXACT)
+            ) is not None:
+                have_parted = any(self.conditions(ahead)[key] < SAME / 2 for key in keys)
+                return have_parted or bool(np.any(slivers & ~self.slivers(ahead)))
+        return False
 
     def simplest(self, point: Point[Self]) -> Point[Self] | None:
         """A solution at fixed parameters as a single turn, and with simultaneous events as one."""
         simpler = self.primitive(point)
-        if simpler is None and (slivers := self.slivers(point)).any():
+        if (
+            simpler is None
+            and (slivers := self.slivers(point)).any()
+            and not self.is_coincidence(point)
+        ):
             simpler = self.recut(point, list(compress(self.spans(point), ~slivers)))
         if simpler is None:
             return point

@@ -43,6 +43,8 @@ def collapse(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | Non
     spread, rate = cycle.shrinkage(point)
     if cycle.system.forced or spread > SMALL or rate >= 0:
         return None
+    if np.any(cycle.passes_corner & (cycle.steps_to_vanish(point) < spread / -rate / 3)):
+        return None  # it meets a corner first
     solution = solution_at(point)
     to_go = spread / -rate * point.tangent[-1]  # twice too far where the size is a square root
 

@@ -61,6 +61,11 @@ class Junction:
         """The one that causes the change. An arrival can make others leave their thresholds."""
         return (self.arrivals or self.changed)[0]
 
+    @property
+    def companions(self) -> list[int]:
+        """The switches whose events fall on this one's, and have no equation of their own."""
+        return [k for k in self.arrivals or self.changed if k != self.switch]
+
     def start(self, z: Array) -> Array:
         """Where the piece from its node starts."""
         return z

@@ -42,8 +42,9 @@ def _fault(point: Point[Cycle]) -> str:
     orbit = true_flow(point, lengths, SAME + CLOSES * solution_at(point).size, rtol)
     if orbit is None:
         return "does not close when it is simulated"
-    word = loop_word(cycle.system, without_slivers(orbit.spans(orbit.start[0], orbit.end)))
-    return "" if word == cycle.word else f"has the word {word} when it is simulated"
+    spans = orbit.spans(orbit.start[0], orbit.end)
+    words = [loop_word(cycle.system, each) for each in (without_slivers(spans), spans)]
+    return "" if cycle.word in words else f"has the word {words[0]} when it is simulated"
 
 
 def is_too_shallow(point: Point[Cycle]) -> bool:

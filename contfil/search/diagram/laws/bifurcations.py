@@ -42,6 +42,9 @@ def _arm(diagram: Diagram, branch: Branch, place: int, middle: int) -> Arm:
     move = (branch.parameter[middle] - branch.parameter[place]) / np.ptp(diagram.range)
     values, escaping = branch.spectrum[middle], bool(branch.escaping[middle])
     values = values if np.isnan(values[:1]).any() else values[~np.isnan(values)]
+    if escaping and branch.kind in CYCLES:  # only in reversed time is its return map smooth
+        with np.errstate(all="ignore"):
+            values = np.where(np.isinf(values), 0.0, 1 / values)
     growths = np.abs(values) - 1 if branch.kind in CYCLES else np.cos(np.angle(values))
     is_clear = np.all(np.abs(growths) > SAME)  # and not NaN
     unstable = int(np.sum(growths > 0))
