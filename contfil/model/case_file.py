@@ -9,6 +9,7 @@ from typing import TypeVar
 from contfil.errors import InputError
 from contfil.model.delays import check_delays
 from contfil.model.model import Model, Range, check_range
+from contfil.model.ramps import add_ramps
 from contfil.model.resets import ResetRule
 from contfil.model.scope import Scope, evaluate_constant
 from contfil.model.settings import check_known, given_bounds
@@ -45,9 +46,10 @@ def read_case(
     case = read_tables(text, file).sections(*_SECTIONS)
     conditions = [_condition(name, entry) for name, entry in _items(case, "switch").items()]
     scope = _declare(case, conditions, file)
-    period = _period(case)
+    period, typed = _period(case), list(scope.rates)
     history = {name: _formula(entry) for name, entry in _items(case, "history").items()}
-    rules = _resets(case, conditions)
+    switching = [formula for _, *pair in conditions for formula in pair if formula]
+    rules, ramps = add_ramps(scope, switching, _resets(case, conditions))
     system, notes, vocabulary = assemble(scope, conditions, period, rules, history)
     if history and not system.delays:
         notes.append(f"{case['history'].place}: nothing is delayed, so the history is not used.")
@@ -60,6 +62,7 @@ def read_case(
         parameters |= _values(layer.get("parameters"), scope.parameters, "parameter", _number)
         box |= _values(layer.get("bounds"), scope.rates, "state", _range)
     box |= given_bounds(bounds, scope.rates, scope.spelling, file)
+    box |= dict.fromkeys(ramps, (0.0, 1.0))
     for name in scope.rates:
         if name not in box:
             raise InputError(
@@ -74,14 +77,15 @@ def read_case(
         bounds=box,
         parameters=parameters,
         vary=_values(named.get("vary", case.get("vary")), scope.parameters, "parameter", _range),
-        starts=_starts(case, scope.rates, [each.name for each in conditions if each.off]),
+        starts=_starts(case, typed, [each.name for each in conditions if each.off]),
         title=title if chosen is None else _title(named, f"{title}: {chosen}"),
         source=text,
         notes=notes,
+        ramps=ramps,
     )
     check_delays(system.delays, list(model.parameters.values()), file)
-    if not model.starts and system.history and len(history) == len(model.states):
-        model._history_rule = StartRule(dict.fromkeys(model.states, 0.0), (system.history,))
+    if not model.starts and system.history and len(history) == len(typed):
+        model._history_rule = StartRule(dict.fromkeys(typed, 0.0) | ramps, (system.history,))
         model.starts = model._history_rule.finite_starts(model.parameters)
     model._vocabulary = vocabulary
     model._measures = {

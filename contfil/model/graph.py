@@ -26,6 +26,7 @@ class Graph:
         self.xppaut = xppaut  # whether advice is for an .ode file
         self.held: tuple[int, ...] = ()  # the states with no rate, once the rates are known
         self.lags: dict[int, int] = {}  # those that the equations read, with their places in x
+        self.ramps: dict[int, int] = {}  # the state for a fraction's operand: see `model.ramps`
         self.nodes: list[Node] = []
         self.origins: dict[int, Origin] = {}
         self.origin: Origin | None = None  # given to each new node
@@ -75,6 +76,8 @@ class Graph:
         return self._switches[index]
 
     def apply(self, operation: str, *operands: int) -> int:
+        if operation == "fraction" and operands[0] in self.ramps:
+            return self.ramps[operands[0]]
         values = [self.value(operand) for operand in operands]
         simpler = self._without_identity(operation, operands, values)
         if simpler is None and None not in values:

@@ -86,6 +86,7 @@ class Model:
     _offered: tuple[str, ...] = ()  # the file's measures, left out where they have no meaning
     _labels: tuple[Label, ...] = ()
     _level_set: LevelSet | None = None  # of the whole model, where this one has fewer states
+    _ramps: tuple[tuple[str, float], ...] = ()  # the states that the time sets, at the time 0
     _start_rule: StartRule | None = None  # of an XPPAUT file
     _history_rule: StartRule | None = None  # where its only start is the end of its history
 
@@ -138,9 +139,10 @@ class Model:
         source: str = "",
         notes: Iterable[str] = (),
         any_case: bool = False,
+        ramps: Mapping[str, float] | None = None,
     ) -> Self:
         model = cls.__new__(cls)
-        model._any_case = any_case
+        model._any_case, model._ramps = any_case, tuple((ramps or {}).items())
         model._fill(equations, bounds, parameters, vary, starts, title, source, notes)
         return model
 
@@ -389,7 +391,8 @@ def check_state(model: Model, given: Mapping[str, float] | Sequence[float]) -> d
 
     Any values that it gives to switches with hysteresis come last.
     """
-    carried = model._start_rule.carried_values if model._start_rule else {}
+    ramps = dict(model._ramps)
+    carried = model._start_rule.carried_values if model._start_rule else ramps
     if (state := named_state(model, given)) is None:
         if not has_order(given) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0:
             raise InputError(f"a state is a dict by name, or a list of values, not {given!r}.")
@@ -399,7 +402,7 @@ def check_state(model: Model, given: Mapping[str, float] | Sequence[float]) -> d
                 f"not {len(given)}."
             )
         state = dict(zip(model.states, given, strict=False))
-    state = carried | state
+    state = carried | state | ramps
     memories = {name: state.pop(name) for name in model.switches if name in state}
     for name in state:
         if name not in model.states:

@@ -114,6 +114,17 @@ class Scope:
         for index, other in enumerate(self.parameters):
             self._meanings[self.key(other)] = Node("parameter", value=index)
 
+    def add_ramp(self, name: str, rate: Formula, turns: int) -> None:
+        """From now on a new state stands for the fraction of these `turns`."""
+        self.graph.ramps[turns] = self.graph.add(Node("state", value=len(self.rates)))
+        self.add_state(name, rate)
+        self._expanded.clear()
+
+    def formula_of(self, node: int, place: str) -> Formula:
+        """One that expands to this node, by a name that no file can hold."""
+        self._meanings[name := f"#{node}"] = self.graph.nodes[node]
+        return Formula(name, place, (Step("name", name, 0, 0, len(name)),))
+
     def add_table(self, name: str, place: str, table: Table) -> None:
         self._declare(name, place, table)
 

@@ -27,15 +27,21 @@ def whole_states(system):
     resets, z = range(len(system.formulas.resets)), system.scattered(32)
     rates = np.vstack([system.sampled(system.rates(on)) for on in _sides(system)])
     held = np.flatnonzero(~rates.any(axis=0)) if resets else []
+    return _stay_whole(system, [int(k) for k in held], z)
+
+
+def _stay_whole(system, held, scattered):
+    """A state that copies another is whole only if that one is."""
+    z, found, moved = scattered.copy(), [], []
     z[:, held] = np.round(z[:, held] * system.widths[held]) / system.widths[held]
-    found = []
     for k in held:
-        after = [system.jump(reset)[k] * system.widths[k] for reset in resets]
+        after = [system.jump(r)[k] * system.widths[k] for r in range(len(system.formulas.resets))]
         values = system.sampled([*after, system.z[k] * system.widths[k]], z)
         starts = system.starts[:, k] * system.widths[k]
-        is_whole = all(np.allclose(each, np.round(each), 0, 1e-9) for each in (values, starts))
-        found += [int(k)] * bool(is_whole and np.ptp(values, axis=1).max() > 0.5)
-    return found
+        if all(np.allclose(each, np.round(each), 0, 1e-9) for each in (values, starts)):
+            found.append(k)
+            moved += [k] * bool(np.ptp(values, axis=1).max() > 0.5)
+    return moved if found == held else _stay_whole(system, found, scattered)
 
 
 def counting_rule(system, k):

@@ -71,10 +71,8 @@ class Orbit:
                 start, mode = self.t, self.mode
                 guard = self._flow(min(until, due[0]), most)
                 resets = [k for time, _, k in pulses if time - self.t < 1e-12 * (1 + abs(time))]
-                if guard is not None:
-                    resets = self._event(guard)
-                elif resets:
-                    resets = self._pulse(resets, due[1])
+                met = [] if guard is None else self._event(guard)
+                resets = [*met, *(self._pulse(resets, due[1]) if resets else ())]
                 self.segments.append(Segment(mode, self.t - start, tuple(resets)))
         return self.t >= until
 

@@ -113,9 +113,11 @@ class PointSet(DefiningSystem):
     def is_smooth_at(self, u: Array) -> bool:
         """False at a point such as the origin of a ratio-dependent model, which has no Jacobian."""
         shift, size = np.zeros(len(u)), self.system.size
-        jacobians = []
+        jacobians, z = [], np.abs(u[:size])
+        # Wide bounds must not make a small state's own scale pass for a singularity.
+        reach = NEGLIGIBLE * np.where(z < SAME, 1.0, np.minimum(1.0, 100 * z))
         for phase in (1, 2):  # two unrelated directions, both into the positive states
-            shift[:size] = NEGLIGIBLE * (1.2 + np.sin(phase * np.arange(1, size + 1) ** 2))
+            shift[:size] = reach * (1.2 + np.sin(phase * np.arange(1, size + 1) ** 2))
             found = self.evaluate(u + shift)
             if found is None:  # the edge of the field's domain
                 return self.evaluate(u) is not None
