@@ -8,6 +8,7 @@ from typing import Generic
 import numpy as np
 
 from contfil.continuation.branching import locate_branch_point
+from contfil.continuation.kinks import is_at_kink, kink_ahead, way_on
 from contfil.continuation.newton import EXACT, correct, correct_along
 from contfil.continuation.problem import Key, P, Point
 from contfil.continuation.zeros import interpolate, locate, locate_across, locate_zero
@@ -24,9 +25,11 @@ VANISHED = 10 * SAME  # of its change over a step: a test is zero at a branch po
 CLEAR = 1e-3  # of its value at the start of a step: a test above this has not reached zero
 DEEP_DIP = 0.5  # of its values at the ends: a test that may fall this far may fall to zero
 HOP = 2e-3  # to each side of a singular place
+KINK_STEP = HOP / 8  # a step this short that fails is searched for a kink
 MOST_STEPS = 3000
 
 BRANCH_POINT = "branch-point"  # the key of a branch point
+KINK = "kink"  # the key of a point at which the Jacobian jumps
 MULTIPLE = "multiple"  # the key of a point at which several eigenvalues are critical at once
 RANGE = "range"  # the key of the last point, where a parameter reaches 0 or 1
 
@@ -45,6 +48,7 @@ class Stop(Generic[P]):
     point: Point[P]
     previous: Point[P]
     key: Key | None = None
+    beyond: Point[P] | None = None  # a kink
 
 
 class March(Generic[P]):
@@ -90,6 +94,8 @@ class March(Generic[P]):
         limits = max(LONGEST_STEP, point.problem.stride), point.problem.stride / (slope + TINY)
         step = min(self._step, *limits, point.problem.longest_step(point))
         while (taken := _take_step(before, point, step)) is None:
+            if step < KINK_STEP and self._pass_kink(point, step):
+                return
             step /= SHRINKAGE
             if step < SHORTEST_STEP:
                 if (taken := _hop(passed, point)) is not None:
@@ -107,6 +113,26 @@ class March(Generic[P]):
         self._step = step * min(GROWTH, TURN / (self._turn + TINY))
         self._passed, self._renewed_at, self._count = passed, renewed_at, self._count + 1
         self.stops += stops
+
+    def _pass_kink(self, point: Point[P], step: float) -> bool:
+        """Turn the corner of the curve that lies within a step, if it has one there."""
+        if not point.problem.may_kink or (kink := kink_ahead(point, step)) is None:
+            return False
+        if not _inside(kink.near.q) or _changed(point, kink.near):
+            return False
+        if kink.is_step:
+            stops, self._stall = [Stop(kink.near, point)], "its equations jump there"
+        elif (onward := way_on(kink)) is not None and _inside(onward[1].q):
+            turned, first = onward
+            # A test that only starts to fall at the kink has its zero there.
+            ends = point.problem.ending_tests(_changed(kink.near, first))
+            stop = Stop(kink.near, point, ends[0]) if ends else Stop(kink.near, point, KINK, first)
+            stops = [stop, Stop(first, turned)]
+        else:
+            return False
+        self._step, self._turn, self._passed, self._count = HOP, 0.0, [], self._count + 1
+        self.stops += stops
+        return True
 
 
 def _take_step(
@@ -131,7 +157,7 @@ def _take_step(
     if not turn < GREATEST_TURN:
         return None
     zeros = _find_zeros(point, new, careful=step > FINE_STEP)
-    if zeros is None:
+    if zeros is None or (step > FINE_STEP and any(_jumps(point, new, *zero) for zero in zeros)):
         return None
     if (
         step > FINE_STEP
@@ -283,6 +309,14 @@ def _changed(a: Point[P], b: Point[P]) -> list[Key]:
 
 def _vanishes(key: Key, at: Point[P], a: Point[P], b: Point[P]) -> bool:
     return abs(at.tests.get(key, np.inf)) <= VANISHED * abs(a.tests[key] - b.tests[key])
+
+
+def _jumps(a: Point[P], b: Point[P], key: Key, found: Point[P]) -> bool:
+    """Whether a test has only changed its sign by a jump, at a kink that must be passed as such."""
+    if not a.problem.may_kink or key not in a.tests or key not in b.tests:
+        return False
+    value = abs(a.problem.test(found, key))
+    return value > CLEAR * abs(a.tests[key] - b.tests[key]) and is_at_kink(found)
 
 
 def _dips(before: Point[P], a: Point[P], b: Point[P]) -> set[Key]:

@@ -50,6 +50,7 @@ class Problem(ABC):
     fineness = 1.0  # scales the tolerance, for a solution whose details are far smaller than 1
     greatest_residual = np.inf  # where a slope can be infinite, a small correction proves nothing
     branching = True  # whether to look for branch points
+    may_kink = False  # whether to look for kinks and steps of F, where the curve cannot be followed
 
     @abstractmethod
     def evaluate(self, u: Array) -> Evaluation | None:

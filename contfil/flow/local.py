@@ -9,7 +9,7 @@ import numpy as np
 from contfil.flow.frame import FREE
 from contfil.results.base import Array
 from contfil.results.modes import Mode
-from contfil.tolerances import NEGLIGIBLE
+from contfil.tolerances import NEGLIGIBLE, SAME
 
 
 class Local:
@@ -72,6 +72,26 @@ class Local:
         """At one point, the gradients of what these switches keep at zero as they slide."""
         speeds = self.speeds[:, 1 : 1 + self.size]
         return np.array([(speeds if k in second_order else self.normals)[k] for k in switches])
+
+    def is_stopped(self, speed: Array, switch: int, rate: float) -> bool:
+        """Whether a normal speed, by its jet at one point, is zero all along a threshold.
+
+        So it is where a timer has run out, or a diode blocks. Orbits slide with a weight of 0 or 1.
+        """
+        if not abs(speed[0]) < SAME * rate:
+            return False
+        level = self.levels[switch]
+        along = speed - level * (speed[1:] @ level[1:]) / (level[1:] @ level[1:])
+        return bool(np.abs(along).max() < NEGLIGIBLE * rate)
+
+    def push(self, switch: int, side: int, rate: float) -> float:
+        """In sliding, the speed of one side's field onto the threshold, in units of `rate`.
+
+        A field that never leaves it counts as pushing, if the other does not stop too.
+        """
+        own, other = (self.guards[2 * switch + (each > 0)] for each in (side, -side))
+        holds = self.is_stopped(own, switch, rate) and not self.is_stopped(other, switch, rate)
+        return 1.0 if holds else float(own[0] / rate)
 
     def sides_of(self, memory: Array | Mode) -> Array:
         """The side of each threshold that the points are on. Exactly on one, that of `memory`."""

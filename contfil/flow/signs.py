@@ -10,7 +10,7 @@ from contfil.flow.local import Local
 from contfil.results.base import Array
 from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME
 
-SIGN_PROBES = 4  # scattered states, at which each state is made tiny
+SIGN_PROBES = 16  # scattered states, at which each state is made tiny
 STEADY = 0.5  # of its fastest rate of decay, at every one of those
 TINY_VALUES = (1e-20, 1e-40)
 

@@ -25,6 +25,7 @@ from contfil.model.equations import Scalar, Scalars
 from contfil.tolerances import RESOLUTION, ROUNDING, TINY
 
 ON_THRESHOLD = 10 * ROUNDING  # a start at which a switching function is zero to rounding
+STOPPED = 100 * ROUNDING  # of the speed of arrival: the far field's normal speed is zero
 TWO_FOLD_SPEED = RESOLUTION  # both normal speeds below this share of the flow's: a two-fold
 # In tolerances. An orbit this near a further threshold is at the intersection. That ends a spiral
 # into it, whose turns shrink by a fixed factor, after a bounded number of them.
@@ -80,8 +81,10 @@ def next_mode(
     slides, passes = letter == 0, pick(hit, [not each.is_ordinary for each in dynamics.switches])
     arriving = jnp.where(letter < 0, below.speed, -above.speed)
     onward = jnp.where(letter < 0, above.speed, -below.speed)
+    # Where the far field stops the level, as for a timer that has run out, the orbit stays on it.
+    goes_on = onward > STOPPED * arriving
     # An orbit that moves away has only grazed, within rounding.
-    on_arrival = jnp.where(arriving > 0, jnp.where(passes | (onward > 0), -letter, 0.0), letter)
+    on_arrival = jnp.where(arriving > 0, jnp.where(passes | goes_on, -letter, 0.0), letter)
     if any(able := can_chatter(dynamics.switches)):
         chatter = chatter_at(dynamics, state, mode, hit)
         averaged = is_averaged(chatter, arriving, pick(hit, scales), tolerance)

@@ -74,6 +74,8 @@ class Polynomials:
             result = _product(terms[0], _inverse(*next(iter(divisor.items()))))
         elif operation == "pow" and terms[1] == {(): 2} and len(terms[0]) ** 2 <= _MAX_SIZE:
             result = _product(terms[0], terms[0])
+        elif operation == "pow" and terms[1] == {(): -1} and len(terms[0]) == 1:
+            result = _inverse(*next(iter(terms[0].items())))
         small = max(len(result), *map(len, result), 0) <= _MAX_SIZE
         return result if small and all(map(math.isfinite, result.values())) else whole
 

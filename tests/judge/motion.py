@@ -6,7 +6,7 @@ A mode has a letter for each switch and each reset's surface: -1, 1, or 0 along 
 from functools import cached_property
 from typing import NamedTuple
 
-from judge.symbolic import apply, derivative, dot, gradient, jacobian, solve, variable
+from judge.symbolic import apply, derivative, dot, gradient, jacobian, kinks_in, solve, variable
 
 NEWTON_STEPS = 6  # for the weights of switches that multiply
 
@@ -147,6 +147,12 @@ class Motion:
         """For each reset, the new state followed by its Jacobian."""
         resets = range(len(self.system.formulas.resets))
         return [self._map(self.system.jump(reset)) for reset in resets]
+
+    @cached_property
+    def kinks(self):
+        """For each reset, what is zero where its formulas have a kink or a step."""
+        resets = range(len(self.system.formulas.resets))
+        return [self.system.function(kinks_in(self.system.jump(reset))) for reset in resets]
 
     @cached_property
     def schedule(self):

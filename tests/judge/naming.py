@@ -122,5 +122,6 @@ def least_arms(event):
     if "touch" in names and "0" not in "".join(near.word) and near.problem.system.reversible:
         return {"cycle": 2}
     if near.kind == "cycle" and "amplitude" not in names and names & {*SLIDING, "segment"}:
-        return {} if names & {"corner", "two-fold"} else {"cycle": 2}
+        is_two_fold = "two-fold" in names or {"arrival", "crossing"} <= names
+        return {} if is_two_fold or "corner" in names else {"cycle": 2}
     return {}

@@ -266,6 +266,9 @@ class Orbit:
                 raise Undecided("resets set each other off without end")
             done.append(due.pop(0))
             old = self.mode
+            kinks = system.motion(old).kinks[done[-1]] if self.linear else lambda *_: ()
+            for value in kinks(self.q, self.t, self.z):
+                self._margin("corner", abs(value))
             self._apply(system.motion(old).jumps[done[-1]])
             heights = system.motion(old).heights(self.q, self.t, self.z)
             hint = old

@@ -5,6 +5,7 @@ from itertools import product
 from judge.system import Undecided
 
 SLOWEST_BOUNCE = 30  # times the root of the tolerance. After a slower one the orbit sticks.
+STILL = 1e-13  # a speed that is zero but for rounding
 
 
 def with_letter(mode, switch, letter):
@@ -24,10 +25,19 @@ def ways_on(system, mode, thresholds, q, t, z):
     for letters in product((-1, 1, 0), repeat=len(thresholds)):
         chosen = dict(zip(thresholds, letters, strict=True))
         way = tuple(chosen.get(k, letter) for k, letter in enumerate(mode))
-        guards = guard_values(system, way, q, t, z).items()
-        if all(pair[exit is None] > 0 for (k, exit), pair in guards if k in chosen):
+        guards = guard_values(system, way, q, t, z)
+        if all(_holds(guards, k, exit) for k, exit in guards if k in chosen):
             ways.append(way)
     return ways
+
+
+def _holds(guards, switch, exit):
+    """A field that is tangent for good, as a timer's that has run out, keeps an orbit sliding."""
+    value, rate = guards[switch, exit]
+    if exit is None:
+        return rate > STILL
+    other = guards.get((switch, -exit), (0.0,))[0]
+    return value > 0 or max(abs(value), abs(rate)) < STILL * other
 
 
 def mode_at(system, hint, q, t, z, noise, met=None):

@@ -183,25 +183,36 @@ def solve(rows, right):
     return [apply("div", determinant(each), determinant(rows)) for each in swapped]
 
 
-def function(outputs, time, states, parameter, arrays=False):
-    """`f(parameter, time, states)`, which gives a list, of NaNs where a formula is undefined.
-
-    `states` is an array, and may have further entries. With `arrays`, each column is a point.
-    """
+def _needed(outputs):
     needed, pending = set(), list(outputs)
     while pending:
         term = pending.pop()
         if isinstance(term, Term) and term.operands and term not in needed:
             needed.add(term)
             pending += term.operands
+    return sorted(needed, key=lambda term: term.serial)
+
+
+def kinks_in(outputs):
+    return [
+        term.operands[0] - term.operands[1]
+        if term.operation in ("min", "max")
+        else term.operands[0]
+        for term in _needed(outputs)
+        if term.operation in ("min", "max", "abs", "positive", "nonnegative", "sign")
+    ]
+
+
+def function(outputs, time, states, parameter, arrays=False):
+    """`f(parameter, time, states)`, which gives a list, of NaNs where a formula is undefined.
+
+    `states` is an array, and may have further entries. With `arrays`, each column is a point.
+    """
     lines = [
         f"def f({parameter}, {time}, states):",
         f"  {', '.join(map(str, states))}, *_ = states{'' if arrays else '.tolist()'}",
         "  try:",
-        *(
-            f"    {term} = {_spell(term.operation, term.operands)}"
-            for term in sorted(needed, key=lambda term: term.serial)
-        ),
+        *(f"    {term} = {_spell(term.operation, term.operands)}" for term in _needed(outputs)),
         f"    return [{', '.join(map(str, outputs))}]",
         "  except UNDEFINED:",
         f"    return [nan] * {len(outputs)}",

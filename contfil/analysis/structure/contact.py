@@ -29,7 +29,7 @@ def continuous_switches(system: System) -> frozenset[int]:
 
 
 def second_order_switches(system: System, continuous: frozenset[int]) -> list[int]:
-    """Those whose normal speed no switch changes, but whose own weight changes the rate of that.
+    """Those whose normal speed no switch changes on them, but whose weight changes its rate.
 
     In the plane that motion is a single point, a two-fold, which needs no rules of its own.
     """
@@ -46,5 +46,15 @@ def second_order_switches(system: System, continuous: frozenset[int]) -> list[in
 
     on_speed, on_rate = acts(local.normals), acts(local.speeds[..., 1 : 1 + system.size])
     return [
-        switch for switch in candidates if not on_speed[switch].any() and on_rate[switch, switch]
+        switch
+        for switch in candidates
+        if on_rate[switch, switch]
+        and all(_are_apart(system, switch, other) for other in np.flatnonzero(on_speed[switch]))
     ]
+
+
+def _are_apart(system: System, switch: int, other: int) -> bool:
+    """Whether one threshold lies wholly on one side of the other, as levels of one state do."""
+    samples = on_threshold(system, switch, system.all_off)
+    levels = system.local(*samples, system.all_off).levels[:, other, 0]
+    return bool(len(levels) and (levels.min() > SAME or levels.max() < -SAME))

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from contfil.continuation.march import BRANCH_POINT, RANGE, March, Stalled, Stop
+from contfil.continuation.march import BRANCH_POINT, KINK, RANGE, March, Stalled, Stop
 from contfil.continuation.newton import EXACT, correct_along, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, interpolate
@@ -46,6 +46,7 @@ from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
 from contfil.sets.cycles.delayed.collision import at_echo
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
+from contfil.sets.kinks import at_kink
 from contfil.sets.points.point_set import is_isolated
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import is_rest
@@ -161,6 +162,7 @@ class Follower:
             return None  # the zero eigenvalue of a branch point
         special = self._special_point(stop)
         if special is None:
+            self.branch.entries += [Entry(solution_at(point))] * (key == KINK)
             return None
         if (
             is_cycle(point)
@@ -188,6 +190,8 @@ class Follower:
 
     def _special_point(self, stop: Stop[DefiningSystem]) -> SpecialPoint | None:
         point, key = stop.point, stop.key
+        if stop.beyond is not None:
+            return at_kink(point, stop.beyond)
         if key == SINGULAR and _is_on_line(stop.previous):
             return None  # on a line of points of rest, that test is all rounding
         if is_cycle(point):

@@ -27,10 +27,11 @@ MANY_SEGMENTS = 64
 
 def known_cycle(sets: KnownSets, system: System, tail: Trajectory, loop: Return) -> LimitSet | None:
     """The attracting cycle that a loop follows, among those that are known."""
-    word = loop_word(system, tail.spans(loop.start, loop.end))
     for point in sets.known:
         if is_cycle(point) and attracts(point, system.sense):
-            is_one_turn = point.problem.word == word and follows(point, loop, CLOSE_RETURN)
+            is_one_turn = follows(point, loop, CLOSE_RETURN) and point.problem.word == loop_word(
+                system, tail.spans(loop.start, loop.end)
+            )
             if is_one_turn or (system.sense > 0 and winds_onto(point, loop)):
                 return settled_on(point)
     return None

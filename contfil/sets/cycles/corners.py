@@ -71,16 +71,25 @@ def _scale(point: Point[Cycle]) -> float:
 def _first_point(point: Point[Cycle], other: Cycle, reach: float) -> Point[Cycle] | None:
     """Of the word `other`, heading away from the bifurcation at `point`."""
     old = list(zip(point.problem.modes, point.problem.lengths(point.u), strict=True))
-    for k, (mode, length) in enumerate(zip(other.modes, other.lengths(other.guess), strict=True)):
-        is_new = not any(mode == known and length / 2 < span < 2 * length for known, span in old)
-        if is_new and not other.passes_corner[k]:
-            first = other.start_growing(k)
-            if first is not None and other.is_valid(first) and is_near_guess(first):
-                return first
+    new = [
+        k
+        for k, (mode, length) in enumerate(
+            zip(other.modes, other.lengths(other.guess), strict=True)
+        )
+        if not any(mode == known and length / 2 < span < 2 * length for known, span in old)
+    ]
+    if first := _growing(other, [k for k in new if not other.passes_corner[k]]):
+        return first
     for zero, _ in conditions_near(other, reach):
         if abs(zero.q[0] - point.q[0]) < SAME and solution_at(zero).meets(solution_at(point)):
             return step_inside(zero)
-    return None
+    # Its own condition cannot be located where the equations have a kink at the corner.
+    return _growing(other, [k for k in new if other.passes_corner[k]]) if other.may_kink else None
+
+
+def _growing(cycle: Cycle, segments: list[int]) -> Point[Cycle] | None:
+    firsts = filter(None, map(cycle.start_growing, segments))
+    return next((first for first in firsts if cycle.is_valid(first) and is_near_guess(first)), None)
 
 
 def conditions_near(cycle: Cycle, reach: float) -> Iterator[tuple[Point[Cycle], OrbitTest]]:

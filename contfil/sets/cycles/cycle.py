@@ -105,6 +105,7 @@ class Cycle(MultipleShooting):
             each.can_part(system, pieces.z[self.first[each.segment]], q) for each in self.junctions
         ]
         self.branching = not any(self.can_part)
+        self.may_kink = any(self.jumps)  # a flow smooths the kinks of its field
         shape = "sliding" if self.slides else "crossing" if changes.size else "standard"
         self.kind = "impulsive-cycle" if any(self.jumps) else f"{shape}-cycle"
         self.anchor, self.across = pieces.z[0], self.shift

@@ -72,7 +72,8 @@ class Jump(Junction):
             if switch == self.switch:
                 return pushes[:1]
             return pushes if self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
-        if not ((switch == self.switch and abs(level[0]) < TOGETHER) or self._lands_on(level)):
+        was_on_it = switch == self.switch or not self.before[switch]
+        if not ((was_on_it and abs(level[0]) < TOGETHER) or self._lands_on(level)):
             return [letter * level[0]]
         # On the threshold, its speed decides. An impact leaves its wall as long as it arrives.
         onward = letter * after.speeds[switch, 0] / rate
@@ -130,7 +131,7 @@ def _margins(switch: int, letter: int, local: Local, rate: float) -> list[float]
     """What is positive while a switch has this letter."""
     if letter:
         return [letter * local.levels[switch, 0]]
-    return (local.guards[2 * switch : 2 * switch + 2, 0] / rate).tolist()
+    return [local.push(switch, side, rate) for side in (-1, 1)]
 
 
 def junction_of(system: System, segment: int, before: Mode, after: Mode, code: float) -> Junction:

@@ -84,12 +84,12 @@ class Junction:
         if not old:
             if switch not in system.walls:
                 own[Condition.VISIBLE] = new * after.second_lie_derivative(switch) / rate**2
-            own[Condition.HELD] = _inward_speed(before, switch, -new)[0] / rate
+            own[Condition.HELD] = before.push(switch, -new, rate)
         else:
             own[Condition.INCOMING] = -old * before.speeds[switch, 0] / rate
             if system.switches[switch].is_ordinary or not new:
-                onward = new * after.speeds[switch] if new else _inward_speed(after, switch, -old)
-                own[Condition.OUTGOING] = onward[0] / rate
+                onward = new * after.speeds[switch, 0] / rate
+                own[Condition.OUTGOING] = onward if new else after.push(switch, -old, rate)
         tests = {OrbitTest(name, self.segment, switch): float(value) for name, value in own.items()}
         for other in range(len(self.before)):
             if other != switch:
@@ -106,13 +106,10 @@ class Junction:
             return [SAME - abs(before.levels[other, 0])]
         if new and not self.arrivals:
             return [SAME - abs(_inward_speed(before, other, new)[0]) / rate]
-        pushes = [_inward_speed(before, other, side)[0] for side in (-1, 1)]
-        onward = (
-            [new * after.speeds[other, 0]]
-            if new
-            else [_inward_speed(after, other, side)[0] for side in (-1, 1)]
-        )
-        return [speed / rate for speed in pushes + onward]
+        pushes = [before.push(other, side, rate) for side in (-1, 1)]
+        if new:
+            return [*pushes, new * after.speeds[other, 0] / rate]
+        return pushes + [after.push(other, side, rate) for side in (-1, 1)]
 
     def can_part(self, system: System, z: Array, q: Array) -> bool:
         """Whether it has several arrivals, and those on different surfaces.

@@ -336,6 +336,18 @@ class MultipleShooting(DefiningSystem):
         """The fields on both sides of a threshold, at a time of the orbit."""
         return self.system.sides(point.data.orbit.at(time), point.q, mode, switch)
 
+    def _idle_guards(self, point: Point[Self]) -> Array:
+        """For each segment, the guards of its sliding that stay zero: see `Local.is_stopped`."""
+        orbit, scales = point.data.orbit, self._guard_scales
+        if self.piece_modes.all():
+            return np.zeros(scales.shape, bool)
+        sizes, count = np.zeros(scales.shape), orbit.guards.shape[1]
+        swings = np.abs(orbit.dense[:, :, orbit.size : orbit.size + count]).max(axis=1)
+        np.maximum.at(sizes[:, :count], self.segment[point.data.arcs.piece], swings)
+        pairs, slides = sizes[:, :-1].reshape(len(sizes), -1, 2), np.equal(self.modes, 0)
+        is_idle = (pairs < 10 * ROUNDING * pairs[:, :, ::-1]) & slides[:, :, None]
+        return np.pad(is_idle.reshape(len(sizes), -1), ((0, 0), (0, 1)))
+
     def contacts(self, point: Point[Self], at_junctions_too: bool = False) -> Contacts:
         orbit, piece = point.data.orbit, point.data.arcs.piece
         found = orbit.extrema
@@ -355,7 +367,9 @@ class MultipleShooting(DefiningSystem):
             (after != segment) & (fraction > 1 - 0.5 / CELLS) & self._switching[segment + 1, guard]
         )
         value = found.value[keep] / self._guard_scales[segment, guard]
-        inner = ~(at_start | at_end) | at_junctions_too
+        inner = (~(at_start | at_end) | at_junctions_too) & ~self._idle_guards(point)[
+            segment, guard
+        ]
         return Contacts(segment[inner], guard[inner], time[inner], value[inner])
 
     def conditions(self, point: Point[Self]) -> dict[OrbitTest, float]:
@@ -367,8 +381,10 @@ class MultipleShooting(DefiningSystem):
         contacts, least = self.contacts(point), np.full(len(self.modes), NO_CONTACT)
         np.minimum.at(least, contacts.segment, contacts.value)
         if not self.junctions:  # no junction vouches for the side that it is on
-            guards = point.data.orbit.guards
-            least[0] = min(least[0], (guards / self._guard_scales[0, : guards.shape[1]]).min())
+            guards = point.data.orbit.guards.min(axis=0)
+            guards = np.append(guards, NO_CONTACT)[: self._guard_scales.shape[1]]
+            live = (guards / self._guard_scales[0])[~self._idle_guards(point)[0]]
+            least[0] = live.min(initial=least[0])
         tests = {OrbitTest(Condition.CONTACT, k): value for k, value in enumerate(least.tolist())}
         return tests | self._at_junctions(point)
 
@@ -376,12 +392,13 @@ class MultipleShooting(DefiningSystem):
         tests: dict[OrbitTest, float] = {}
         for junction, before, after in point.data.at_junctions:
             tests |= junction.conditions(self.system, before, after)
-        # No guard tells when a pulse overtakes the jump before it.
-        for jump, pulse in pairwise([*self.junctions, *self.junctions[: self.closed]]):
-            if isinstance(jump, Jump) and pulse.switch < 0 and pulse.switch != jump.switch:
+        # No guard tells when a pulse overtakes a jump, or the start or the end of a slide.
+        for each, pulse in pairwise([*self.junctions, *self.junctions[: self.closed]]):
+            crosses = type(each) is Junction and each.before[each.switch] * each.after[each.switch]
+            if not crosses and pulse.switch < 0 and pulse.switch != each.switch:
                 durations = point.data.durations
-                share = durations[self.segment == jump.segment].sum() / durations.sum()
-                tests[OrbitTest(Condition.CORNER, jump.segment, pulse.switch)] = float(share)
+                share = durations[self.segment == each.segment].sum() / durations.sum()
+                tests[OrbitTest(Condition.CORNER, each.segment, pulse.switch)] = float(share)
         return tests
 
     def test(self, point: Point[Self], key: Key) -> float:

@@ -35,7 +35,7 @@ MOST_AT_ONCE = 4  # boundaries, for all of whose combinations a branch is sought
 def boundary_point(point: Point[RestPoint], key: Boundary) -> SpecialPoint:
     """Name the bifurcation, and say what exists on each side of it."""
     problem = point.problem
-    depths = zip(problem.boundaries, problem.depths(point.u, point.data), strict=True)
+    depths = zip(problem.boundaries, problem.boundary_tests(point).values(), strict=True)
     others = [
         each for each, depth in depths if each.switch != key.switch and abs(depth) < RESOLUTION
     ]

@@ -117,9 +117,19 @@ class RestPoint(PointSet):
 
     def boundary_tests(self, point: Point[Self]) -> dict[Key, float]:
         if "depths" not in point.memo:
-            depths = map(float, self.depths(point.u, point.data))
-            point.memo["depths"] = dict(zip(self.boundaries, depths, strict=True))
+            depths = zip(self.boundaries, self.depths(point.u, point.data), strict=True)
+            point.memo["depths"] = {
+                key: 1.0 if abs(depth) < SAME and self._is_stopped(point, key) else float(depth)
+                for key, depth in depths
+            }
         return point.memo["depths"]
+
+    def _is_stopped(self, point: Point[Self], boundary: Boundary) -> bool:
+        """Whether it slides, and the field of that side alone holds all orbits on the threshold."""
+        (switch, side), system = boundary, self.system
+        if self.mode[switch] or switch in system.second_order:
+            return False
+        return system.local(self.z(point), point.q, self.mode).push(switch, side, system.rate) == 1
 
     def unknowns_from(self, point: "Point[RestPoint]") -> Array:
         """The unknowns y of a point of a neighbouring mode, on their common boundary."""

@@ -21,7 +21,7 @@ from contfil.sets.points.hopf import HOPF
 from contfil.sets.points.rest_point import Boundary
 from contfil.sets.points.sectors import Sectors
 from contfil.sets.spectrum import Stability, stability
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, TINY
 
 TURN = "turn"  # the key of the test for the growth of a turn through both fields
 
@@ -150,6 +150,46 @@ class SharedEquilibrium(Equilibrium):
         )
 
 
+class EdgeEquilibrium(Equilibrium):
+    """The end of a line of pseudo-equilibria, as where dry friction just holds a mass.
+
+    It stays on its threshold, so no orbit turns round it, and its neighbours are at rest too.
+    """
+
+    def __init__(self, system: System, mode: Mode, switch: int) -> None:
+        super().__init__(system, mode)
+        self.switch = switch
+
+    def tests(self, point: Point[Self]) -> dict[Key, float]:
+        left_out = HOPF, Boundary(self.switch, self.mode[self.switch])
+        return {key: value for key, value in super().tests(point).items() if key not in left_out}
+
+    def index(self, point: Point[Self]) -> int | None:
+        return None
+
+    def measure(self, point: Point[Self]) -> Solution:
+        own = super().measure(point)
+        if own.stable or np.any((own.spectrum.imag == 0) & (own.spectrum.real > 0)):
+            return own
+        # Half a turn brings an orbit back to the threshold. In the plane it then rests there.
+        sides = self.system.sides(self.z(point), point.q, self.mode, self.switch)
+        side = self.mode[self.switch]
+        if side * sides.speed(-side)[0] < 0 or is_left(self.system, self.z(point), point.q):
+            verdict = Stability.UNSTABLE
+        else:
+            verdict = Stability.STABLE if self.system.in_plane else Stability.UNKNOWN
+        return replace(own, stability=verdict, spectrum=own.spectrum * np.nan)
+
+
+def _ends_line(point: Point[Equilibrium], switch: int) -> bool:
+    """Whether the equations of a pseudo-equilibrium leave one unknown free there."""
+    local, rate = point.data, point.problem.system.rate
+    column = np.append(local.jumps[:, switch] / rate, 0.0)
+    rows = np.column_stack([np.vstack([local.jacobian / rate, local.normals[switch]]), column])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + TINY
+    return bool(np.linalg.svd(rows, compute_uv=False)[-1] < INTEGRATION)
+
+
 def as_listed(point: SetPoint) -> SetPoint:
     """A shared equilibrium in its one form, whichever field it was found in. Others as they are."""
     problem = point.problem
@@ -163,7 +203,9 @@ def as_listed(point: SetPoint) -> SetPoint:
         drift = point.data.levels[switch, 1:] @ point.heading().tangent if system.free == 1 else 0.0
         if jump < NEGLIGIBLE and abs(drift) < RESOLUTION:
             switches.append(switch)
-    if not switches:
-        return point
-    shared = SharedEquilibrium(system, problem.mode, switches[:MOST_AT_ONCE]).point_at(point.u)
+        elif abs(drift) < RESOLUTION and _ends_line(point, switch):
+            problem = EdgeEquilibrium(system, problem.mode, switch)
+    if switches:
+        problem = SharedEquilibrium(system, problem.mode, switches[:MOST_AT_ONCE])
+    shared = None if problem is point.problem else problem.point_at(point.u)
     return point if shared is None else replace(shared, tangent=point.tangent)
