@@ -32,6 +32,7 @@ BRANCH_POINT = "branch-point"  # the key of a branch point
 KINK = "kink"  # the key of a point at which the Jacobian jumps
 MULTIPLE = "multiple"  # the key of a point at which several eigenvalues are critical at once
 RANGE = "range"  # the key of the last point, where a parameter reaches 0 or 1
+JUMP = "its equations jump there"  # a cause of `Stalled`
 
 
 class Stalled(Exception):
@@ -121,7 +122,7 @@ class March(Generic[P]):
         if not _inside(kink.near.q) or _changed(point, kink.near):
             return False
         if kink.is_step:
-            stops, self._stall = [Stop(kink.near, point)], "its equations jump there"
+            stops, self._stall = [Stop(kink.near, point)], JUMP
         elif (onward := way_on(kink)) is not None and _inside(onward[1].q):
             turned, first = onward
             # A test that only starts to fall at the kink has its zero there.

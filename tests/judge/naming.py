@@ -86,6 +86,9 @@ def _of_cycle(event, names):
         return kinds
     kinds |= names & {*SLIDING, "two-fold"}
     kinds |= {"grazing"} if names & {"contact", "touch"} else set()
+    # A state at rest under forcing leaves its threshold all at once, which is the mirror of that.
+    is_still = np.max(event.near.high - event.near.low) < ZERO
+    kinds |= {"grazing"} if is_still and "adding-sliding" in names else set()
     kinds |= {"crossing", "two-fold"} if "arrival" in names else set()
     for value in _critical(event, "multiplier"):
         if abs(value.imag) > 1e-4:

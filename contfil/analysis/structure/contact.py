@@ -54,7 +54,11 @@ def second_order_switches(system: System, continuous: frozenset[int]) -> list[in
 
 
 def _are_apart(system: System, switch: int, other: int) -> bool:
-    """Whether one threshold lies wholly on one side of the other, as levels of one state do."""
-    samples = on_threshold(system, switch, system.all_off)
-    levels = system.local(*samples, system.all_off).levels[:, other, 0]
-    return bool(len(levels) and (levels.min() > SAME or levels.max() < -SAME))
+    """Whether two thresholds do not cross, as two levels of one state do not."""
+    local = system.local(*on_threshold(system, switch, system.all_off), system.all_off)
+    levels, normals = local.levels[:, other, 0], local.normals[:, [switch, other]]
+    if switch == other or not len(levels):
+        return False
+    normals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
+    are_parallel = np.all(np.abs(np.vecdot(normals[:, 0], normals[:, 1])) > 1 - NEGLIGIBLE)
+    return bool(are_parallel or levels.min() > SAME or levels.max() < -SAME)

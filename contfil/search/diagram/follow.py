@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from contfil.continuation.march import BRANCH_POINT, KINK, RANGE, March, Stalled, Stop
+from contfil.continuation.march import BRANCH_POINT, JUMP, KINK, RANGE, March, Stalled, Stop
 from contfil.continuation.newton import EXACT, correct_along, solve_nearest
 from contfil.continuation.problem import Point
 from contfil.continuation.zeros import find_zero_near, interpolate
@@ -50,7 +50,7 @@ from contfil.sets.kinks import at_kink
 from contfil.sets.points.point_set import is_isolated
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import is_rest
-from contfil.sets.points.tangency import INTERSECTION
+from contfil.sets.points.tangency import INTERSECTION, Tangency
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
@@ -306,6 +306,8 @@ class Follower:
             return BOUNDS
         if is_rest(last) and min(last.problem.boundary_tests(last).values(), default=1) < SAME:
             return THRESHOLD  # a root vanishes there, and the other side's branch locates it
+        if isinstance(problem, Tangency) and cause == JUMP:
+            return THRESHOLD  # that has a kink there
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (

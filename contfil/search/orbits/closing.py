@@ -84,7 +84,7 @@ def solve_cycle(
         is_member = closed and (sets.has_centre() or _is_neutral(cycle, RESOLUTION))
         return _unsolved(cycle, loop) if is_member else None
     if _is_in_family(sets, point):
-        return LimitSet(Verdict.NEUTRAL, loop=loop) if closed else None
+        return _of_family(cycle, loop) if closed else None
     inside = tests.pop(BOUNDS) > 0
     if min(tests.values(), default=1.0) <= 0:
         return None
@@ -128,8 +128,18 @@ def _is_passing(cycle: Cycle, loop: Return) -> bool:
 
 
 def _unsolved(cycle: Cycle, loop: Return) -> LimitSet:
-    verdict = Verdict.NEUTRAL if _is_neutral(cycle, CRITICAL) else Verdict.UNSOLVED
-    return LimitSet(verdict, loop=loop)
+    is_member = _is_neutral(cycle, CRITICAL)
+    return _of_family(cycle, loop) if is_member else LimitSet(Verdict.UNSOLVED, loop=loop)
+
+
+def _of_family(cycle: Cycle, loop: Return) -> LimitSet:
+    """Like a cycle that does not attract, it is left out if it reaches far beyond the bounds."""
+    system = cycle.system
+    reach = np.maximum(
+        system.low[: system.count] - loop.low, loop.high - system.high[: system.count]
+    )
+    is_far = reach.max() > system.overhang[0] and not system.planar
+    return LimitSet(Verdict.OUTSIDE) if is_far else LimitSet(Verdict.NEUTRAL, loop=loop)
 
 
 def _is_neutral(cycle: Cycle, error: float) -> bool:

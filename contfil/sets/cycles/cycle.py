@@ -253,7 +253,10 @@ class Cycle(MultipleShooting):
     def _spectra(self, point: Point[Self]) -> list[Array]:
         """The linearisation has a piece for each order of simultaneous events."""
         if "spectra" not in point.memo:
-            pieces = (self.transfers(point, order) for order in range(self.orders(point)))
+            # A rare population counts by its own size, or rounding in the others would swamp it.
+            sizes = np.where(self.logs, np.abs(point.data.z), 1.0)
+            ratios = sizes[:, None, :] / np.roll(sizes, -1, axis=0)[:, :, None]
+            pieces = (ratios * self.transfers(point, k) for k in range(self.orders(point)))
             point.memo["spectra"] = list(map(product_eigenvalues, pieces))
         return point.memo["spectra"]
 

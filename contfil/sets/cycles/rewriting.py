@@ -3,15 +3,17 @@
 A sliding bifurcation is located on the shorter word, where its defining equation is regular.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import cast
 
 import numpy as np
 
+from contfil.continuation.newton import EXACT, solve_in_place
 from contfil.continuation.problem import Point
 from contfil.flow.trajectory import CELLS
 from contfil.results.base import Array
 from contfil.results.kinds import SAME_FIELD
+from contfil.results.modes import with_letter
 from contfil.sets.base import (
     Details,
     Seed,
@@ -26,7 +28,7 @@ from contfil.sets.cycles.cycle import NEUTRAL, Cycle
 from contfil.sets.cycles.delayed.collision import collision
 from contfil.sets.cycles.delayed.cycle import DelayedCycle
 from contfil.sets.cycles.impacts import REACH, spent_impacts, with_impacts, without_impacts
-from contfil.sets.cycles.insertion import Continuation, grow_segments, insertions_at
+from contfil.sets.cycles.insertion import TOUCHING, Continuation, grow_segments, insertions_at
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.points.contact import is_idle
 from contfil.sets.points.two_fold import TWO_FOLD
@@ -155,11 +157,34 @@ def _where(point: Point[Cycle], key: OrbitTest) -> tuple[str, Array, int | None]
 
 def _with_new_segment(point: Point[Cycle]) -> Continuation | None:
     cycle, carrier = point.problem, point
+    if (whole := _wholly_on_threshold(point)) is not None:
+        return whole
     insertions = insertions_at(point)
     if not insertions and not cycle.slides and not cycle.system.has_memory:
         carrier = cycle.mirrored(point) or point  # the new segment escapes: it slides backward
         insertions = insertions_at(carrier)
     return grow_segments(carrier, insertions) if insertions else None
+
+
+def _wholly_on_threshold(point: Point[Cycle]) -> Continuation | None:
+    """A cycle can reach a threshold all at once, as a state at rest under forcing does."""
+    cycle, system = point.problem, point.problem.system
+    if cycle.junctions or system.delays:
+        return None
+    (mode,), pieces = cycle.modes, cycle.pieces(point.u)
+    swings = np.abs(point.data.orbit.guards).max(axis=0)[: 2 * len(mode)]
+    for switch, is_upper in (divmod(k, 2) for k in np.flatnonzero(swings < TOUCHING).tolist()):
+        letters = (0, -mode[switch]) if mode[switch] else (2 * is_upper - 1,)
+        for letter in letters if system.switches[switch].is_ordinary else ():
+            modes = np.tile(with_letter(mode, switch, letter), (len(pieces.z), 1))
+            other = Cycle(system, pieces._replace(modes=modes), point.q)
+            for step in (10 * SAME, -10 * SAME):
+                guess = other.guess + step * np.eye(len(other.guess))[-1]
+                first = solve_in_place(other, guess, tolerance=EXACT)
+                if first is not None and other.is_valid(first):
+                    first = first.heading(guess - other.guess)
+                    return Continuation(other.word, first, pieces.z[0], switch, "grazing")
+    return None
 
 
 def _dead_end(special: SpecialPoint) -> SpecialPoint:
@@ -201,6 +226,9 @@ def shorten(point: Point[Cycle]) -> Cycle | None:
         ending = cycle.junctions[(k + 1) % len(spans)]
         heir, switch = ending.after if ending.arrivals else cycle.modes[k - 1], ending.switch
         spans[k] = spans[k]._replace(mode=heir)
+        if switch in cycle.system.walls and not cycle.modes[k - 1][switch]:
+            for j in _chatter_from(cycle, k, switch):
+                spans[j] = spans[j]._replace(mode=cycle.modes[k - 1], jump=0)
     shorter = cycle.recut(point, spans)
     if shorter.junctions:
         return shorter
@@ -209,6 +237,14 @@ def shorten(point: Point[Cycle]) -> Cycle | None:
     heights = np.abs(cycle.system.local(pieces.z, point.q, mode).levels[:, switch, 0])
     farthest = int(np.argmax(heights)) if mode[switch] else len(heights) // 3
     return type(cycle)(cycle.system, pieces.rolled(farthest, shorter.shift), point.q)
+
+
+def _chatter_from(cycle: Cycle, flight: int, wall: int) -> Iterator[int]:
+    """A flight off a wall, the bounces that follow it, and the sticking that they end in."""
+    for segment in np.roll(np.arange(len(cycle.modes)), -flight).tolist():
+        yield segment
+        if not cycle.modes[segment][wall]:
+            return
 
 
 def drop_segment(point: Point[Cycle]) -> SpecialPoint | None:
@@ -222,6 +258,8 @@ def drop_segment(point: Point[Cycle]) -> SpecialPoint | None:
         if (single := shorter.primitive(found)) is not None:
             return next((rewrite(*zero) for zero in conditions_near(single, reach)), None)
         special = rewrite(found, key)
-        if point.problem.word in (special.details.get("longer"), special.details.get("beyond")):
+        words = special.details.get("longer"), special.details.get("beyond")
+        is_release = special.kind == "adding-sliding" and special.switch in shorter.system.walls
+        if point.problem.word in words or is_release:
             return special
     return None

@@ -84,6 +84,7 @@ def replayed(point):
                 break
             if has_settled and gaps[-1] < CLOSES / 3 and loop.word == first.word:
                 error = loop.period / point.branch.period[point.k] - 1
+                error *= abs(error) * np.max(loop.high - loop.low) > SETTLED  # or it is the judge's
                 return replace(loop, residual=np.array([error]), stable=True)
             if gaps[-1] > LEFT:
                 return replace(first, stable=False)

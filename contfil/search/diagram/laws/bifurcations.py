@@ -114,6 +114,10 @@ def _keeps_count(diagram: Diagram, point: Bifurcation) -> bool:
         # Nor is a branch followed into a threshold on which a root makes its field singular.
         if any("threshold" in branch.ends for branch in diagram.branches):
             return False
+        # Where two thresholds pass each other, a line of points joins the branches.
+        value, slack = point.parameters[diagram.parameter], SAME * np.ptp(diagram.range)
+        if any(np.abs(each.parameter - value).max() < slack for each in diagram.families):
+            return False
         return "scenario" in point.details and point.switch not in diagram.model.resets
     return group_of(point.kind) == "fold" or point.kind == "period-doubling"
 
