@@ -55,6 +55,13 @@ class Entries(NamedTuple):
     def join(cls, parts: list["Entries"]) -> "Entries":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def factors(self, size: int) -> "scipy.sparse.linalg.SuperLU":
+        """Of the square matrix. Most entries are zero, and would fill the factors in."""
+        kept = self.values != 0
+        places = self.rows[kept], self.columns[kept]
+        matrix = scipy.sparse.csc_array((self.values[kept], places), shape=(size, size))
+        return scipy.sparse.linalg.splu(matrix)
+
 
 @dataclass(frozen=True)
 class Loop:
@@ -178,13 +185,12 @@ class Loop:
         """The intervals that go on from the one before."""
         return np.flatnonzero(np.diff(self.mesh.piece) == 0) + 1
 
-    def matrix(self) -> "scipy.sparse.csc_array":
+    def entries(self) -> Entries:
         inner, places = self._inner, self.places
         links = Entries.of(
             places[inner, :1], places[inner - 1], -self.end_weights[inner - 1, :, None]
         )
-        rows, columns, values, _ = Entries.join([*self.stage_entries(), links])
-        return scipy.sparse.csc_array((values, (rows, columns)), shape=(places.size,) * 2)
+        return Entries.join([*self.stage_entries(), links])
 
     def residual(self, starts: Array) -> Array:
         found = np.empty_like(self.y)
@@ -251,7 +257,7 @@ def solved(loop: Loop, starts: Array) -> tuple[Loop, Array] | None:
         if not np.isfinite(loop.field).all() or not np.isfinite(loop.by_lags).all():
             return None
         try:
-            factors = scipy.sparse.linalg.splu(loop.matrix(), permc_spec="NATURAL")
+            factors = loop.entries().factors(loop.y.size)
         except RuntimeError:  # it is singular
             return None
         change = factors.solve(loop.residual(starts[..., 0]).ravel()).reshape(loop.y.shape)

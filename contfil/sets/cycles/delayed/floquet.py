@@ -85,10 +85,7 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
     read = np.zeros((size, len(kept)))
     np.add.at(read, (rows[past], first[columns[past]] - 1 - turn[past]), -values[past])
     try:
-        matrix = scipy.sparse.csc_array(
-            (values[own], (rows[own], columns[own])), shape=(size, size)
-        )
-        onward = scipy.sparse.linalg.splu(matrix, permc_spec="NATURAL").solve(read)
+        onward = Entries(rows, columns, values * own, turn).factors(size).solve(read)
     except RuntimeError:  # an event is a graze
         return None
     places = np.arange(len(kept))
