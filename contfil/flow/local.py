@@ -73,11 +73,8 @@ class Local:
         speeds = self.speeds[:, 1 : 1 + self.size]
         return np.array([(speeds if k in second_order else self.normals)[k] for k in switches])
 
-    def is_stopped(self, speed: Array, switch: int, rate: float) -> bool:
-        """Whether a normal speed, by its jet at one point, is zero all along a threshold.
-
-        So it is where a timer has run out, or a diode blocks. Orbits slide with a weight of 0 or 1.
-        """
+    def vanishes_along(self, speed: Array, switch: int, rate: float) -> bool:
+        """Whether a normal speed, by its jet at one point, is zero all along a threshold."""
         if not abs(speed[0]) < SAME * rate:
             return False
         level = self.levels[switch]
@@ -87,10 +84,13 @@ class Local:
     def push(self, switch: int, side: int, rate: float) -> float:
         """In sliding, the speed of one side's field onto the threshold, in units of `rate`.
 
-        A field that never leaves it counts as pushing, if the other does not stop too.
+        A field that never leaves it counts as pushing, if the other one does leave. So it is where
+        a timer has run out or a diode blocks, and orbits then slide with a weight of 0 or 1.
         """
         own, other = (self.guards[2 * switch + (each > 0)] for each in (side, -side))
-        holds = self.is_stopped(own, switch, rate) and not self.is_stopped(other, switch, rate)
+        holds = self.vanishes_along(own, switch, rate) and not self.vanishes_along(
+            other, switch, rate
+        )
         return 1.0 if holds else float(own[0] / rate)
 
     def sides_of(self, memory: Array | Mode) -> Array:

@@ -17,6 +17,7 @@ MOST_GROWTH = 200  # between two nodes, before more are taken
 TRUSTED_GROWTH = 1e5  # beyond it, the error of a stored sample keeps an orbit from closing
 OPEN = 1e-6  # an orbit that misses its start by more is replayed once more
 BRIEF = 1e-3  # of the period: a shorter segment may be too shallow for the judge to see
+TANGENCIES = ("grazing", "crossing")
 ROUNDING = 1e-13  # of a listed state
 BESIDE = 1e-8  # of the range
 APART = 1e-3  # a point nearer to a bifurcation than this does not show the way there
@@ -59,6 +60,11 @@ class Point(NamedTuple):
         is_marked[[0, -1]] |= np.equal(self.branch.ends, "threshold")  # the word changes there
         marked = self.branch.parameter[is_marked]
         if np.any(np.abs(self.system.share(marked) - self.q) < BESIDE):
+            return True
+        # Where a cycle comes to a tangency, the depth of its touch is 1 / multiplier².
+        is_next = np.isin(self.branch.ends, TANGENCIES) & np.equal(self.k, [1, len(is_marked) - 2])
+        largest = np.abs(self.branch.spectrum[self.k]).max(initial=0.0)
+        if is_next.any() and largest > 1 / BRIEF:
             return True
         times, modes = self.branch.orbit_t[self.k], self.branch.orbit_mode[self.k]
         if self.system.walls and "..." not in self.branch.word:

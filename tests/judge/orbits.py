@@ -188,8 +188,15 @@ class Orbit:
             return "grazing"
         if not system.switches[k].is_ordinary or 0 in self.mode:
             return "contact"
-        beyond = guard_values(system, with_letter(self.mode, k, -self.mode[k]), self.q, t, z)
-        return "grazing" if beyond[k, None][1] < -TANGENT else "touch"
+        far = with_letter(self.mode, k, -self.mode[k])
+        onto = system.motion(with_letter(self.mode, k, 0)).projection
+        z = np.array(onto(self.q, t, z))[: system.size]
+        speed = guard_values(system, far, self.q, t, z)[k, None][1]
+        if abs(speed) < TANGENT:  # both fields are tangent, so nothing slides or escapes
+            ahead = z + TANGENT * np.array(system.motion(far).rates(self.q, t, z))
+            if guard_values(system, far, self.q, t + TANGENT, ahead)[k, None][1] > speed:
+                return "contact"
+        return "grazing" if speed < -TANGENT else "touch"
 
     def _note_extremes(self, solver, old, new, end):
         for before, after in zip(old, new, strict=True):

@@ -228,12 +228,13 @@ class Branches:
         return found
 
     def unforeseen(self, special: SpecialPoint) -> dict[str, float]:
-        """The two `arrivals` at a corner whose foreseen cycle could not be started, if two came."""
-        found = self.arrivals(special) if special.kind == CORNER and special.unstarted else {}
+        """The two `arrivals` at a corner from which no cycle could be started, if two came."""
+        is_open = special.unstarted or "scenario" not in special.details
+        found = self.arrivals(special) if special.kind == CORNER and is_open else {}
         return found if len(found) == 2 else {}
 
     def name_corners(self) -> None:
-        """Where the cycle that was foreseen at a corner does not exist, name the two that do."""
+        """Where no cycle could be started from a corner, name the two that have come to it."""
         for special in self.special_points:
             if found := self.unforeseen(special):
                 special.details |= dict(zip(("word", "beyond"), found, strict=True))

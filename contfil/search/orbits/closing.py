@@ -45,7 +45,7 @@ def solve_cycle(
     If it `can_wait` for a later loop, it leaves one that the orbit only passes through.
     """
     system, spans = orbit.system, tail.spans(loop.start, loop.end)
-    closed = bool(loop.gap < JITTER * orbit.rtol) and loop.drift < NARROW
+    closed = bool(loop.gap < JITTER * orbit.rtol) and loop.drift < NARROW and not loop.hastens
     low, high = system.low[: system.count], system.high[: system.count]
     if np.any((loop.low > high + SAME) | (loop.high < low - SAME)):
         return LimitSet(Verdict.OUTSIDE) if closed else None

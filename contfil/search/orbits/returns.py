@@ -33,6 +33,8 @@ class Return:
     closes_in: bool | None = None
     # A population that matters on it ends far from its start, though both are too small to show.
     is_uneven: bool = False
+    # It is small and shorter than the loop before. Round a two-fold, loops are too thin to miss.
+    hastens: bool = False
 
 
 def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
@@ -87,7 +89,11 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
     low, high = states.min(axis=0), states.max(axis=0)
     matters = np.append(high > BESIDE, [False] * system.forced)
     is_uneven = log_gap(system, tail.at(float(times[best])), here * matters) > 1
-    return Return(times[best], end, gaps[best], drift, low, high, best + 1, closes_in, is_uneven)
+    before = times[best] - times[2 * best + 1] if 2 * best + 1 < len(times) else 0.0
+    hastens = bool(sizes[best] < NEAR and end - times[best] < before * (1 - BESIDE))
+    return Return(
+        times[best], end, gaps[best], drift, low, high, best + 1, closes_in, is_uneven, hastens
+    )
 
 
 def _misses(system: System, ends: Array, size: float) -> Array:

@@ -46,10 +46,16 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
             continue
         other = _cycle_along(cycle.system, orbit, beyond.q)
         if other.word != cycle.word:
-            found = Continuation(other.word, _first_point(point, other, 100 * overstep), z, switch)
-            if found.first is not None:
-                break
+            if (first := _first_point(point, other, 100 * overstep)) is not None:
+                return Continuation(other.word, first, z, switch)
+            if found is None or found.elsewhere is None:
+                found = Continuation(other.word, None, z, switch, elsewhere=_true_cycle(other))
     return found if has_looked else Continuation(UNKNOWN_WORD, None, z, switch)
+
+
+def _true_cycle(cycle: Cycle) -> Point[Cycle] | None:
+    point = solve_in_place(cycle, cycle.guess, tolerance=EXACT, rough=True)
+    return point if point is not None and cycle.is_valid(point) else None
 
 
 def _cycle_along(system: System, orbit: Trajectory, q: Array) -> Cycle:

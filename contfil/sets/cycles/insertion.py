@@ -41,6 +41,7 @@ class Continuation(NamedTuple):
     z: Array
     switch: int | None
     kind: str = ""  # of the bifurcation, where the new segment tells it
+    elsewhere: Point[Cycle] | None = None  # with no `first`: a cycle that orbits go to instead
 
 
 def insertions_at(point: Point[Cycle]) -> list[Insertion]:
@@ -90,8 +91,9 @@ def _at_junctions(point: Point[Cycle]) -> list[Insertion]:
         ):
             far = -junction.before[switch]
             sides = cycle.sides_at(point, spans[k].start, after, switch)
-            gap = np.abs(sides.speed(1) - sides.speed(-1)).max() / cycle.system.rate
-            if gap < NEGLIGIBLE and switch not in cycle.system.second_order:
+            gap = sides.speed(1) - sides.speed(-1)
+            is_alike = sides.below.vanishes_along(gap, switch, cycle.system.rate)
+            if is_alike and switch not in cycle.system.second_order:
                 continue  # the switch does not act on its normal speed, so nothing can slide
             visible = sides.is_visible(far)
             if visible and after[switch]:

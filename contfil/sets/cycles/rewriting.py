@@ -75,6 +75,9 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     special = SpecialPoint(kind, point, key, z, "", details, switch=switch, ends_branch=True)
     if beyond is None:
         return _dead_end(special)
+    if (elsewhere := beyond.elsewhere) is not None:
+        special.emerging_branches = lambda origin: [Seed(elsewhere)]
+        return _dead_end(special)
     if beyond.word == UNKNOWN_WORD:
         special.unstarted.append(Unstarted("what lies beyond", ""))
         return _dead_end(special)
@@ -202,9 +205,21 @@ def _dead_end(special: SpecialPoint) -> SpecialPoint:
         where = "a tangency with the surface of the reset"
     elif special.switch is not None and switches[special.switch].hysteresis:
         where = "a tangency with a threshold of the hysteresis"
+    elif _are_both_tangent(special):
+        where = "a tangency of both fields with the threshold"
     special.summary = f"the {special.point.problem.word} cycle ends at {where}"
     special.may_bear_cycles = True
     return special
+
+
+def _are_both_tangent(special: SpecialPoint) -> bool:
+    point = cast(Point[Cycle], special.point)
+    system, orbit = point.problem.system, point.data.orbit
+    if special.switch is None or system.delays:
+        return False
+    mode = orbit.mode(int(np.argmin(np.abs(orbit.points - special.z).max(axis=1))))
+    sides = system.sides(special.z, point.q, mode, special.switch)
+    return bool(sides.is_tangent(-1, SAME) and sides.is_tangent(1, SAME))
 
 
 def shorten(point: Point[Cycle]) -> Cycle | None:

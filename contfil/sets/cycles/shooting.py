@@ -337,7 +337,7 @@ class MultipleShooting(DefiningSystem):
         return self.system.sides(point.data.orbit.at(time), point.q, mode, switch)
 
     def _idle_guards(self, point: Point[Self]) -> Array:
-        """For each segment, the guards of its sliding that stay zero: see `Local.is_stopped`."""
+        """For each segment, the guards of its sliding that stay zero: see `Local.push`."""
         orbit, scales = point.data.orbit, self._guard_scales
         if self.piece_modes.all():
             return np.zeros(scales.shape, bool)

@@ -108,7 +108,7 @@ class Characteristic(NamedTuple):
                 values = values - change
                 if not np.any(np.abs(change) > INTEGRATION * np.abs(values)):
                     break
-        scale = np.abs(guesses) + SAME * np.abs(guesses).max()
+        scale = np.abs(guesses) + SAME * (np.abs(guesses).max() or 1.0)
         has_converged = np.abs(change) < NEGLIGIBLE * scale
         # At a multiple root it creeps, and the discretisation has the better value.
         allowed = np.where(has_converged, DRIFT, DRIFT**2) * scale
