@@ -2,6 +2,8 @@
 
 import re
 
+INSTANT = 1e-9  # of the period
+
 
 def listed_word(system, text):
     text = re.sub(r"\((.*?)\)\^(\d+)", lambda run: " ".join([run[1]] * int(run[2])), text)
@@ -13,10 +15,27 @@ def word_of(system, segments):
     names = system.formulas.resets
     parts = [
         part
-        for segment in segments
+        for segment in _with_volleys(segments)
         for part in (system.spell(segment.mode), *(names[k] for k in segment.resets))
     ]
     return _canonical(system, parts[:: system.sense])
+
+
+def _with_volleys(segments):
+    """Different resets that only rounding parts act at one instant, in the order of the file."""
+    instant, merged = INSTANT * sum(segment.duration for segment in segments), []
+    for segment in segments:
+        before = merged[-1].resets if merged else ()
+        if (
+            before
+            and segment.resets
+            and segment.duration < instant
+            and not {*before} & {*segment.resets}
+        ):
+            merged[-1] = merged[-1]._replace(resets=tuple(sorted(before + segment.resets)))
+        else:
+            merged.append(segment)
+    return merged
 
 
 def _canonical(system, parts):

@@ -166,6 +166,7 @@ class PortraitSearch(KnownSets):
                 self._scan_return_map(point, float(scatter(1, 1, offset)[0, 0]))
             if system.may_be_chaotic:
                 self._leave(point)
+        self._from_mirror_images()
 
     def probe(self, z: Array, radius: float) -> None:
         """Look for small cycles near one state."""
@@ -207,6 +208,19 @@ class PortraitSearch(KnownSets):
         for absent in np.flatnonzero(system.populations) if system.surfaces else ():
             z = np.where(np.arange(system.size) == absent, 0.0, states[0])
             self.follow(launch_from(system, z, self.q))
+
+    def _from_mirror_images(self) -> None:
+        """Mechanics is often odd in its states. A new cycle's twin may have as small a basin."""
+        system = self.system
+        for point in [each for each in self.found if is_cycle(each) and attracts(each, 1)]:
+            orbit = point.data.orbit
+            step = int(np.argmax(orbit.length))
+            z = orbit.at(float(orbit.start[step] + orbit.length[step] / 2))
+            z[: system.count] *= -1
+            if system.may_be_chaotic and not system.delays and system.margin(z) > 0:
+                for half in range(1 + system.forced):
+                    start = z + half / 2 * (np.arange(system.size) == system.count)
+                    self.follow(launch_from(system, start, self.q), brief=True)
 
     def _from_tangent_points(self, rtol: float) -> Iterator[Integration]:
         """A planar cycle that slides or escapes leaves at a visible tangent point or a corner."""

@@ -254,7 +254,9 @@ class Cycle(MultipleShooting):
         """The linearisation has a piece for each order of simultaneous events."""
         if "spectra" not in point.memo:
             # A rare population counts by its own size, or rounding in the others would swamp it.
-            sizes = np.where(self.logs, np.abs(point.data.z), 1.0)
+            arcs = point.data.arcs
+            starts = arcs.steps.points[arcs.piece.searchsorted(np.arange(len(self.logs)))]
+            sizes = np.where(self.logs & (starts != 0), np.abs(starts), 1.0)
             ratios = sizes[:, None, :] / np.roll(sizes, -1, axis=0)[:, :, None]
             pieces = (ratios * self.transfers(point, k) for k in range(self.orders(point)))
             point.memo["spectra"] = list(map(product_eigenvalues, pieces))
@@ -334,7 +336,7 @@ class Cycle(MultipleShooting):
 
     def index(self, point: Point[Self]) -> int | None:
         sizes = np.abs(self.multipliers(point))
-        return None if np.any(np.abs(sizes - 1) < 10 * NEUTRAL) else int(np.sum(sizes > 1))
+        return int(np.sum(sizes > 1)) if np.all(np.abs(sizes - 1) >= 10 * NEUTRAL) else None
 
     def growths(self, point: Point[Self]) -> Array:
         return np.abs(self.multipliers(point)) - 1

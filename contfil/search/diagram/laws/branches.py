@@ -13,7 +13,7 @@ from contfil.results.portrait import Portrait
 from contfil.search.diagram.laws.breach import Breach
 from contfil.search.portrait.laws import is_planar
 from contfil.search.reasons import Waiver
-from contfil.search.scales import BESIDE, NEAR
+from contfil.search.scales import BESIDE, NARROW, NEAR
 from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
 # These doubts say nothing of the interval next to their own.
@@ -195,8 +195,8 @@ def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
         return False
     if a.orbit_x.size:  # two oscillators have the same extremes in phase and out of phase
         direction = slant(len(widths)) / widths
-        extents = [np.ptp(each.orbit_x @ direction, axis=1).max() for each in (a, b)]
-        if abs(extents[0] - extents[1]) > NEAR * max(extents):
+        extents = [np.sort(np.ptp(each.orbit_x[[0, -1]] @ direction, axis=1)) for each in (a, b)]
+        if np.abs(extents[0] - extents[1]).max() > NARROW * np.max(extents):
             return False
     return not abs(np.log(a.period.min() / b.period.min())) > BESIDE
 
