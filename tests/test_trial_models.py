@@ -1,5 +1,6 @@
 """Trial models that failed on their first run, each against a closed form or the judge."""
 
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -123,7 +124,7 @@ def test_the_drop_of_a_ramp_does_not_move_the_state():
     """Two comparators share the ramp. The reference steps through each period with SciPy."""
     model = contfil.load(TRIAL / "fourth/parallel-bucks.toml")
     p, x = SimpleNamespace(**model.parameters), [23.0, 1.0, 1.1]
-    orbit = contfil.simulate(model, dict(zip(model.states, x, strict=True)), 3 * p.T)
+    orbit = contfil.simulate(model, x, 3 * p.T)
 
     def margins(t, v, i1, i2):
         ramp = p.VL + (p.VU - p.VL) * t / p.T - p.Voff
@@ -139,7 +140,7 @@ def test_the_drop_of_a_ramp_does_not_move_the_state():
 
     for _ in range(3):
         x = solve_ivp(rates, (0, p.T), x, rtol=1e-11, atol=1e-12).y[:, -1]
-    assert orbit.path.x[-1] == pytest.approx(x, rel=1e-7)
+    assert orbit.path.x[-1, :3] == pytest.approx(x, rel=1e-7)
 
 
 ALARMS = (
@@ -219,3 +220,36 @@ def test_a_cycle_ends_where_its_inhibition_returns_at_the_next_spike():
 def test_a_line_of_equilibria_turns_at_each_intersection():
     """All three genes reach their thresholds at once, where the first rests at ka/0.2 = 12."""
     assert [value for _, value in listed(judged("glass-loop"))] == near([2.4] * 3)
+
+
+MENDED = """bass-anglers buck-boost-load chopper-drive flying-capacitor h-bridge-current
+heaving-pendulum inhibitory-pair labrador-winters motoneuron-plateau parallel-bucks
+schistosome-rounds sockeye-dominance"""
+
+
+@trial
+@pytest.mark.parametrize("name", MENDED.split())
+def test_a_model_with_a_ramp_a_stop_or_a_symmetry_is_right(name):
+    judged(name)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(4061, marks=long, id="chaos that only a probe meets"),
+        pytest.param(4101, marks=long, id="a corner on the way to a collapse"),
+        pytest.param(4287, marks=long, id="a segment as short as a square"),
+        pytest.param(3078, marks=trial, id="two events within the tolerance of a search"),
+        pytest.param(3250, marks=trial, id="an escaping multiplier passes infinity"),
+        pytest.param(4156, marks=trial, id="an attractor in a narrow interval"),
+        pytest.param(4218, marks=trial, id="a connection off an escaping saddle"),
+        pytest.param(4272, marks=trial, id="three cycles too close to order"),
+        pytest.param(4335, marks=trial, id="orbits jump to a cycle nearby"),
+    ],
+)
+def test_a_random_system_that_once_failed(seed, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(TRIAL)
+    model = load_text(tmp_path, import_module("drawn").case(seed))
+    diagram = whole_diagram(model)
+    report = Judge(model, diagram).report(diagram)
+    assert report.verdict == "right", list(map(str, report.faults))

@@ -143,9 +143,18 @@ def test_a_diagram_does_not_depend_on_the_number_of_jobs(model, answers):
 @pytest.mark.trial
 def test_workers_run_ahead_along_a_cascade_and_change_nothing(answers, monkeypatch):
     foreseen, read = [], Lookahead._read_seeds
-    monkeypatch.setattr(
-        Lookahead, "_read_seeds", lambda own: (read(own), foreseen.extend(own._foreseen))
-    )
+
+    def read_when_answered(own):
+        """Or else the search may overtake its workers, as it does on a busy machine."""
+        deadline = time.monotonic() + 2
+        while not foreseen and own._unread and time.monotonic() < deadline:
+            own.state.workers.is_ready()
+            read(own)
+            foreseen.extend(own._origins)
+            time.sleep(0.01)
+        read(own)
+
+    monkeypatch.setattr(Lookahead, "_read_seeds", read_when_answered)
     model, span = contfil.load("impact-oscillator"), {"sigma": (-0.07, 0.03)}
     one, two = (contfil.diagram(model, span, doublings=2, jobs=jobs) for jobs in (1, 2))
     assert foreseen and answers["Recorded"] > 0

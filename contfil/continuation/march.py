@@ -216,7 +216,10 @@ def _correct_within_range(point: Point[P], guess: Array) -> tuple[Point[P] | Non
     """Correct a prediction, on the edge of the range where it would lie beyond."""
     problem, free = point.problem, point.problem.free
     if _inside(guess[-free:]):
-        new = correct_along(problem, guess, point.tangent)
+        # A turn can be tighter than the usual tolerance, as for a state far below its bounds.
+        finest = np.inf if problem.is_noisy else CLEAR * float(np.abs(guess - point.u).max())
+        new = correct(problem, guess, point.tangent[None], finest=finest)
+        new = None if new is None else new.heading(point.tangent)
         if new is None or _inside(new.q):
             return new, False
         guess = new.u

@@ -24,13 +24,15 @@ def correct(
     *,
     tolerance: float = TOLERANCE,
     rough: bool = False,
+    finest: float = np.inf,
 ) -> Point[P] | None:
     """Solve from `u`, moving only at right angles to the rows of `normals`.
 
-    A `rough` guess gets more iterations and shortened steps, and need not improve at once.
+    A `rough` guess gets more iterations and shortened steps, and need not improve at once. No
+    correction above `finest` is taken for the last, or for noise.
     """
     previous, padding = np.inf, np.zeros(len(normals))
-    delta, tolerance = np.zeros(len(u)), max(tolerance * problem.fineness, EXACT)
+    delta, tolerance = np.zeros(len(u)), max(min(tolerance * problem.fineness, finest), EXACT)
     iteration, most = -1, SEARCH_ITERATIONS if rough else STEP_ITERATIONS
     while (iteration := iteration + 1) < most:
         limits = Limits(most - 1 - iteration, tolerance, min(previous / 2, LONGEST_CORRECTION))
@@ -49,7 +51,7 @@ def correct(
         except np.linalg.LinAlgError:
             return None
         size = np.abs(delta).max()
-        has_settled = size <= tolerance or previous / 2 < size < NOISE
+        has_settled = size <= tolerance or previous / 2 < size < min(NOISE, finest)
         if has_settled and np.abs(found.residual).max() < problem.greatest_residual:
             return Point(problem, u - delta, found.jacobian, found.data, NO_TANGENT)
         settling = np.inf if iteration < WANDERING else SETTLING

@@ -49,6 +49,7 @@ class Problem(ABC):
     stride = 0.03  # the longest step in a parameter: keeps a drawn curve smooth, and zeros apart
     fineness = 1.0  # scales the tolerance, for a solution whose details are far smaller than 1
     greatest_residual = np.inf  # where a slope can be infinite, a small correction proves nothing
+    is_noisy = True  # whether F errs by more than rounding, as an integration does
     branching = True  # whether to look for branch points
     may_kink = False  # whether to look for kinks and steps of F, where the curve cannot be followed
 

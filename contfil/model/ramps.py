@@ -19,7 +19,7 @@ def add_ramps(
     scope: Scope, conditions: Sequence[Formula], rules: Sequence[ResetRule]
 ) -> tuple[list[ResetRule], dict[str, float]]:
     """The resets with the drops before them, and each new state's value at the time 0."""
-    graph, drops, starts = scope.graph, [], {}
+    graph, drops, starts = scope.graph, list[ResetRule](), {}
     whens = [rule.when for rule in rules if rule.when is not None]
     roots = [scope.expand(formula) for formula in (*conditions, *scope.rates.values(), *whens)]
     for fraction in dict.fromkeys(_compared(scope, roots)):

@@ -423,6 +423,6 @@ def _kink_notes(graph: Graph, outputs: list[int]) -> list[str]:
     ]
     return [
         f"{graph.origins[index]} has a kink. Kinks are evaluated as written, but orbits are not "
-        "cut at them, and what happens there is not named."
+        "cut at them, and `curves` does not follow what happens there."
         for index in kinks[:1]
     ]

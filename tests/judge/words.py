@@ -2,7 +2,7 @@
 
 import re
 
-INSTANT = 1e-9  # of the period
+INSTANT = 1e-7  # of the period
 
 
 def listed_word(system, text):

@@ -49,7 +49,7 @@ def second_order_switches(system: System, continuous: frozenset[int]) -> list[in
         switch
         for switch in candidates
         if on_rate[switch, switch]
-        and all(_are_apart(system, switch, other) for other in np.flatnonzero(on_speed[switch]))
+        and all(_are_apart(system, switch, k) for k in np.flatnonzero(on_speed[switch]).tolist())
     ]
 
 

@@ -125,7 +125,13 @@ class FollowedBranch:
 
     def inner_points(self) -> list[SetPoint]:
         """Up to three, far from each other and none at a bifurcation."""
-        ordinary = {id(solution) for solution, special in self.entries[1:-1] if special is None}
+        # The last point before a step in the equations is that end's own.
+        marks = [self.entries[k].solution.q[0] for k in (0, -1) if self.entries[k].special]
+        ordinary = {
+            id(solution)
+            for solution, special in self.entries[1:-1]
+            if special is None and solution.q[0] not in marks
+        }
         steps = [(a, b) for a, b in self.steps if id(b.memo.get("solution")) in ordinary]
         lengths = np.array([np.linalg.norm(b.u - a.u) for a, b in steps])
         is_long = lengths > NEAR * lengths.max(initial=0.0)  # short ones crowd at a branch's limit

@@ -253,14 +253,18 @@ class Cycle(MultipleShooting):
     def _spectra(self, point: Point[Self]) -> list[Array]:
         """The linearisation has a piece for each order of simultaneous events."""
         if "spectra" not in point.memo:
-            # A rare population counts by its own size, or rounding in the others would swamp it.
-            arcs = point.data.arcs
-            starts = arcs.steps.points[arcs.piece.searchsorted(np.arange(len(self.logs)))]
-            sizes = np.where(self.logs & (starts != 0), np.abs(starts), 1.0)
+            sizes = self._sizes(point)
             ratios = sizes[:, None, :] / np.roll(sizes, -1, axis=0)[:, :, None]
             pieces = (ratios * self.transfers(point, k) for k in range(self.orders(point)))
             point.memo["spectra"] = list(map(product_eigenvalues, pieces))
         return point.memo["spectra"]
+
+    def _sizes(self, point: Point[Self]) -> Array:
+        """Of the perturbations at the pieces' starts. Rounding would swamp a rare population's."""
+        shots, arcs = point.data, point.data.arcs
+        starts = arcs.steps.points[arcs.piece.searchsorted(np.arange(len(self.logs)))]
+        own = np.abs(starts) + np.abs(shots.rates) / self.system.rate  # a jump may have fed it
+        return np.where(self.logs & (own > 0), np.minimum(own, 1.0), 1.0)
 
     def _orders_disagree(self, point: Point[Self]) -> bool:
         """Whether some orders attract, and others or two in turn repel."""
@@ -412,6 +416,7 @@ class Cycle(MultipleShooting):
             return None  # it has collapsed onto a point, which repeats after any time
         most = max(
             4,
+            int(abs(self.shift[-1])),
             segments // (1 if any(self.jumps) else 2),
             min(len(orbit) // STEPS_PER_TURN, MOST_TURNS),
         )

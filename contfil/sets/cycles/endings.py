@@ -29,6 +29,8 @@ SQUARE_ROOT_LAW = (0.4, 0.55)
 # The parameter's share of a branch's tangent, below which a stiff cycle is a canard. It falls
 # exponentially from there on, while the multiplier leaves the range of floating-point numbers.
 STIFF_CANARD = 100 * SAME
+# Of the way to a collapse. A segment that shrinks as the square of the size is on course for 1/2.
+EARLIER = 0.45
 PASSAGE_SAMPLES = 200
 
 
@@ -43,7 +45,7 @@ def collapse(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | Non
     spread, rate = cycle.shrinkage(point)
     if cycle.system.forced or spread > SMALL or rate >= 0:
         return None
-    if np.any(cycle.passes_corner & (cycle.steps_to_vanish(point) < spread / -rate / 3)):
+    if np.any(cycle.passes_corner & (cycle.steps_to_vanish(point) < EARLIER * spread / -rate)):
         return None  # it meets a corner first
     solution = solution_at(point)
     to_go = spread / -rate * point.tangent[-1]  # twice too far where the size is a square root

@@ -28,7 +28,7 @@ class PointSet(DefiningSystem):
     """
 
     nudge, greatest_residual = 10 * SAME, SAME
-    may_kink = True
+    may_kink, is_noisy = True, False
 
     def __init__(self, system: System, mode: Mode) -> None:
         super().__init__(system)

@@ -181,7 +181,7 @@ class EdgeEquilibrium(Equilibrium):
         return replace(own, stability=verdict, spectrum=own.spectrum * np.nan)
 
 
-def _ends_line(point: Point[Equilibrium], switch: int) -> bool:
+def _ends_line(point: SetPoint, switch: int) -> bool:
     """Whether the equations of a pseudo-equilibrium leave one unknown free there."""
     local, rate = point.data, point.problem.system.rate
     column = np.append(local.jumps[:, switch] / rate, 0.0)
