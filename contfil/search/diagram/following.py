@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from contfil.results.kinds import group_of
 from contfil.search import delays
 from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, FollowedBranch, repels
 from contfil.search.diagram.depths import (
@@ -33,6 +34,7 @@ from contfil.sets.base import Seed, SetPoint, SpecialPoint, points_of
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.sets.cycles.endings import is_canard
 from contfil.sets.points.shared import as_listed
+from contfil.tolerances import RESOLUTION
 
 
 @dataclass(eq=False)
@@ -256,10 +258,21 @@ class BranchOff(Task):
                 and is_canard(at)
             ):
                 yield Gap(Waiver.CANARD, "", self.place())
+            elif self.special.kind == DOUBLING and self._is_beside_end():
+                yield Gap(Waiver.WINDOW, "", self.place())
             else:
                 yield Gap(
                     Open.FAILURE, f"At {self.name()}, {what} could not be started.", self.place()
                 )
+
+    def _is_beside_end(self) -> bool:
+        """Whether its word ends so near that a doubled cycle has no room for a first step."""
+        ends = () if self.parent is None else (self.parent.entries[k].special for k in (0, -1))
+        return any(
+            group_of(end.kind) == "word" and abs(end.q[0] - self.special.q[0]) < RESOLUTION
+            for end in ends
+            if end is not None
+        )
 
 
 @dataclass(eq=False)

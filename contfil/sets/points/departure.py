@@ -1,17 +1,18 @@
-"""Instability by experiment, for a point of rest on which theory is silent."""
+"""Stability by experiment, for a point of rest on which theory is silent."""
 
 import numpy as np
 
-from contfil.flow.integration import Integration
+from contfil.flow.integration import Integration, Outcome
 from contfil.flow.kernels.records import Position
 from contfil.flow.scatter import scatter
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.tolerances import INTEGRATION, RESOLUTION
+from contfil.tolerances import INTEGRATION, RESOLUTION, SAME
 
 # Beside a threshold an offset turns into a speed of about its root, which is no instability. So the
 # growth is counted from the end of the first few steps.
 FIRST_STEPS, CHUNKS, GROWTH = 24, 6, 10.0
+SIDES = 6
 FAR = 0.03  # of the bounds' width
 
 
@@ -36,3 +37,16 @@ def is_left(system: System, z: Array, q: Array) -> bool:
         if np.abs(orbit.advance().points - z).max(initial=0.0) > min(GROWTH * early, FAR):
             return True
     return False
+
+
+def is_stuck_by(system: System, z: Array, q: Array) -> bool:
+    """Whether orbits from several sides of a point all come to rest close by, in sliding."""
+    for offset in 2 * scatter(SIDES, system.size) - 1:
+        at = Position(z + SAME * offset, system.all_off)
+        orbit = Integration(system.facing(1), q, at, INTEGRATION, 1.0, is_start=True)
+        orbit.advance()
+        late = orbit.advance() if orbit.outcome is None else None
+        slides = 0 in orbit.at.mode and (late is None or late.is_in(orbit.at.mode).all())
+        if not (slides and orbit.outcome in (None, Outcome.DONE) and orbit.distance(z) < FAR / 100):
+            return False
+    return True

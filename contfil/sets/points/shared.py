@@ -15,7 +15,7 @@ from contfil.flow.system import System
 from contfil.results.modes import Mode
 from contfil.sets.base import SetPoint, Solution, SpecialPoint
 from contfil.sets.points.boundary import MOST_AT_ONCE
-from contfil.sets.points.departure import is_left, populations_at
+from contfil.sets.points.departure import is_left, is_stuck_by, populations_at
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.hopf import HOPF
 from contfil.sets.points.rest_point import Boundary
@@ -174,10 +174,13 @@ class EdgeEquilibrium(Equilibrium):
         # Half a turn brings an orbit back to the threshold. In the plane it then rests there.
         sides = self.system.sides(self.z(point), point.q, self.mode, self.switch)
         side = self.mode[self.switch]
-        if side * sides.speed(-side)[0] < 0 or is_left(self.system, self.z(point), point.q):
+        place = self.system, self.z(point), point.q
+        if side * sides.speed(-side)[0] < 0:
             verdict = Stability.UNSTABLE
+        elif self.system.in_plane or is_stuck_by(*place):
+            verdict = Stability.STABLE
         else:
-            verdict = Stability.STABLE if self.system.in_plane else Stability.UNKNOWN
+            verdict = Stability.UNSTABLE if is_left(*place) else Stability.UNKNOWN
         return replace(own, stability=verdict, spectrum=own.spectrum * np.nan)
 
 
