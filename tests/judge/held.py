@@ -25,7 +25,10 @@ def frozen(after, before):
 def whole_states(system):
     """Their places among the kept states."""
     resets, z = range(len(system.formulas.resets)), system.scattered(32)
-    rates = np.vstack([system.sampled(system.rates(on)) for on in _sides(system)])
+    whole = np.round(z * system.widths) / system.widths  # a rate can be on at whole counts alone
+    rates = np.vstack(
+        [system.sampled(system.rates(on), at) for on in _sides(system) for at in (None, whole)]
+    )
     held = np.flatnonzero(~rates.any(axis=0)) if resets else []
     return _stay_whole(system, [int(k) for k in held], z)
 
