@@ -253,3 +253,16 @@ def test_a_random_system_that_once_failed(seed, tmp_path, monkeypatch):
     diagram = whole_diagram(model)
     report = Judge(model, diagram).report(diagram)
     assert report.verdict == "right", list(map(str, report.faults))
+
+
+@long
+def test_the_sides_of_a_grazing_are_those_of_its_branches(tmp_path, monkeypatch):
+    """The first cycle that slides is nearer to the last grazing than the integrator can tell."""
+    monkeypatch.syspath_prepend(TRIAL)
+    diagram = whole_diagram(load_text(tmp_path, import_module("drawn").case(4866)))
+    grazings = [each for each in diagram.bifurcations if each.kind == "grazing"]
+    assert len(grazings) == 2
+    for grazing in grazings:
+        for side, sign in (("above", 1), ("below", -1)):
+            (branch,) = (each for each in diagram.branches if each.word == grazing.details[side])
+            assert sign * (branch.parameter.mean() - grazing.parameters["p"]) > 0

@@ -32,7 +32,7 @@ from contfil.sets.cycles.insertion import TOUCHING, Continuation, grow_segments,
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.points.contact import is_idle
 from contfil.sets.points.two_fold import TWO_FOLD
-from contfil.tolerances import SAME
+from contfil.tolerances import NEGLIGIBLE, SAME
 
 CORNER = "corner"
 VANISHING = 2e-4  # of arclength: a segment that is on course to vanish within this is dropped
@@ -129,6 +129,8 @@ def _off_the_seam(point: Point[Cycle]) -> tuple[Point[Cycle], OrbitTest] | None:
 def _ways(point: Point[Cycle], first: Point[Cycle]) -> tuple[float, float]:
     """The directions of the parameter in which the old and the new word exist."""
     old, new = float(point.tangent[-1]), float(first.q[0] - point.q[0])
+    if abs(new) < NEGLIGIBLE:  # a new segment is as long as the root of this, so errors can hide it
+        new = float(first.tangent[-1])
     if not point.problem.system.planar or abs(old) > NEUTRAL:
         return old, new
     # A canard hardly moves in the parameter. But two planar cycles that meet and vanish are
