@@ -223,7 +223,7 @@ def test_a_line_of_equilibria_turns_at_each_intersection():
 
 
 MENDED = """bass-anglers buck-boost-load chopper-drive flying-capacitor h-bridge-current
-heaving-pendulum inhibitory-pair labrador-winters motoneuron-plateau parallel-bucks
+heaving-pendulum inhibitory-pair labrador-winters parallel-bucks
 schistosome-rounds sockeye-dominance nose-gear-shimmy platelet-transfusion"""
 
 

@@ -316,6 +316,11 @@ class Follower:
             return self._enter(*ending).kind
         if is_cycle(last) and endings.has_pole_outside(last):
             return BOUNDS
+        if is_cycle(last) and endings.period_diverges(last):
+            self._tried_at = 0.0  # there will be no later attempt
+            if ending := self._infinite_period(last):
+                self.branch.approached.append((last, ending.solution.q[0]))
+                return self._enter(*ending).kind
         if is_cycle(last) and endings.is_canard(last):
             return CANARD
         if is_cycle(last) and chatter.left_out(last):

@@ -95,7 +95,8 @@ class Cycle(MultipleShooting):
         # Beside a saddle, a gap between two pieces counts against the distance from there.
         moves = np.abs(pieces.z - np.roll(pieces.z, 1, axis=0)).max(axis=1)
         paces = (moves / np.roll(pieces.durations, 1))[np.roll(pieces.durations, 1) > 0]
-        self.fineness = min(self.fineness, paces.min() / (paces.max() + TINY) / SLOW_NODE**2)
+        if paces.size:  # Newton's method can end at a period below zero
+            self.fineness = min(self.fineness, paces.min() / (paces.max() + TINY) / SLOW_NODE**2)
         self.word = system.spelling.cycle(self.modes[:: system.sense], self.jumps)
         self.slides = max(mode.count(0) for mode in self.modes)  # on so many thresholds at once
         self._always_slides = np.flatnonzero(~self.piece_modes.any(axis=0))
