@@ -115,6 +115,8 @@ def _events(oracle, arms, q, kind):
             is_fork = event.near.kind == "cycle" and ("fork",) in event.tests
             if is_fork and np.all(np.abs(event.near.spectrum - 1) > 0.5):
                 raise Undecided("the walk sees a fork, but no multiplier of 1")
+            if _has_gone_back(system, arm, event):
+                raise Undecided("the walk has gone to the stretch's other end")
         except Undecided as reason:
             doubts.append(f"from {arm.start}: {reason}")
             continue
@@ -132,6 +134,16 @@ def _events(oracle, arms, q, kind):
             if kind in kinds_of(event) - {"branch-point"}:
                 break
     return events, objections, doubts
+
+
+def _has_gone_back(system, arm, event):
+    """Where both ends of a stretch look alike, a walk can set off towards the wrong one."""
+    branch, k = arm.start.branch, arm.start.k
+    behind = range(k, len(branch.parameter)) if k > arm.end.k else range(k, -1, -1)
+    other = next((j for j in behind if branch.bifurcation[j] >= 0), None)
+    if other is None or not TOLERANCE > abs(event.q - arm.end.q) > TOLERANCE / 100:
+        return False
+    return abs(event.q - system.share(branch.parameter[other])) < abs(event.q - arm.end.q) / 100
 
 
 def _difficulty(arm):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MOST_MIXES = 40  # of the eigenvectors of a multiple doubling: all those of four
 DOUBLING_NUDGES = (1, 0.1, 10, 0.01)  # multiples of a cycle's `nudge`, as they are tried
+FADED = 0.1  # a multiplier this small is no longer the one that was 1 at the birth
 
 
 def doubled_cycles(origin: SpecialPoint, point: "Point[Cycle]") -> Iterable[Seed]:
@@ -67,7 +68,7 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
         )
         if first is not None and double.is_valid(first):
             # It is born with a multiplier of 1. A nudge may have passed the next doubling.
-            if np.abs(double.multipliers(first) - 1).min() < 1:
+            if np.abs(double.multipliers(first) - 1).min() < 1 - FADED:
                 return first
             fallback = fallback or first
     return fallback
