@@ -84,14 +84,21 @@ class Local:
     def push(self, switch: int, side: int, rate: float) -> float:
         """In sliding, the speed of one side's field onto the threshold, in units of `rate`.
 
-        A field that never leaves it counts as pushing, if the other one does leave. So it is where
-        a timer has run out or a diode blocks, and orbits then slide with a weight of 0 or 1.
+        A field that `is_stopped` counts as pushing.
+        """
+        if self.is_stopped(switch, side, rate):
+            return 1.0
+        return float(self.guards[2 * switch + (side > 0)][0] / rate)
+
+    def is_stopped(self, switch: int, side: int, rate: float) -> bool:
+        """In sliding, whether one side's field never leaves the threshold, and the other does.
+
+        So it is where a timer has run out or a diode blocks. Orbits slide with a weight of 0 or 1.
         """
         own, other = (self.guards[2 * switch + (each > 0)] for each in (side, -side))
-        holds = self.vanishes_along(own, switch, rate) and not self.vanishes_along(
+        return self.vanishes_along(own, switch, rate) and not self.vanishes_along(
             other, switch, rate
         )
-        return 1.0 if holds else float(own[0] / rate)
 
     def sides_of(self, memory: Array | Mode) -> Array:
         """The side of each threshold that the points are on. Exactly on one, that of `memory`."""

@@ -265,18 +265,17 @@ class Follower:
         ending = endings.collapse(point, self.branches.special_points) or endings.extinction(point)
         if ending is None and (special := drop_segment(point)) is not None:
             ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
-        if ending is None and endings.period_diverges(point):
-            ending = self._infinite_period(point)
-        if ending is None:
-            return None
-        self.branch.approached.append((point, ending.solution.q[0]))
+        period = point.problem.period(point)
+        is_due = period >= (1 + NEAR) ** 2 * self._tried_at  # for another attempt
+        if ending is None and is_due and endings.period_diverges(point):
+            self._tried_at, ending = period, self._infinite_period(point)
+        return None if ending is None else self._end_ahead(point, ending)
+
+    def _end_ahead(self, last: SetPoint, ending: endings.Ending) -> str:
+        self.branch.approached.append((last, ending.solution.q[0]))
         return self._enter(*ending).kind
 
     def _infinite_period(self, point: Point[Cycle]) -> endings.Ending | None:
-        period = point.problem.period(point)
-        if period < (1 + NEAR) ** 2 * self._tried_at:  # it is too soon for another attempt
-            return None
-        self._tried_at = period
         if found := endings.connections(point):
             if endings.has_fold_ahead(point, found[0].special):
                 return None
@@ -316,11 +315,12 @@ class Follower:
             return self._enter(*ending).kind
         if is_cycle(last) and endings.has_pole_outside(last):
             return BOUNDS
-        if is_cycle(last) and endings.period_diverges(last):
-            self._tried_at = 0.0  # there will be no later attempt
-            if ending := self._infinite_period(last):
-                self.branch.approached.append((last, ending.solution.q[0]))
-                return self._enter(*ending).kind
+        if (
+            is_cycle(last)
+            and endings.period_diverges(last)
+            and (end := self._infinite_period(last))
+        ):
+            return self._end_ahead(last, end)
         if is_cycle(last) and endings.is_canard(last):
             return CANARD
         if is_cycle(last) and chatter.left_out(last):

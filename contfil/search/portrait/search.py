@@ -212,12 +212,14 @@ class PortraitSearch(KnownSets):
     def _from_mirror_images(self) -> None:
         """Mechanics is often odd in its states. A new cycle's twin may have as small a basin."""
         system = self.system
+        if system.delays or not system.may_be_chaotic:
+            return
         for point in [each for each in self.found if is_cycle(each) and attracts(each, 1)]:
             orbit = point.data.orbit
             step = int(np.argmax(orbit.length))
             z = orbit.at(float(orbit.start[step] + orbit.length[step] / 2))
             z[: system.count] *= -1
-            if system.may_be_chaotic and not system.delays and system.margin(z) > 0:
+            if system.margin(z) > 0:
                 for half in range(1 + system.forced):
                     start = z + half / 2 * (np.arange(system.size) == system.count)
                     self.follow(launch_from(system, start, self.q), brief=True)

@@ -341,12 +341,15 @@ class MultipleShooting(DefiningSystem):
         orbit, scales = point.data.orbit, self._guard_scales
         if self.piece_modes.all():
             return np.zeros(scales.shape, bool)
+        if "idle" in point.memo:
+            return point.memo["idle"]
         sizes, count = np.zeros(scales.shape), orbit.guards.shape[1]
         swings = np.abs(orbit.dense[:, :, orbit.size : orbit.size + count]).max(axis=1)
         np.maximum.at(sizes[:, :count], self.segment[point.data.arcs.piece], swings)
         pairs, slides = sizes[:, :-1].reshape(len(sizes), -1, 2), np.equal(self.modes, 0)
         is_idle = (pairs < 10 * ROUNDING * pairs[:, :, ::-1]) & slides[:, :, None]
-        return np.pad(is_idle.reshape(len(sizes), -1), ((0, 0), (0, 1)))
+        point.memo["idle"] = np.pad(is_idle.reshape(len(sizes), -1), ((0, 0), (0, 1)))
+        return point.memo["idle"]
 
     def contacts(self, point: Point[Self], at_junctions_too: bool = False) -> Contacts:
         orbit, piece = point.data.orbit, point.data.arcs.piece

@@ -129,7 +129,7 @@ class RestPoint(PointSet):
         (switch, side), system = boundary, self.system
         if self.mode[switch] or switch in system.second_order:
             return False
-        return system.local(self.z(point), point.q, self.mode).push(switch, side, system.rate) == 1
+        return system.local(self.z(point), point.q, self.mode).is_stopped(switch, side, system.rate)
 
     def unknowns_from(self, point: "Point[RestPoint]") -> Array:
         """The unknowns y of a point of a neighbouring mode, on their common boundary."""
