@@ -331,3 +331,14 @@ def test_functions_are_refused_with_the_cause():
         contfil.simulate(model, [1], 5)
     with pytest.raises(contfil.InputError, match="cannot read `past`"):
         model.with_measures(late=("mean", lambda x, p, on, past: past["a"][0]))
+
+
+@pytest.mark.parametrize("until", [50.5, 51.3, 52.9])
+def test_a_last_step_within_the_delay_reads_the_true_past(until):
+    """Steps far longer than the delay come before the pulse. Its echo then bends the orbit."""
+    model = scalar("0.001*x(t - 1)", '[resets.dose]\nevery = 50\nset = { x = "x + 1" }\n')
+    since = until - 50
+    exact = sum(0.001**k * max(since - k, 0) ** k / math.factorial(k) for k in range(4))
+    assert contfil.simulate(model, [0], until).state["x"] == pytest.approx(exact, abs=1e-11)
+    found = contfil.sweep(model, {"x": np.zeros(1)}, horizon=until, tolerance=1e-10)
+    assert found["final"][0] == pytest.approx([exact], abs=1e-9)

@@ -210,6 +210,12 @@ def _nodes(runs, count):
     longest = max(map(len, runs))
     samples = [node for run in runs if 8 * len(run) > longest for node in _inside(run, 8)]
     places = (np.arange(count) + 0.5) / count * len(samples)
+    if count == NODE_COUNTS[-1]:  # a canard repels most where it is slow, and has few samples
+        inner = [node for run in runs for node in _inside(run, 16)]
+        times = np.array([node.t for node in inner])
+        even = np.searchsorted(times, np.linspace(times[0], times[-1], count, endpoint=False))
+        chosen = [*(samples[j] for j in places.astype(int)), *(inner[j] for j in even)]
+        return sorted({node.t: node for node in chosen}.values(), key=lambda node: node.t)
     return [samples[j] for j in np.unique(places.astype(int))]
 
 

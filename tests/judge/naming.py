@@ -111,11 +111,21 @@ def _is_fast(event):
     return turns > 1 and event.near.spectrum[0] not in critical
 
 
+def _turns_negative(event):
+    """Whether a delayed Hopf point's cycle swings round a zero at which the bounds start."""
+    near, system = event.near, event.near.problem.system
+    if not system.is_delayed:
+        return False
+    swings = system.swings(near, _critical(event, "eigenvalue")[0] * system.unit)
+    return np.any(swings[(np.abs(near.low) < ZERO) & (system.low == 0)] > 1e-3)
+
+
 def least_arms(event):
     """{kind of set: how many stretches of such branches must end at the event}, by theory."""
     near, kinds, names = event.near, kinds_of(event), {test[0] for test in event.tests}
     if kinds & {"hopf", "pseudo-hopf"}:
-        return {"point": 2, "cycle": int(bool(near.admissible) and not _is_fast(event))}
+        is_waived = _is_fast(event) or _turns_negative(event)
+        return {"point": 2, "cycle": int(bool(near.admissible) and not is_waived)}
     if kinds & {"branch-point", "period-doubling"}:
         return {near.kind: 3}
     if kinds & {"saddle-node", "pseudo-saddle-node", "cycle-fold", "torus", "double-tangency"}:

@@ -72,7 +72,8 @@ def _look_back(equations: Equations, old: Orbits, new: Orbits, trial: Trial, s: 
     jumps = any_of([jnp.zeros_like(trial.accepted), *new.jumped])
     event = event_order(~same_mode(old.mode, new.mode), jumps)
     memory = with_step(equations, old.past[0], jnp.stack(trial.tried), old.t, trial.h, new.t, event)
-    memory, x, p = recalled(equations, memory._replace(miss=trial.miss), new.t, new.x, new.p, new.h)
+    h = new.next_step(equations, s)[0]
+    memory, x, p = recalled(equations, memory._replace(miss=trial.miss), new.t, new.x, new.p, h)
     gaps = jnp.abs(x - new.x) > JUMPED * s.tolerance * (jnp.abs(x) + lesser(new.floor, s.scale))
     new = new._replace(x=x, p=p, past=(memory,), h=jnp.where(memory.is_lost, jnp.nan, new.h))
     if not equations.switches:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from contfil.flow.batch.field import Letters, lane_dynamics, with_clock
+from contfil.flow.batch.field import Letters, forcing_period, lane_dynamics, with_clock
 from contfil.flow.batch.remembering import Memory, first_memory, past_columns, recalled
-from contfil.flow.lanes import largest, stored
+from contfil.flow.lanes import largest, lesser, stored
 from contfil.hybrid.dynamics import Dynamics, any_of, weights_of
-from contfil.hybrid.resets import is_behind_wall
+from contfil.hybrid.resets import is_behind_wall, time_to_pulse
 from contfil.hybrid.transition import ON_THRESHOLD, on_thresholds, starting_mode
 from contfil.model.equations import Equations
 
@@ -19,6 +19,7 @@ from contfil.model.equations import Equations
 # changed sign is held to absolute error below this share of its bounds.
 FLOOR = 1e-3
 FIRST_MOVE = 1e-2  # of each state's size, in the first step
+STEPS_PER_PERIOD = 4  # at least, so that no step skips over the forcing
 
 
 class Settings(NamedTuple):
@@ -65,6 +66,16 @@ class Orbits(NamedTuple):
     def dynamics(self, equations: Equations, s: Settings) -> Dynamics:
         return lane_dynamics(equations, self.p, s.scale, s.populations)
 
+    def next_step(self, equations: Equations, s: Settings) -> tuple[Array, Array | float]:
+        """`h` as far as the end and the forcing allow, and the time to the next pulse."""
+        h = lesser(self.h, s.until - self.t)
+        if equations.period is not None:
+            h = lesser(h, forcing_period(equations, self.p) * (1 / STEPS_PER_PERIOD))
+        if not equations.pulses:
+            return h, np.inf
+        wait = time_to_pulse(self.dynamics(equations, s), with_clock(equations, self.x, self.t))
+        return lesser(wait, h), wait
+
 
 def start_names(equations: Equations) -> list[str]:
     """Of the columns of a row of the queue, after the time."""
@@ -110,7 +121,8 @@ def begin(equations: Equations, starts: Starts, s: Settings, known: Letters = ()
     )
     if equations.unfolds is None:
         return orbits
-    remembered, x, p = recalled(equations, first_memory(equations, past), t, x, p, orbits.h)
+    h = orbits.next_step(equations, s)[0]
+    remembered, x, p = recalled(equations, first_memory(equations, past), t, x, p, h)
     return orbits._replace(x=x, p=p, past=(remembered,))
 
 

@@ -15,7 +15,6 @@ from contfil.flow.events import first_zero
 from contfil.flow.lanes import greater, largest, lesser, stored
 from contfil.flow.steppers.base import LaneStep, Stepper
 from contfil.hybrid.field import has_intersections, motion
-from contfil.hybrid.resets import time_to_pulse
 from contfil.model.equations import Equations
 from contfil.tolerances import ROUNDING
 
@@ -33,7 +32,6 @@ GUARD_DEPTH = 1e5 * ROUNDING
 # a lane as much as an accepted one.
 CAUTION = 8.0
 CUT_SHORT = 0.99  # of the step that was wanted
-STEPS_PER_PERIOD = 4  # at least, so that no step skips over the forcing
 
 
 class Trial(NamedTuple):
@@ -61,15 +59,9 @@ def attempt(
 ) -> Trial:
     """Try a step in the `active` lanes, along with the linearised flow of a scaled `tangent`."""
     count, active = len(orbits.x), active & ~orbits.unresolved
-    h = lesser(orbits.h, s.until - orbits.t)
+    h, wait = orbits.next_step(equations, s)
     if equations.resets or orbits.past:  # an orbit that has failed stays where it is
         active &= orbits.h > 0
-    if equations.period is not None:
-        h = lesser(h, forcing_period(equations, orbits.p) * (1 / STEPS_PER_PERIOD))
-    if equations.pulses:
-        state = with_clock(equations, orbits.x, orbits.t)
-        wait = time_to_pulse(orbits.dynamics(equations, s), state)
-        h = lesser(wait, h)
     if orbits.past:  # a step that the clock can add exactly leaves no seam between two rows
         h = stored(orbits.t + lesser(orbits.past[0].reach, h)) - orbits.t
     h = stored(h)

@@ -52,7 +52,11 @@ def recall(
     h: Array,
     units: Array,
 ) -> Recalled:
-    """For a step of up to `h` from the states `x`. Those times `units` are in the model's units."""
+    """For a step of up to `h` from the states `x`. Those times `units` are in the model's units.
+
+    The caller may not cut the step to less than half. If it then fell within a delay that `h`
+    overlaps, nothing would test the guess.
+    """
     layout = stretch_layout(delays)
     order = jnp.asarray(SMOOTH)
     is_lost = jnp.asarray(False)

@@ -10,7 +10,14 @@ from jax import Array
 from contfil.flow.delays import recall as rules
 from contfil.flow.frame import RELATIVE_FLOOR, Frame
 from contfil.flow.kernels.attempt import Attempt, Flow
-from contfil.flow.kernels.orbit import Running, begun, finished_rows, is_unfinished, try_step
+from contfil.flow.kernels.orbit import (
+    Running,
+    begun,
+    finished_rows,
+    is_unfinished,
+    try_step,
+    within_schedule,
+)
 from contfil.flow.kernels.records import ROWS, Layouts, Status
 from contfil.flow.steppers.base import Stepper
 from contfil.model.equations import Equations
@@ -35,10 +42,14 @@ def delayed_orbit_kernel(
     memory = layouts.memory.unpack(task[head:])
     count, given = equations.count, memory.rows.astype(int)
     lags, timer = slice(count, count + len(delays.lags)), count + len(delays.lags)
+    plain = Flow(equations, stepper, frame, course.q, course.rtol)
 
     def advance(s: _Remembering) -> _Remembering:
         at, last = s.orbit.at, given - 1 + s.orbit.filled
-        past = rules.recall(delays, memory.values, s.table, last, at.t, at.z, at.step, frame.scale)
+        # With room to spare, so that rounding leaves no sliver before a pulse or the end.
+        room = within_schedule(plain, course, at, course.until - at.t)
+        wanted = jnp.minimum(at.step, 2 * room)
+        past = rules.recall(delays, memory.values, s.table, last, at.t, at.z, wanted, frame.scale)
         origin = jnp.concatenate([frame.origin[: -past.inputs.size], past.inputs])
         flow = Flow(equations, stepper, frame._replace(origin=origin), course.q, course.rtol)
         z = jnp.concatenate([at.z[:count], past.lags, np.zeros(1), at.z[timer + 1 :]])
@@ -77,9 +88,7 @@ def delayed_orbit_kernel(
     def unfinished(s: _Remembering) -> Array:
         return is_unfinished(equations, course, s.orbit) & (s.orbit.at.t < memory.until)
 
-    start = begun(
-        Flow(equations, stepper, frame, course.q, course.rtol), layouts, course, task[:head]
-    )
+    start = begun(plain, layouts, course, task[:head])
     table = jnp.pad(memory.table, ((0, ROWS + 1), (0, 0)))
     end = jax.lax.while_loop(unfinished, advance, _Remembering(start, table, jnp.array(jnp.inf)))
     return finished_rows(layouts, end.orbit), jax.lax.dynamic_slice_in_dim(

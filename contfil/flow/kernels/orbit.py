@@ -83,12 +83,7 @@ def try_step(
     """
     at, equations, stepper = s.at, flow.equations, flow.stepper
     timed = flow.dynamics._replace(first_pulse=course.first_pulse)
-    longest = at.step if reach is None else reach
-    if equations.pulses:
-        longest = jnp.minimum(longest, time_to_pulse(timed, list(at.z)))
-    if equations.tabulated:  # no step may pass over a point of the table
-        clock = flow.dynamics.rates(list(at.z), weights_of(list(at.mode)))[-1]
-        longest = jnp.minimum(longest, 1 / clock)
+    longest = within_schedule(flow, course, at, at.step if reach is None else reach)
     last = longest >= course.until - at.t
     h = jnp.where(last, course.until - at.t, longest)
     step = flow.attempt(at.z, at.mode, h, jnp.zeros((layouts.size, 0)))
@@ -140,6 +135,16 @@ def try_step(
         step,
         h,
     )
+
+
+def within_schedule(flow: Flow, course: Course, at: Position, h: Array) -> Array:
+    """No step may pass over a pulse, or over a point of a table."""
+    if flow.equations.pulses:
+        timed = flow.dynamics._replace(first_pulse=course.first_pulse)
+        h = jnp.minimum(h, time_to_pulse(timed, list(at.z)))
+    if flow.equations.tabulated:
+        h = jnp.minimum(h, 1 / flow.dynamics.rates(list(at.z), weights_of(list(at.mode)))[-1])
+    return h
 
 
 def is_unfinished(equations: Equations, course: Course, s: Running) -> Array:

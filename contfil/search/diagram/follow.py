@@ -198,6 +198,8 @@ class Follower:
             if key in (SINGULAR, FOLD) and _is_in_family(stop):
                 return None
             if isinstance(key, OrbitTest):
+                if abs(point.tests[key]) > NEAR and endings.is_canard(point):
+                    raise Stalled(JUMP)  # its test has no zero there: the step has gone astray
                 if key.switch is None and (ending := endings.loop_to_two_fold(point)):
                     return replace(ending.special, ends_branch=True)
                 return rewrite(point.turned(), key)

@@ -3,6 +3,7 @@
 No one field's eigenvalues decide its stability, since orbits round it pass through the others.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple, Self
@@ -13,7 +14,7 @@ from contfil.continuation.march import BRANCH_POINT
 from contfil.continuation.problem import Key, Point
 from contfil.flow.system import System
 from contfil.results.modes import Mode
-from contfil.sets.base import SetPoint, Solution, SpecialPoint
+from contfil.sets.base import Seed, SetPoint, Solution, SpecialPoint, switch_branches
 from contfil.sets.points.boundary import MOST_AT_ONCE
 from contfil.sets.points.departure import is_left, is_stuck_by, populations_at
 from contfil.sets.points.equilibrium import Equilibrium
@@ -143,11 +144,21 @@ class SharedEquilibrium(Equilibrium):
                 return None
             summary = "a branch of pseudo-equilibria meets the equilibrium on the threshold"
         else:
-            return super().special_point(point, key)
+            special = super().special_point(point, key)
+            if special is not None and key == BRANCH_POINT:
+                special.emerging_branches = self._side_branches
+            return special
         switch = self.switches[key.place if isinstance(key, Along) else 0]
         return SpecialPoint(
             kind, point, key, self.z(point), summary, {}, real, switch, may_bear_cycles=real
         )
+
+    def _side_branches(self, origin: SpecialPoint) -> Iterable[Seed]:
+        """They belong to one field alone, unless `as_listed` finds that they stay shared."""
+        plain = Equilibrium(self.system, self.mode)
+        for seed in switch_branches(origin):
+            if (point := plain.point_at(seed.point.u)) is not None:
+                yield replace(seed, point=replace(point, tangent=seed.point.tangent))
 
 
 class EdgeEquilibrium(Equilibrium):

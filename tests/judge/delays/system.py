@@ -73,15 +73,28 @@ class DelayedSystem(System):
 
     def roots(self, problem, u, slopes, instant):
         """Of a point of rest. `slopes` and its eigenvalues `instant` are for a constant past."""
+        now, past, delays = self._linearised(problem, u, slopes)
+        if not past.any():
+            return instant
+        kept = np.delete(np.arange(len(now)), self.whole)  # a whole state has no eigenvalue
+        now, past = now[kept][:, kept], past[:, kept][:, :, kept]
+        return rightmost(now, past, delays, self.size - len(self.whole), instant)
+
+    def swings(self, point, root):
+        """How far the oscillation of a root moves each state, beside the one that moves most."""
+        now, past, delays = self._linearised(point.problem, point.u, point.jacobian[:, :-1])
+        matrix = root * np.diag(np.arange(len(now)) < self.size) - now
+        matrix -= np.tensordot(np.exp(-root * delays), past, 1)
+        swings = np.abs(np.linalg.svd(matrix)[2][-1][: self.size])
+        return swings / swings.max()
+
+    def _linearised(self, problem, u, slopes):
         z, count = u[: self.size], len(self._earlier("past"))
         given = np.concatenate([u[:-1], np.tile(z, count)])
         values = _by_past(self.remembering, problem)(float(u[-1]), 0.0, given)
         past = np.zeros((count, *slopes.shape))
         past[:, : self.size, : self.size] = np.reshape(values, (count, self.size, self.size))
-        if not past.any():
-            return instant
-        now, delays = slopes - past.sum(axis=0), self.delays(float(u[-1]))
-        return rightmost(now, past, delays, self.size, instant)
+        return slopes - past.sum(axis=0), past, self.delays(float(u[-1]))
 
 
 @cache
