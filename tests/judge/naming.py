@@ -37,7 +37,8 @@ def _of_point(event, names):
         return kinds | {"fused-focus"}
     if "two-fold" in names:  # in the plane, the tangent points name it
         return kinds | {"two-fold"} if problem.system.size > 2 else kinds
-    if "fork" in names:
+    is_singular = any(not value.imag for value in _critical(event, "eigenvalue"))
+    if "fork" in names or (is_singular and names == {"eigenvalue"}):  # and yet it does not turn
         kinds.add("branch-point")
     elif "turn" in names:
         kinds.add(f"{pseudo}saddle-node")

@@ -259,7 +259,7 @@ class Follower:
         cost = 10 if point.problem.system.stepping.is_stiff else 1
         self._canard_steps += cost * len(point.data.orbit) if endings.is_canard(point) else 0
         if self._canard_steps > CANARD_STEPS:
-            return CANARD
+            return self._end_in_canard()
         if point.problem.system.walls and chatter.is_ending(point):
             return CHATTER
         if endings.underflows(point):
@@ -272,6 +272,19 @@ class Follower:
         if ending is None and is_due and endings.period_diverges(point):
             self._tried_at, ending = period, self._infinite_period(point)
         return None if ending is None else self._end_ahead(point, ending)
+
+    def _end_in_canard(self) -> str:
+        """Beyond the plane, multipliers lose their digits in a canard. So its cycles are kept only
+        up to a change of stability for which no bifurcation could be located."""
+        entries, cut = self.branch.entries, None
+        for k in range(len(entries) - 1, 0, -1):
+            (before, special), (after, own) = entries[k - 1 : k + 1]
+            if special or own or abs(after.q[0] - entries[-1].solution.q[0]) > NEGLIGIBLE:
+                break
+            cut = k if before.stability != after.stability else cut
+        if cut is not None and not self.branch.problem.system.planar:
+            del entries[cut:]
+        return CANARD
 
     def _end_ahead(self, last: SetPoint, ending: endings.Ending) -> str:
         self.branch.approached.append((last, ending.solution.q[0]))
@@ -324,7 +337,7 @@ class Follower:
         ):
             return self._end_ahead(last, end)
         if is_cycle(last) and endings.is_canard(last):
-            return CANARD
+            return self._end_in_canard()
         if is_cycle(last) and chatter.left_out(last):
             return CHATTER
         name = f"{problem.kind} {problem.word}"
