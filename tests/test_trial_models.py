@@ -224,7 +224,8 @@ def test_a_line_of_equilibria_turns_at_each_intersection():
 
 MENDED = """bass-anglers buck-boost-load chopper-drive flying-capacitor h-bridge-current
 heaving-pendulum inhibitory-pair labrador-winters parallel-bucks
-schistosome-rounds sockeye-dominance nose-gear-shimmy platelet-transfusion"""
+schistosome-rounds sockeye-dominance nose-gear-shimmy platelet-transfusion
+convection-loop hopfield-pair polycythaemia-phlebotomy"""
 
 
 @trial
@@ -266,3 +267,52 @@ def test_the_sides_of_a_grazing_are_those_of_its_branches(tmp_path, monkeypatch)
         for side, sign in (("above", 1), ("below", -1)):
             (branch,) = (each for each in diagram.branches if each.word == grazing.details[side])
             assert sign * (branch.parameter.mean() - grazing.parameters["p"]) > 0
+
+
+@trial
+def test_both_branches_off_an_equilibrium_on_a_threshold_have_their_hopf_points():
+    """The model is its own mirror image."""
+    growth = -np.log(1 - 2 * np.sqrt(20) / 600)
+    hopf = 2 * np.sqrt(20) * 3 * np.exp(3 * growth) / (9 * growth)
+    assert values(judged("saccade-bursters"), "hopf") == near([hopf, hopf])
+
+
+@trial
+def test_no_cycle_has_a_negative_population():
+    assert all(
+        branch.low.min() > 0 for branch in cycle_branches(judged("snow-crab", {"b": (3, 5)}))
+    )
+
+
+@trial
+def test_a_step_that_goes_astray_in_a_canard_is_no_grazing():
+    """The phase always passes its reset at full speed."""
+    assert not values(judged("cold-receptor", {"T": (17, 19.5)}), "grazing")
+
+
+@long
+def test_a_threshold_on_a_kink_is_a_threshold():
+    """The duty saturates just where the integrator freezes."""
+    diagram = judged("clamped-integrator", {"Vin": (9, 20)})
+    assert listed(diagram) == [("boundary-equilibrium", near(12 * (1 + 0.05 / 4)))]
+    assert diagram.bifurcations[0].switch == "full"
+
+
+@long
+def test_a_point_that_a_stopped_field_holds_is_listed_once():
+    diagram = judged("gout-crystals")
+    (corner,) = diagram.bifurcations
+    assert corner.summary == "stable node -- above, stable node ++ below"
+    assert {branch.kind for branch in diagram.branches} == {"equilibrium"}
+
+
+@long
+def test_mirror_images_with_the_same_extremes_are_two_branches():
+    diagram = judged("vestibular-nystagmus", {"A": (12, 20)})
+    assert sum("branch-point" in branch.ends for branch in diagram.branches) >= 2
+
+
+@trial
+def test_two_segments_that_vanish_at_once_make_a_corner():
+    diagram = judged("bigeye-closure", {"closure": (0.25, 0.3)})
+    assert [kind for kind, _ in listed(diagram)] == ["corner"]

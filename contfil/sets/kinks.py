@@ -18,15 +18,18 @@ from contfil.sets.base import (
 from contfil.sets.cycles.cycle import Cycle, is_cycle
 from contfil.sets.cycles.rewriting import CORNER
 from contfil.sets.points.boundary import CORNER_EQUILIBRIUM
+from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.spectrum import Stability, describe_type
-from contfil.tolerances import NEGLIGIBLE
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE
 
 
 def at_kink(point: SetPoint, beyond: SetPoint) -> SpecialPoint | None:
     """None where the branch only bends. `beyond` is its first point on the far side."""
     if is_cycle(point) and (ending := _of_fewer_turns(point) or _of_shorter_word(point, beyond)):
         return ending
+    if is_rest(point) and (boundary := _on_threshold(point, beyond)):
+        return boundary
     problem, ways = point.problem, (-point.tangent[-1], beyond.tangent[-1])
     near, far = solution_at(point), solution_at(beyond)
     counts = problem.index(point), problem.index(beyond)
@@ -44,6 +47,17 @@ def at_kink(point: SetPoint, beyond: SetPoint) -> SpecialPoint | None:
     return SpecialPoint(
         kind, point, None, z, summary, details, near.admissible, may_bear_cycles=near.admissible
     )
+
+
+def _on_threshold(point: Point[RestPoint], beyond: Point[Any]) -> SpecialPoint | None:
+    """A formula may have its kink right on a threshold, as a clamp with its anti-windup has."""
+    problem, way = point.problem, beyond.u - point.u
+    for key, depth in problem.boundary_tests(point).items():
+        if abs(depth) < NEGLIGIBLE < abs(ahead := problem.boundary_tests(beyond)[key]):
+            inside = point.u + INTEGRATION * way / np.linalg.norm(way)
+            real = problem.point_at(inside) if ahead > 0 else point
+            return real and problem.special_point(replace(real, tangent=point.tangent), key)
+    return None
 
 
 def _name(point: SetPoint) -> str:

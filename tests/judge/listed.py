@@ -257,7 +257,8 @@ def _is_on(ends, place):
 
 def _leads_to(ends, found):
     """A cycle's extent has a kink where another of its turns becomes the widest."""
-    if found.kind != "cycle" or any(end.branch.bifurcation[end.k] >= 0 for end in ends):
+    is_inner = all(end.branch.bifurcation[end.k] < 0 for end in ends)
+    if found.kind != "cycle" or not is_inner or ends[0].system.is_delayed:
         return False
     try:
         start = evaluated(min(ends, key=lambda end: abs(end.q - found.q)))

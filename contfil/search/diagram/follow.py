@@ -197,6 +197,8 @@ class Follower:
         if is_cycle(point):
             if key in (SINGULAR, FOLD) and _is_in_family(stop):
                 return None
+            if key in (BRANCH_POINT, SINGULAR, FOLD) and point.problem.slivers(point).sum() > 1:
+                return None  # a word's equations are singular where two segments vanish at once
             if isinstance(key, OrbitTest):
                 if abs(point.tests[key]) > NEAR and endings.is_canard(point):
                     raise Stalled(JUMP)  # its test has no zero there: the step has gone astray
@@ -243,6 +245,8 @@ class Follower:
         known = self.branches.register(special)
         if known is special:
             self.fresh.append(special)
+        if self.branch.entries[-1].special is known and len(self.branch.entries) > 1:
+            return known  # several tests have their zeros there
         if stop is not None and self.branch.entries[-1].special is not None:
             # The stretch between two bifurcations needs an ordinary point to tell its stability.
             a, b = stop.previous, stop.point

@@ -152,7 +152,8 @@ def _where(point: Point[Cycle], key: OrbitTest) -> tuple[str, Array, int | None]
             return "adding-sliding", z, switch
         return ("grazing", z, switch) if switch < len(cycle.system.switches) else (CORNER, z, None)
     junction = cycle.junctions[key.segment]
-    if key.condition == Condition.CORNER or len(junction.changed) > len(junction.arrivals) > 0:
+    is_multiple = len(junction.changed) > len(junction.arrivals) > 0
+    if key.condition == Condition.CORNER or is_multiple or cycle.slivers(point).sum() > 1:
         return CORNER, z, key.switch
     if key.condition == Condition.INCOMING:
         is_ordinary = cycle.system.switches[junction.switch].is_ordinary

@@ -118,7 +118,8 @@ def _neighbours(
             first = rest_point_in(system, mode).leave_boundary(
                 point, Boundary(reached[0].switch, letters[0] or reached[0].side)
             )
-            if first is not None and solution_at(first).admissible:
+            is_real = first is not None and solution_at(first).admissible
+            if first is not None and is_real and first.problem.without_stops(first) is first:
                 yield first
 
 
@@ -129,6 +130,8 @@ def _letters_at(point: Point[RestPoint], switch: int, side: int) -> tuple[int, .
         return (side,)
     sides = system.sides(point.problem.z(point), point.q, point.problem.mode, switch)
     slides = system.slides(switch) and (switch in system.walls or not is_continuous(system, sides))
+    if np.abs(sides.rates(-side)).max() < RESOLUTION * system.rate:  # both fields rest there
+        return side, -side, *[0] * slides
     return (side, 0) if slides else (side, -side)
 
 

@@ -11,9 +11,9 @@ from contfil.flow.delays.local import delayed_jacobians
 from contfil.flow.local import Local
 from contfil.flow.system import System
 from contfil.results.base import Array
-from contfil.results.modes import Mode, sliding_switches
+from contfil.results.modes import Mode, sliding_switches, with_letter
 from contfil.sets.points.characteristic import Characteristic, leading
-from contfil.sets.points.point_set import PointSet
+from contfil.sets.points.point_set import PointSet, is_isolated
 from contfil.tolerances import NEGLIGIBLE, SAME
 
 DOUBLE_ROOT = 2 * NOISE  # Newton's method gets only this near one, as on an invariant axis
@@ -130,6 +130,16 @@ class RestPoint(PointSet):
         if self.mode[switch] or switch in system.second_order:
             return False
         return system.local(self.z(point), point.q, self.mode).is_stopped(switch, side, system.rate)
+
+    def without_stops(self, point: Point[Self]) -> "Point[RestPoint]":
+        """A point that a stopped field holds alone is that field's own, if it is isolated there."""
+        for key, depth in zip(self.boundaries, self.depths(point.u, point.data), strict=True):
+            if abs(depth) < SAME and self._is_stopped(point, key):
+                plain = rest_point_in(self.system, with_letter(self.mode, *key))
+                own = plain.point_at(np.append(plain.unknowns_from(point), point.q))
+                if own is not None and is_isolated(own):
+                    return plain.without_stops(own)
+        return point
 
     def unknowns_from(self, point: "Point[RestPoint]") -> Array:
         """The unknowns y of a point of a neighbouring mode, on their common boundary."""

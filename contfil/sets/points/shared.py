@@ -20,6 +20,7 @@ from contfil.sets.points.departure import is_left, is_stuck_by, populations_at
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.hopf import HOPF
 from contfil.sets.points.rest_point import Boundary
+from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.sectors import Sectors
 from contfil.sets.spectrum import Stability, stability
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, TINY
@@ -206,6 +207,8 @@ def _ends_line(point: SetPoint, switch: int) -> bool:
 
 def as_listed(point: SetPoint) -> SetPoint:
     """A shared equilibrium in its one form, whichever field it was found in. Others as they are."""
+    if is_rest(point):
+        point = point.problem.without_stops(point)
     problem = point.problem
     if type(problem) is not Equilibrium:
         return point

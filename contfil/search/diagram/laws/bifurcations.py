@@ -54,6 +54,9 @@ def _arm(diagram: Diagram, branch: Branch, place: int, middle: int) -> Arm:
         sign = (-1) ** int(np.sum((growths > 0) & (values.real > 0) & (values.imag == 0)))
     else:
         sign = (-1) ** (unstable + escaping)
+        # In second-order sliding two directions lead off the threshold, and both may repel.
+        is_first_order = len(values) == len(diagram.model.states) - 1 and not diagram.model.delays
+        is_plain &= is_first_order or not escaping
     return Arm(
         branch.kind,
         branch.word,

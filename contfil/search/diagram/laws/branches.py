@@ -193,10 +193,11 @@ def _coincide(a: Branch, b: Branch, span: float, widths: Array) -> bool:
 
     if len(a.parameter) < 3 or np.abs(marks(a) - marks(b)).max() > SAME:
         return False
-    if a.orbit_x.size:  # two oscillators have the same extremes in phase and out of phase
+    if a.orbit_x.size:  # so have two oscillators in and out of phase, and mirror images
         direction = slant(len(widths)) / widths
-        extents = [np.sort(np.ptp(each.orbit_x[[0, -1]] @ direction, axis=1)) for each in (a, b)]
-        if np.abs(extents[0] - extents[1]).max() > NARROW * np.max(extents):
+        paths = [each.orbit_x[[0, -1]] @ direction for each in (a, b)]
+        extents = np.sort([[path.min(axis=1), path.max(axis=1)] for path in paths])
+        if np.abs(extents[0] - extents[1]).max() > NARROW * np.ptp(extents):
             return False
     return not abs(np.log(a.period.min() / b.period.min())) > BESIDE
 
