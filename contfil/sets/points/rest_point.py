@@ -129,6 +129,9 @@ class RestPoint(PointSet):
         (switch, side), system = boundary, self.system
         if self.mode[switch] or switch in system.second_order:
             return False
+        # This spares most models the rules of intersections, which take seconds to compile.
+        if not point.data.vanishes_along(point.data.speeds[switch], switch, system.rate):
+            return False
         return system.local(self.z(point), point.q, self.mode).is_stopped(switch, side, system.rate)
 
     def without_stops(self, point: Point[Self]) -> "Point[RestPoint]":

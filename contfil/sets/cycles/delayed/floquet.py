@@ -19,7 +19,7 @@ from contfil.tolerances import INTEGRATION, NEGLIGIBLE
 
 LISTED = 4  # multipliers at least, and all that are not `FAINT`
 FAINT = 0.3
-MOST_DENSE = 250  # unknowns of the map, beyond which only its largest eigenvalues are sought
+MOST_DENSE = 150  # unknowns of the map, beyond which only its largest eigenvalues are sought
 RESTARTS = 20
 NEAR_ONE = 0.01
 
@@ -41,13 +41,18 @@ class Event(NamedTuple):
 class Monodromy(NamedTuple):
     """The map of one turn, on the unknowns that later turns read."""
 
-    onward: Array  # from those to all the unknowns of the next turn
+    own: "scipy.sparse.linalg.SuperLU"  # of the equations in a turn's own unknowns
+    read: "scipy.sparse.csr_array"  # from those that it reads to the right-hand side
     columns: Array  # of each among the unknowns of its own turn
     earlier: Array  # for each that is older than one turn, its place a turn before. Otherwise -1.
 
+    def onward(self, vectors: Array) -> Array:
+        """All the unknowns of the next turn."""
+        return self.own.solve(self.read @ vectors)
+
     def apply(self, vectors: Array) -> Array:
         found = vectors[self.earlier]
-        found[self.earlier < 0] = self.onward[self.columns[self.earlier < 0]] @ vectors
+        found[self.earlier < 0] = self.onward(vectors)[self.columns[self.earlier < 0]]
         return found
 
     def eigen(self, with_vectors: bool = False) -> tuple[Array, Array]:
@@ -60,7 +65,7 @@ class Monodromy(NamedTuple):
                 )
             except scipy.sparse.linalg.ArpackError:
                 # Mostly all but a few are zero, and then asking for more does not help.
-                count = size if size < 3 * MOST_DENSE else 2 * count
+                count = size if size < 5 * MOST_DENSE else 2 * count
                 continue
             if np.abs(values).min() < FAINT:
                 is_paired = np.isin(values.conj(), values)
@@ -82,18 +87,15 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
     depth = np.zeros(size, int)
     np.maximum.at(depth, columns[past], -turn[past])
     kept, first = np.repeat(np.arange(size), depth), np.cumsum(depth) - depth
-    read = np.zeros((size, len(kept)))
-    np.add.at(read, (rows[past], first[columns[past]] - 1 - turn[past]), -values[past])
+    entries = -values[past], (rows[past], first[columns[past]] - 1 - turn[past])
+    read = scipy.sparse.csr_array(entries, shape=(size, len(kept)))
     try:
-        onward = Entries(rows, columns, values * own, turn).factors(size).solve(read)
+        factors = Entries(rows, columns, values * own, turn).factors(size)
     except RuntimeError:  # an event is a graze
         return None
     places = np.arange(len(kept))
-    return (
-        Monodromy(onward, kept, np.where(places > first[kept], places - 1, -1))
-        if np.isfinite(onward).all()
-        else None
-    )
+    found = Monodromy(factors, read, kept, np.where(places > first[kept], places - 1, -1))
+    return found if np.isfinite(found.onward(slant(len(kept)))).all() else None
 
 
 def _links(loop: Loop, events: Sequence[Event], held: Array) -> list[Entries]:
@@ -173,5 +175,5 @@ def flip(found: Monodromy, loop: Loop) -> Array:
     """The eigenvector of the multiplier nearest to -1, at the start of each piece."""
     values, vectors = found.eigen(with_vectors=True)
     vector = vectors[:, np.argmin(np.abs(values + 1))]
-    y = (found.onward @ (vector / vector[np.argmax(np.abs(vector))]).real)[: loop.y.size]
+    y = found.onward((vector / vector[np.argmax(np.abs(vector))]).real)[: loop.y.size]
     return y.reshape(loop.y.shape)[loop.mesh.first, 0]
