@@ -11,7 +11,7 @@ import numpy as np
 from contfil.continuation.march import March, Stop
 from contfil.continuation.problem import P, Point
 from contfil.flow.deadline import TimeUp, time_limit_of
-from contfil.search.workers import SHORT_JOB, Workers
+from contfil.search.workers import SHORT_JOB, Workers, is_worker
 from contfil.sets.base import Seed
 
 
@@ -52,7 +52,9 @@ def recorded_marches(owner: Any, work: Callable[[], object]) -> Recorded:
         return marches[-1]
 
     owner.march = march
-    # A worker cannot tell that the search has no more use for them.
-    with suppress(TimeUp), time_limit_of(10 * SHORT_JOB, time.monotonic()):
+    # Nothing tells it that the search has no more use for them. Where the search's own process
+    # takes them in a wait, it must soon look again at what it was waiting for.
+    seconds = SHORT_JOB * (10 if is_worker() else 1 / 2)
+    with suppress(TimeUp), time_limit_of(seconds, time.monotonic()):
         work()
     return Recorded(marches)

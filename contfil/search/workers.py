@@ -13,7 +13,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from threading import RLock, Thread
+from threading import Event, RLock, Thread
 from typing import Any, Generic, Self, TypeVar
 
 from contfil.flow.deadline import check_time
@@ -27,6 +27,8 @@ Answer = TypeVar("Answer")
 # No result depends on these.
 SHORT_JOB = 2.0  # seconds of searching before workers start. Starting them takes about 1 s.
 MOST_KEPT = 200e6  # bytes of answers that have not been asked for
+
+_in_worker = Event()
 
 
 @dataclass(frozen=True)
@@ -186,6 +188,10 @@ class Workers:
         return begun[0].open_answer(begun[1].result())
 
 
+def is_worker() -> bool:
+    return _in_worker.is_set()
+
+
 def _leave_pipe_to_workers(pool: Any) -> None:
     """If this process could write too, it would wait for ever for the rest of an answer whose
     worker has been killed. The standard library has no public way to give up that end."""
@@ -205,6 +211,7 @@ def _begin(settings: dict[str, Any]) -> None:
     Thread(target=end_with_parent, daemon=True).start()
     use_jax_settings(settings)
     workers_take_cores.set()
+    _in_worker.set()
 
 
 def _serve(content: bytes) -> bytes:

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from contfil.continuation.march import BRANCH_POINT
 from contfil.search.diagram.audits import Audit, audit_job
 from contfil.search.diagram.branches import Branches, Entry, FollowedBranch
 from contfil.search.diagram.depths import depth_beyond, narrow_window
@@ -75,6 +76,9 @@ def _is_among(seed: Seed, specials: list[SpecialPoint]) -> bool:
 def _is_wanted(task: Follow) -> bool:
     seed = task.seed
     if not is_cycle(seed.point) or (seed.origin and is_followed(task.state.branches, seed)):
+        return False
+    # Half of those off a branch point are known, which a worker cannot tell.
+    if seed.origin is not None and seed.origin.kind == BRANCH_POINT:
         return False
     return task.waiver(foreseen=True) is None
 
