@@ -225,7 +225,7 @@ def test_a_line_of_equilibria_turns_at_each_intersection():
 MENDED = """bass-anglers buck-boost-load chopper-drive flying-capacitor h-bridge-current
 heaving-pendulum inhibitory-pair labrador-winters parallel-bucks
 schistosome-rounds sockeye-dominance nose-gear-shimmy platelet-transfusion
-convection-loop hopfield-pair polycythaemia-phlebotomy"""
+convection-loop hopfield-pair polycythaemia-phlebotomy chattering-cell cruise-norovirus seal-pit"""
 
 
 @trial
@@ -316,3 +316,41 @@ def test_mirror_images_with_the_same_extremes_are_two_branches():
 def test_two_segments_that_vanish_at_once_make_a_corner():
     diagram = judged("bigeye-closure", {"closure": (0.25, 0.3)})
     assert [kind for kind, _ in listed(diagram)] == ["corner"]
+
+
+@long
+def test_a_shaken_mass_sticks_until_the_force_exceeds_its_friction():
+    """It stays at any x with |k x| + P < F."""
+    diagram = judged("pipe-support", {"P": (150, 230)})
+    assert listed(diagram) == [("adding-sliding", near(200))]
+    (family,) = diagram.families
+    edge = (200 - family.parameter) / 125_000
+    assert family.high[:, 0] == pytest.approx(edge, abs=1e-9)
+    assert family.low[:, 0] == pytest.approx(-edge, abs=1e-9)
+
+
+@trial
+def test_a_loose_mass_comes_to_swing_anywhere_within_its_slot():
+    """Its rattling is a long transient."""
+    model = contfil.load(TRIAL / "tenth/impact-damper.toml").with_parameters(f=11.49696)
+    portrait = contfil.portrait(model)
+    assert portrait.complete, portrait.problems
+    (family,) = portrait.families
+    assert (family.low["z"], family.high["z"]) == near((-0.006, 0.006))
+
+
+@long
+def test_an_equilibrium_that_dies_out_under_a_ratio_reaches_no_threshold():
+    assert not listed(judged("devil-tumour", {"beta": (7, 8)}))
+
+
+@trial
+def test_an_orbit_on_an_axis_need_not_wait_for_a_population_to_die():
+    branches = judged("glioma-scans", {"u": (1, 2)}).branches
+    assert sorted(branch.stable.all() for branch in branches) == [False, True]
+
+
+@trial
+def test_the_end_of_a_line_of_equilibria_is_no_pseudo_equilibrium():
+    diagram = judged("nitroprusside", {"G": (0.5, 3)})
+    assert diagram.families and not any(branch.admissible.any() for branch in diagram.branches)

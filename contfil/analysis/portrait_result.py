@@ -20,6 +20,7 @@ from contfil.sets.measuring import measures_along, measures_of
 from contfil.sets.points.rest_point import RestPoint
 from contfil.sets.points.tangency import Tangency
 from contfil.sets.spectrum import Stability
+from contfil.tolerances import ROUNDING
 
 SHOWN_ORBITS, SHOWN_STEPS, SHOWN_APERIODIC_STEPS = 4, 150, 2000
 
@@ -74,7 +75,8 @@ def family_of(system: System, continuum: Continuum) -> result.Family:
     if count:
         letters = [[SIGNS[letter] for letter in continuum.word[: system.spelling.switches]]] * count
         edges = [Path(np.zeros(count), x, as_stored(np.array(letters)))]
-    ends = x if count else system.unscaled(np.array([continuum.low, continuum.high]))
+    extent = np.pad([continuum.low, continuum.high], ((0, 0), (0, system.forced)))
+    ends = x if count else system.unscaled(extent * (np.abs(extent) > ROUNDING) + 0.0)
     if system.level_set is not None:
         ends = np.vstack([edge.x for edge in edges])
     low, high = (state_dict(system.states, end) for end in (ends.min(axis=0), ends.max(axis=0)))

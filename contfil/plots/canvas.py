@@ -279,7 +279,8 @@ def padded_range(values: Iterable[Array], fallback: Range, margin: float = MARGI
     finite = np.concatenate([np.empty(0), *(part[np.isfinite(part)] for part in values)])
     low, high = (finite.min(), finite.max()) if finite.size else fallback
     span = high - low
-    if span <= 1e-9 * max(abs(low), abs(high)):  # a constant, up to rounding
+    is_zero = low <= 0 <= high and span < 1e-14 * (fallback[1] - fallback[0])
+    if is_zero or span <= 1e-9 * max(abs(low), abs(high)):  # a constant, up to rounding
         span = fallback[1] - fallback[0]
     return float(low - margin * span), float(high + margin * span)
 

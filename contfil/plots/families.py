@@ -15,6 +15,7 @@ EQUILIBRIA = "equilibria"
 WINE, INDIGO = "#882255", "#332288"
 # Of the bounds' width: equilibria farther apart lie on different lines through a family.
 LONGEST_STEP = 0.06
+STILL = 1e-6  # of the way between its edges: a closed orbit that moves less stands still
 LINE = Style("family of equilibria", WINE, 3.0, layer=4.6)
 ENDS = Style("", WINE, 6.0, marker="circle", layer=4.7)
 
@@ -55,6 +56,9 @@ def family_traces(family: Family, model: Description) -> list[Trace]:
         ends = np.concatenate([line[[0, -1]] for line in lines])
         return [Trace(LINE, joined(lines)), Trace(ENDS, ends)]
     *inner, outer = (edge.x for edge in family.edges)
+    if inner and np.ptp(outer, axis=0).max() <= STILL * np.abs(outer[0] - inner[0][0]).max():
+        ends = np.array([inner[0][0], outer[0]])  # of states that stick while the forcing goes on
+        return [Trace(replace(LINE, label="family of states that stick"), ends), Trace(ENDS, ends)]
     # An inner edge that is run backwards leaves a hole.
     region = np.concatenate([outer, *(hole[::-1] for hole in inner)])
     edge = last = family_edge(family.kind)

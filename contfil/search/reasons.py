@@ -70,7 +70,7 @@ def first_of_each(gaps: Iterable[Gap]) -> list[Gap]:
 OF_VERDICT: dict[Verdict, tuple[Open | Waiver, str]] = {
     Verdict.NEUTRAL: (
         Open.NEUTRAL,
-        "through {} is one of a family of closed orbits, which is not followed beyond the plane",
+        "through {} is one of a family of closed orbits, whose edges could not be found",
     ),
     Verdict.CHATTER: (
         Open.CHATTER,

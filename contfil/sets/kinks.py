@@ -56,7 +56,8 @@ def _on_threshold(point: Point[RestPoint], beyond: Point[Any]) -> SpecialPoint |
         if abs(depth) < NEGLIGIBLE < abs(ahead := problem.boundary_tests(beyond)[key]):
             inside = point.u + INTEGRATION * way / np.linalg.norm(way)
             real = problem.point_at(inside) if ahead > 0 else point
-            return real and problem.special_point(replace(real, tangent=point.tangent), key)
+            if real is not None:
+                return problem.special_point(replace(real, tangent=point.tangent), key)
     return None
 
 

@@ -123,6 +123,12 @@ def _moves(solution, error):
 
 def _silent_change(stretch, seen):
     known = [(point, solution) for point, solution in seen if solution.index is not None]
+    # A control whose range starts at no strength makes each tangent point a two-fold there.
+    known = [
+        (point, solution)
+        for point, solution in known
+        if not (point.kind == "tangent-point" and point.q in (0, 1) and solution.index[1] == 0)
+    ]
     for (before, old), (after, new) in pairwise(known):
         admissible = before.branch.admissible
         turns_virtual = admissible[before.k] != admissible[after.k] and before.kind == "point"

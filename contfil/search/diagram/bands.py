@@ -102,6 +102,12 @@ class Bands(Task):
         found = self.families = {q: audit.continua.found for q, audit in state.audits.items()}
         for low, high in pairwise(state.branches.cuts()):
             kinds = {each.kind for q in found if low < q < high for each in found[q]}
+            # Beyond the plane, closed orbits are found again from those of the nearest audit.
+            middles: Samples = {
+                q: [each.middle for each in found[q] if each.middle is not None]
+                for q in found
+                if low < q < high
+            }
             if high - low > 4 * BESIDE and kinds:
                 count = 2 + int((high - low) / NEAR)
                 for q in np.linspace(low + BESIDE, high - BESIDE, count).tolist():
@@ -109,6 +115,8 @@ class Bands(Task):
                     search.continua.add_equilibria_near(state.continua, search.q)
                     if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
+                    for orbit in _nearest(middles, q) if any(middles.values()) else ():
+                        search.follow(launch_after(state.system, orbit, search.q), brief=True)
                     found[q] = search.continua.found
 
 

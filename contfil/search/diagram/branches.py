@@ -223,28 +223,29 @@ class Branches:
             if any(is_same_set(middle, point) for point in by.points_at(middle.q[0])):
                 self.followed.remove(old)
 
-    def arrivals(self, special: SpecialPoint) -> dict[str, float]:
+    def arrivals(self, special: SpecialPoint) -> list[tuple[str, float]]:
         """The words of the cycles that end at a bifurcation, with each one's way from there."""
-        found = {}
+        found = []
         for branch in (each for each in self.followed if isinstance(each.problem, Cycle)):
             for entries in (branch.entries, branch.entries[::-1]):
                 if entries[0].special is special:
                     ways = (float(each.q[0] - special.q[0]) for each, _ in entries)
-                    found[branch.problem.word] = next((w for w in ways if abs(w) > NEGLIGIBLE), 0.0)
+                    way = next((each for each in ways if abs(each) > NEGLIGIBLE), 0.0)
+                    found.append((branch.problem.word, way))
         return found
 
-    def unforeseen(self, special: SpecialPoint) -> dict[str, float]:
+    def unforeseen(self, special: SpecialPoint) -> list[tuple[str, float]]:
         """The two `arrivals` at a corner from which no cycle could be started, if two came."""
         is_open = special.unstarted or "scenario" not in special.details
-        found = self.arrivals(special) if special.kind == CORNER and is_open else {}
-        return found if len(found) == 2 else {}
+        found = self.arrivals(special) if special.kind == CORNER and is_open else []
+        return found if len(found) == 2 else []
 
     def name_corners(self) -> None:
         """Where no cycle could be started from a corner, name the two that have come to it."""
         for special in self.special_points:
             if found := self.unforeseen(special):
-                special.details |= dict(zip(("word", "beyond"), found, strict=True))
-                special.details |= either_side(*found.items())
+                special.details |= {"word": found[0][0], "beyond": found[1][0]}
+                special.details |= either_side(*found)
                 special.summary = sides_text(special.details)
 
     def is_repeat(self, branch: FollowedBranch) -> bool:

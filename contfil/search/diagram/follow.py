@@ -47,8 +47,9 @@ from contfil.sets.cycles.delayed.collision import at_echo
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.kinks import at_kink
+from contfil.sets.points.equilibrium import at_singular_zero
 from contfil.sets.points.point_set import is_isolated
-from contfil.sets.points.rest_point import RestPoint
+from contfil.sets.points.rest_point import Boundary, RestPoint
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION, Tangency
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
@@ -141,6 +142,10 @@ class Follower:
         if _is_at_root(point):
             self.branch.entries.append(Entry(solution_at(point)))
             return THRESHOLD
+        if isinstance(key, Boundary) and _has_lost_its_side(point, key):
+            if not solution_at(stop.previous).admissible:
+                return VIRTUAL
+            return self._enter(at_singular_zero(point), solution_at(point), stop).kind
         if key == BOUNDS and at_special is None and has_idle_weight(point, SAME):
             summary = "a branch of pseudo-equilibria meets an equilibrium of both fields"
             meeting = SpecialPoint(BRANCH_POINT, point, None, problem.z(point), summary)
@@ -329,7 +334,10 @@ class Follower:
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (
-            ending := endings.loop_to_two_fold(last) or endings.at_other_rule(last) or at_echo(last)
+            ending := endings.sticking(last)
+            or endings.loop_to_two_fold(last)
+            or endings.at_other_rule(last)
+            or at_echo(last)
         ):
             return self._enter(*ending).kind
         if is_cycle(last) and endings.has_pole_outside(last):
@@ -356,6 +364,12 @@ def _is_at_root(point: SetPoint) -> bool:
         return False
     depths = np.abs(problem.depths(point.u, point.data))
     return bool(depths.min() < 10 * INTEGRATION) and not problem.is_smooth_at(point.u)
+
+
+def _has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
+    """Whether a threshold's test has only jumped, as that of a ratio does at 0 / 0."""
+    is_jump = abs(point.tests[key]) > BESIDE
+    return is_jump and is_rest(point) and not point.problem.is_smooth_at(point.u)
 
 
 def _is_on_line(point: SetPoint) -> bool:

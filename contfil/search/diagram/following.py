@@ -248,7 +248,7 @@ class BranchOff(Task):
         branches = self.state.branches
         if self._waiver or not self.special.unstarted or branches.unforeseen(self.special):
             return
-        arrivals = branches.arrivals(self.special)
+        arrivals = dict(branches.arrivals(self.special))
         for what, word in self.special.unstarted:
             if arrivals if word is None else word in arrivals:
                 continue

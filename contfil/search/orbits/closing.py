@@ -90,7 +90,10 @@ def solve_cycle(
         return None
     # An orbit that winds onto a cycle comes back closest after several turns.
     is_near = follows(whole, loop, ALIKE if whole is point else CLOSE_RETURN)
-    # One within an invariant plane can close on a cycle that repels across that plane.
+    # One within an invariant plane can close on a cycle that repels across that plane. It need not
+    # wait for the populations that die out on that cycle.
+    is_there = is_near and loop.gap < JITTER * orbit.rtol and not (loop.has_growth or loop.hastens)
+    closed |= is_there and not point.problem.logs.all(axis=0).any()
     settles = closed or (is_near and attracts(point, system.sense))
     if not inside and settles and system.margin(point.data.orbit.points).max() > 0:
         # An attractor that returns to the bounds on every turn is listed, however far it reaches.
@@ -139,7 +142,9 @@ def _of_family(cycle: Cycle, loop: Return) -> LimitSet:
         system.low[: system.count] - loop.low, loop.high - system.high[: system.count]
     )
     is_far = reach.max() > system.overhang[0] and not system.planar
-    return LimitSet(Verdict.OUTSIDE) if is_far else LimitSet(Verdict.NEUTRAL, loop=loop)
+    return (
+        LimitSet(Verdict.OUTSIDE) if is_far else LimitSet(Verdict.NEUTRAL, None, None, loop, cycle)
+    )
 
 
 def _is_neutral(cycle: Cycle, error: float) -> bool:

@@ -9,7 +9,7 @@ from contfil.flow.verdict import Verdict
 from contfil.results.base import Array
 from contfil.search.orbits.returns import Return
 from contfil.sets.base import SetPoint, is_same_set, solution_at
-from contfil.sets.cycles.cycle import is_cycle
+from contfil.sets.cycles.cycle import Cycle, is_cycle
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.shared import as_listed
 from contfil.sets.spectrum import Stability
@@ -21,6 +21,8 @@ class LimitSet:
     point: SetPoint | None = None
     orbit: Trajectory | None = None  # that led there
     loop: Return | None = None  # of a closed orbit that is no `point`
+    member: Cycle | None = None  # whose guess is that orbit, if it is one of a family
+    last: Return | None = None  # of an orbit that is undecided
 
 
 def settled_on(point: SetPoint) -> LimitSet:
@@ -48,6 +50,9 @@ class KnownSets:
         self.known.append(point)
         self.found.append(point)
         return point
+
+    def has_family(self) -> bool:
+        return False
 
     def has_centre(self) -> bool:
         return any(is_rest(p) and solution_at(p).stability == Stability.NEUTRAL for p in self.known)

@@ -21,7 +21,7 @@ from contfil.search.orbits.exponent import stretching
 from contfil.search.orbits.known import KnownSets, LimitSet, settled_on
 from contfil.search.orbits.rest import coming_to_rest, where_stopped
 from contfil.search.orbits.returns import Return, close_return
-from contfil.search.scales import ALIKE, BESIDE, NEAR
+from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
 from contfil.sets.base import SetPoint, solution_at
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.tolerances import INTEGRATION
@@ -81,7 +81,7 @@ def limit_set(
         if limit is not None:
             return replace(limit, orbit=Trajectory.join(chunks[:kept]) if chunks else None)
     is_outside = system.margin(chunks[-1].points).max() < 0
-    return LimitSet(Verdict.LOST if is_outside else Verdict.UNDECIDED, orbit=chunks[0])
+    return LimitSet(Verdict.LOST if is_outside else Verdict.UNDECIDED, None, chunks[0], last=loop)
 
 
 def _closes_by_error(orbit: Integration, loop: Return) -> bool:
@@ -127,6 +127,8 @@ def _long_run(
             return settled_on(point)
     if loop is not None and loop.gap < JITTER * orbit.rtol and not system.planar:
         return None  # it repeats but for a population that has yet to settle
+    if growth > STRETCH and loop is not None and loop.closes_in and loop.gap < NARROW:
+        return None  # its chaos may just have ended
     if growth > STRETCH and not _chaos_lasts(sets, orbit, late):
         if orbit.outcome is not None:
             return where_stopped(sets, orbit)
@@ -156,7 +158,7 @@ def _creeps_by(point: SetPoint, loop: Return, late: Trajectory) -> bool:
 
 def _chaos_lasts(sets: KnownSets, orbit: Integration, late: Trajectory) -> bool:
     """Beside another attractor it may be a long transient, so it must go on to the last horizon."""
-    if not any(attracts(point, 1) for point in sets.known):
+    if not (sets.has_family() or any(attracts(point, 1) for point in sets.known)):
         return True
 
     def size(part: Trajectory) -> float:
@@ -164,6 +166,9 @@ def _chaos_lasts(sets: KnownSets, orbit: Integration, late: Trajectory) -> bool:
 
     for _ in range(first_horizon(orbit.system), LAST_HORIZON, WINDOW):
         chunks = [orbit.advance() for _ in range(WINDOW) if orbit.outcome is None]
-        if orbit.outcome or size(Trajectory.join(chunks)) < ALIKE * size(late):
+        if orbit.outcome or size(tail := Trajectory.join(chunks)) < ALIKE * size(late):
+            return False
+        loop = close_return(orbit.system, tail, sets.q, orbit.rtol)
+        if loop is not None and loop.gap < JITTER * orbit.rtol and loop.drift < NARROW:
             return False
     return True

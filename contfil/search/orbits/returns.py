@@ -9,7 +9,7 @@ from contfil.flow.stiffness import JITTER
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
-from contfil.search.scales import ALIKE, BESIDE, NEAR
+from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
 from contfil.tolerances import RESOLUTION, SEARCH, SMALLEST, TINY
 
 CLOSE_RETURN = 0.03  # of a loop's size: an orbit that comes back this near is worth solving for
@@ -35,6 +35,7 @@ class Return:
     is_uneven: bool = False
     # It is small and shorter than the loop before. Round a two-fold, loops are too thin to miss.
     hastens: bool = False
+    has_growth: bool = False  # of some population, however small that is
 
 
 def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
@@ -78,7 +79,7 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
     if system.surfaces:  # the extremes lie at the jumps, which are the ends of steps
         own = slice(last - steps[best] + 1)
         states = np.vstack([states, backward[own], ahead[own]])
-    drift = log_gap(system, tail.at(float(times[best])), here)
+    drift = log_gap(system, first := tail.at(float(times[best])), here)
     closes_in = None if len(tail) > SHORT_LOOP else False  # a short orbit can wait for a second
     if system.may_be_chaotic and 2 * best + 1 < len(times):
         ends = np.vstack([tail.at(times[[2 * best + 1, best]]), here])
@@ -88,12 +89,12 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
             closes_in = None  # the latest is the best of many, so it may be close by chance
     low, high = states.min(axis=0), states.max(axis=0)
     matters = np.append(high > BESIDE, [False] * system.forced)
-    is_uneven = log_gap(system, tail.at(float(times[best])), here * matters) > 1
+    is_uneven = log_gap(system, first, here * matters) > 1
     before = times[best] - times[2 * best + 1] if 2 * best + 1 < len(times) else 0.0
     hastens = bool(sizes[best] < NEAR and end - times[best] < before * (1 - BESIDE))
-    return Return(
-        times[best], end, gaps[best], drift, low, high, best + 1, closes_in, is_uneven, hastens
-    )
+    grows = log_gap(system, first, np.maximum(np.abs(first), np.abs(here))) > NARROW
+    flags = closes_in, is_uneven, hastens, grows
+    return Return(times[best], end, gaps[best], drift, low, high, best + 1, *flags)
 
 
 def _misses(system: System, ends: Array, size: float) -> Array:

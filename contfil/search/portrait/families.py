@@ -1,4 +1,4 @@
-"""Continua at one parameter point: equilibria that are not isolated, and closed orbits in rings."""
+"""Continua at one parameter point: equilibria that are not isolated, and closed orbits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from contfil.continuation.problem import Point, null_space
+from contfil.continuation.problem import NO_TANGENT, Point, null_space
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
@@ -14,6 +14,8 @@ from contfil.search.orbits.known import KnownSets
 from contfil.search.orbits.returns import Return
 from contfil.search.portrait.return_map import NEUTRAL, Ray, Turn
 from contfil.search.scales import ALIKE, NARROW, NEAR
+from contfil.sets.base import BOUNDS, D
+from contfil.sets.cycles.cycle import CRITICAL, Cycle
 from contfil.sets.cycles.pieces import loop_word
 from contfil.sets.points.point_set import freedom, is_isolated
 from contfil.sets.points.rest_point import RestPoint
@@ -37,6 +39,7 @@ class Continuum:
     edges: tuple[Trajectory, ...] = ()  # of closed orbits: any inner one, and the outer one
     dimension: int = 1
     is_cut: bool = False  # the bounds end it, and not the dynamics
+    middle: Trajectory | None = None  # of closed orbits that are no ring of the plane
 
     def passes(self, z: Array) -> bool:
         return bool(np.linalg.norm(self.points - z, axis=1).min() < NEAR)
@@ -87,9 +90,16 @@ class Continua:
                 ):
                     self.found.append(ring)
 
-    def hold(self, loop: Return) -> bool:
-        """Whether a closed orbit belongs to one of the rings."""
-        return any(ring.holds(loop.low, loop.high) for ring in self._rings())
+    def add_closed_orbits_through(self, member: Cycle, loop: Return) -> None:
+        """Beyond the plane, add the family of a cycle's guess, if its edges can be found."""
+        is_new = not (member.system.in_plane or self.hold(loop, is_neutral=True))
+        if is_new and (family := closed_orbits_through(member)) is not None:
+            self.found.append(family)
+
+    def hold(self, loop: Return, is_neutral: bool = False) -> bool:
+        """Whether a closed orbit belongs to a family. Beyond the plane, its extent is no proof."""
+        families = (each for each in self._rings() if is_neutral or each.middle is None)
+        return any(each.holds(loop.low, loop.high) for each in families)
 
     def _rings(self) -> list[Continuum]:
         return [each for each in self.found if each.kind == CLOSED_ORBITS]
@@ -100,8 +110,7 @@ def equilibria_through(point: Point[RestPoint]) -> Continuum:
     problem, size = point.problem, point.problem.system.size
     dimension, lines = freedom(point), []
     for direction in null_space(point.jacobian[:, : len(point.jacobian)], dimension):
-        back, forth = (list(_walk(point, sign * direction, dimension)) for sign in (-1, 1))
-        lines += [*back[::-1], point.u, *forth]
+        lines += [each.u for each in _line(point, direction, dimension, NEAR, INTEGRATION)]
     z = np.array(lines)[:, :size]
     is_cut = bool(problem.system.margin(z).min() < 10 * NEGLIGIBLE)
     return Continuum(
@@ -109,35 +118,74 @@ def equilibria_through(point: Point[RestPoint]) -> Continuum:
     )
 
 
-def _walk(point: Point[RestPoint], direction: Array, dimension: int) -> Iterator[Array]:
-    """The solutions u from a point onward, as far as they are admissible and within the bounds."""
-    problem, stride, count = point.problem, NEAR, len(point.jacobian)
+def closed_orbits_through(cycle: Cycle) -> Continuum | None:
+    """A family with one dimension, as of a stuck mass or of one that is loose between two stops.
+
+    None unless its word or the bounds end it on both sides.
+    """
+    point = _nearest_member(cycle, cycle.guess)
+    if point is None or np.sum(np.abs(cycle.multipliers(point) - 1) < CRITICAL) != 1:
+        return None
+    (direction,) = null_space(point.jacobian[:, : len(point.jacobian)], 1)
+    members = _line(point, direction, 1, ALIKE, NEGLIGIBLE)
+    limits = [cycle.admissibility(members[end]) for end in (0, -1)]
+    if max(min(each.values()) for each in limits) > NARROW:
+        return None
+    orbits = [each.data.orbit for each in members]
+    extents = np.array([orbit.extent for orbit in orbits])[..., : cycle.system.count]
+    return Continuum(
+        CLOSED_ORBITS,
+        cycle.word,
+        extents.min(axis=(0, 1)),
+        extents.max(axis=(0, 1)),
+        np.zeros((0, cycle.system.size)),
+        (orbits[0], orbits[-1]),
+        is_cut=min(each[BOUNDS] for each in limits) < NARROW,
+        middle=(_nearest_member(cycle, (members[0].u + members[-1].u) / 2) or point).data.orbit,
+    )
+
+
+def _line(
+    point: Point[D], direction: Array, dimension: int, stride: float, precision: float
+) -> list[Point[D]]:
+    """The members in their order, as far as they are admissible and within the bounds."""
+    back, forth = (
+        list(_walk(point, sign * direction, dimension, stride, precision)) for sign in (-1, 1)
+    )
+    return [*back[::-1], point, *forth]
+
+
+def _walk(
+    point: Point[D], direction: Array, dimension: int, longest: float, precision: float
+) -> Iterator[Point[D]]:
+    problem, stride, count = point.problem, longest, len(point.jacobian)
     for _ in range(round(4 / NEAR)):  # as far as once round the bounds
-        u = point.u + np.append(stride * direction, np.zeros(problem.free))
-        for _ in range(4):
-            if (found := problem.evaluate(u)) is None or np.abs(
-                found.residual
-            ).max() < INTEGRATION / 10:
-                break
-            u[:count] -= np.linalg.lstsq(found.jacobian[:, :count], found.residual, rcond=SAME)[0]
-        ahead = (
-            problem.point_at(u)
-            if found is not None and np.abs(found.residual).max() < NEGLIGIBLE
-            else None
-        )
-        if (
-            ahead is not None
-            and problem.is_valid(ahead)
-            and min(problem.boundary_tests(ahead).values(), default=1) >= 0
-        ):
+        guess = point.u + np.append(stride * direction, np.zeros(problem.free))
+        if (ahead := _nearest_member(problem, guess)) is not None:
             along = null_space(ahead.jacobian[:, :count], dimension)
             direction, point = (along @ direction) @ along, ahead
             direction /= np.linalg.norm(direction)
-            if stride == NEAR:
-                yield point.u
-        elif (stride := stride / 2) < INTEGRATION:
+            if stride == longest:
+                yield point
+        elif (stride := stride / 2) < precision:
             break
-    yield point.u
+    yield point
+
+
+def _nearest_member(problem: D, u: Array) -> Point[D] | None:
+    """By steps of least length, since Newton's method is singular on a continuum."""
+    u, least = u.copy(), INTEGRATION * (10 if problem.is_noisy else 1 / 10)
+    for _ in range(4):
+        if (at := problem.evaluate(u)) is None or np.abs(at.residual).max() < least:
+            break
+        count = len(at.residual)
+        u[:count] -= np.linalg.lstsq(at.jacobian[:, :count], at.residual, rcond=SAME)[0]
+    if at is None or not np.abs(at.residual).max() < NEGLIGIBLE:
+        return None
+    if not problem.is_valid(found := Point(problem, u, at.jacobian, at.data, NO_TANGENT)):
+        return None
+    depths = found.problem.boundary_tests(found).values() if is_rest(found) else ()
+    return found if min(depths, default=1) >= 0 else None
 
 
 def closed_orbits_round(system: System, q: Array, centre: Point[RestPoint]) -> Iterator[Continuum]:

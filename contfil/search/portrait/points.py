@@ -20,7 +20,7 @@ from contfil.sets.points.point_set import PointSet
 from contfil.sets.points.rest_point import RestPoint, rest_point_in
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import Tangency
-from contfil.tolerances import NEGLIGIBLE, RESOLUTION
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION
 
 # That are searched: at first half as many, and then those that virtual solutions point to.
 MOST_MODES = 100
@@ -112,12 +112,20 @@ def _sort_out(problem: RestPoint, solutions: Array) -> tuple[Array, list[Mode]]:
 
 
 def is_own_set(point: Point[PointSet]) -> bool:
-    """False for a tangent point where the field has no jump, and where a weight is idle."""
+    """False for a tangent point where the field has no jump, and for what is another mode's."""
     problem = point.problem
     if not problem.is_valid(point):
         return False
     if isinstance(problem, Tangency):
         return not is_continuous(problem.system, point.data)
+    # With a weight of just 0 or 1, a pseudo-equilibrium is an equilibrium of that one field.
+    if is_rest(point) and any(
+        abs(depth) < INTEGRATION and not point.problem.mode[switch]
+        for (switch, _), depth in zip(
+            point.problem.boundaries, point.problem.boundary_tests(point).values(), strict=True
+        )
+    ):
+        return False
     return not has_idle_weight(point)
 
 

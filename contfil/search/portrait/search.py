@@ -73,12 +73,16 @@ class FollowOrbit(Task):
             search.continua.add_equilibria(limit.point)
         if limit.loop is not None:
             search.continua.add_closed_orbits(search)
+        if limit.loop is not None and limit.member is not None and self.orbit.system.sense > 0:
+            search.continua.add_closed_orbits_through(limit.member, limit.loop)
 
     def gaps(self) -> Iterator[Gap]:
         search, verdict, loop = self.search, self.limit.verdict, self.limit.loop
-        if self.brief and verdict == Verdict.UNDECIDED:
+        # An orbit nears the edge of a family ever more slowly, as a mass that slips less each time.
+        creeps = self.limit.last is not None and search.continua.hold(self.limit.last, True)
+        if (self.brief or creeps) and verdict == Verdict.UNDECIDED:
             verdict = Verdict.SLOW
-        if loop is not None and search.accounts_for(loop):
+        if loop is not None and search.accounts_for(loop, verdict == Verdict.NEUTRAL):
             return
         # Where an orbit ends in reversed time says nothing of the model, unless it closes.
         if self.orbit.system.sense < 0 and loop is None and verdict != Verdict.SLOW:
@@ -112,7 +116,10 @@ class PortraitSearch(KnownSets):
         if not any(is_same_set(point, known) for known in self.known):
             self.known.append(point)
 
-    def accounts_for(self, loop: Return) -> bool:
+    def has_family(self) -> bool:
+        return bool(self.continua.found)
+
+    def accounts_for(self, loop: Return, is_neutral: bool) -> bool:
         """Whether a closed orbit that was not solved for is a known cycle, or one of a family.
 
         Near a saddle, its period and Newton's method hang on the parameter's last digits. Its
@@ -122,7 +129,7 @@ class PortraitSearch(KnownSets):
         is_tiny = (loop.high - loop.low).max() < NEAR and self.system.planar and self.has_centre()
         return (
             is_tiny
-            or self.continua.hold(loop)
+            or self.continua.hold(loop, is_neutral)
             or any(is_cycle(point) and follows(point, loop, CLOSE_RETURN) for point in self.known)
             or any(
                 each.stable and has_extent(each, loop, CLOSE_RETURN) for each in self.sets_beside()
@@ -132,7 +139,10 @@ class PortraitSearch(KnownSets):
     def follow(self, orbit: Integration, brief: bool = False) -> LimitSet:
         task = FollowOrbit(self, orbit, brief or orbit.system.sense < 0)
         self.ledger.do(task)
-        limit, task.limit = task.limit, replace(task.limit, orbit=None)  # a ledger lasts long
+        limit, task.limit = (
+            task.limit,
+            replace(task.limit, orbit=None, member=None),
+        )  # a ledger lasts long
         return limit
 
     def add_points(self) -> None:

@@ -488,7 +488,13 @@ class Cycle(MultipleShooting):
         # In a canard it stands still to rounding. Only a huge multiplier can hide one at 1.
         sizes = np.abs(self.multipliers(point))
         may_hide = len(sizes) > 1 and sizes.max() > 1
-        return bool(may_hide or np.any(np.abs(np.log(sizes)) < FAR_FROM_ONE))
+        if may_hide or np.any(np.abs(np.log(sizes)) < FAR_FROM_ONE):
+            return True
+        # At a very tight fold the multiplier is all error, but the branch clearly turns.
+        steps = np.outer([-1, 1], self.nudge / 10 * point.tangent)
+        beside = [correct_along(self, point.u + step, point.tangent) for step in steps]
+        before, after = (0.0 if each is None else each.tangent[-1] for each in beside)
+        return bool(before * after < 0 and min(abs(before), abs(after)) > CRITICAL)
 
     def special_point(self, point: Point[Self], key: Key) -> SpecialPoint | None:
         """The bifurcations that keep the word. Those that change it are in `rewriting`."""

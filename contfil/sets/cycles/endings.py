@@ -244,6 +244,23 @@ def at_other_rule(point: Point[Cycle]) -> Ending | None:
     return Ending(special, solution_at(point))
 
 
+def sticking(point: Point[Cycle]) -> Ending | None:
+    """The end of a forced cycle whose slips shrink to nothing, among states that stick for good.
+
+    Those are a family, so the equations are singular there, and the value is the branch's limit.
+    """
+    cycle, solution = point.problem, solution_at(point)
+    flights = np.all(cycle.modes, axis=1)
+    if not (cycle.system.forced and cycle.slides and flights.any() and solution.size < SAME):
+        return None
+    summary = f"the {cycle.word} cycle shrinks to a state that sticks throughout"
+    special = SpecialPoint(
+        "adding-sliding", point, None, cycle.z(point), summary, {"word": cycle.word}
+    )
+    special.switch = cycle.junctions[int(np.argmax(flights))].switch
+    return Ending(special, solution)
+
+
 def extinction(point: Point[Cycle]) -> Ending | None:
     """The end of a cycle whose populations die out where the field is singular."""
     cycle = point.problem

@@ -78,6 +78,8 @@ def bifurcations_change_something(diagram: Diagram) -> Iterator[Breach]:
             )
             # A point that passes a reset's surface changes only which orbits near it jump.
             passes = point.switch in diagram.model.resets and "above" in point.details
+            # At a corner a reset can start to set a latch otherwise, which no word shows.
+            passes |= point.kind == "corner" and bool(diagram.model.resets)
             if below == above and not passes:
                 yield _breach(diagram, point, "changes nothing")
 
