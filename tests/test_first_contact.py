@@ -196,3 +196,25 @@ def test_the_plane_of_a_stirred_reactor_is_complete():
     plane = contfil.curves(model, {"Da": (0.1, 0.18), "B": (6, 9.8)})
     assert plane.problems == ()
     assert {"saddle-node", "hopf"} <= {curve.kind for curve in plane.curves}
+
+
+@pytest.mark.long
+def test_a_mass_swings_freely_within_its_play_until_it_reaches_both_ends():
+    """Its swing is P / (w sqrt(w^2 + c^2)), about any centre that leaves room for that."""
+    rates = {"x": "v", "v": "-0.3*v - heav(x - 1)*(x - 1) - heav(-1 - x)*(x + 1) + P*cos(1.2*t)"}
+    diagram = whole_diagram(typed(rates, (-6, 6), P=1), P=(1.2, 1.7))
+    reach = 1.2 * np.hypot(1.2, 0.3)
+    assert listed(diagram) == [("grazing", near(reach))]
+    (family,) = diagram.families
+    assert family.parameter[-1] == near(reach)
+    assert family.high[:, 0] == pytest.approx(1, abs=1e-6)
+    assert family.high[:, 1] == pytest.approx(1.2 * family.parameter / reach, abs=1e-6)
+
+
+@pytest.mark.long
+def test_a_kink_along_the_threshold_hides_no_tangent_point():
+    """The field of a saturated controller is tangent where 2 (1 - x) = (r - x) / 2."""
+    rates = {"x": "min(max(2*(r - x) + z, 0), 1) - x", "z": "(1 - on)*(r - x)/2"}
+    model = typed(rates, [(-0.5, 1.5), (-2, 3)], switch="2*(r - x) + z > 1", r=0.5)
+    points = [each for each in whole_portrait(model).tangent_points if each.mode == "-"]
+    assert [each.state["x"] for each in points] == near([7 / 6])

@@ -294,7 +294,7 @@ def test_a_step_that_goes_astray_in_a_canard_is_no_grazing():
 def test_a_threshold_on_a_kink_is_a_threshold():
     """The duty saturates just where the integrator freezes."""
     diagram = judged("clamped-integrator", {"Vin": (9, 20)})
-    assert listed(diagram) == [("boundary-equilibrium", near(12 * (1 + 0.05 / 4)))]
+    assert listed(diagram) == [("boundary-focus", near(12 * (1 + 0.05 / 4)))]
     assert diagram.bifurcations[0].switch == "full"
 
 

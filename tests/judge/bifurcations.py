@@ -171,7 +171,7 @@ def _has_unlisted_branch(system, diagram, q, event, arms):
     """A line of equilibria at this one value is a family, and a zero of 0/0 is no set at all."""
     near, size = event.near, system.size
     z = arms[0].end.features[1 + size : 1 + 2 * size]
-    if near.kind == "cycle" and np.max(near.high - near.low) < APART:  # it shrinks to sticking
+    if near.kind == "cycle" and np.any(np.abs(near.spectrum - 1) < 0.1):  # it joins a family
         ends = (f.parameter[[0, -1]] for f in diagram.families if f.kind == "closed-orbits")
         if system.forced and any(np.abs(system.share(each) - q).min() < APART for each in ends):
             return True

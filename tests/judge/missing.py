@@ -34,9 +34,11 @@ def _is_in_family(system, diagram, found):
     """Whether a listed family of closed orbits holds the set."""
     value = system.value(found.q)
     for family in diagram.families:
-        k = np.argmin(np.abs(family.parameter - value))
-        low, high = system.scaled([family.low[k], family.high[k]])
-        slack = 0.1 * np.max(high - low)  # the nearest sample of the family is at another value
+        low, high = (
+            np.array([np.interp(value, family.parameter, each) for each in system.scaled(end).T])
+            for end in (family.low, family.high)
+        )
+        slack = 0.1 * np.max(high - low)  # the family's samples are at other values
         is_inside = np.all(found.low >= low - slack) and np.all(found.high <= high + slack)
         spans = family.parameter.min() <= value <= family.parameter.max()
         if family.kind == "closed-orbits" and spans and is_inside:

@@ -19,6 +19,7 @@ from contfil.search.reasons import Gap, Interval, Open, Waiver
 from contfil.search.scales import BESIDE, NEAR
 from contfil.search.workers import Job
 from contfil.sets.cycles.cycle import is_cycle
+from contfil.sets.cycles.endings import FAMILY
 
 # The aperiodic orbits at each value that has been simulated. None where that was undecided.
 Samples = dict[float, list[Trajectory] | None]
@@ -118,6 +119,17 @@ class Bands(Task):
                     for orbit in _nearest(middles, q) if any(middles.values()) else ():
                         search.follow(launch_after(state.system, orbit, search.q), brief=True)
                     found[q] = search.continua.found
+        self._add_tips()
+
+    def _add_tips(self) -> None:
+        """A family shrinks to one member where a cycle joins it, so orbits nearby miss it."""
+        for special in self.state.branches.special_points:
+            if (word := special.details.get(FAMILY)) and (orbit := special.solution.orbit):
+                at, (low, high) = float(special.q[0]), (special.solution.low, special.solution.high)
+                for q in [q for q in self.families if abs(q - at) < NEAR and not self.families[q]]:
+                    del self.families[q]
+                none = np.zeros((0, orbit.size))
+                self.families[at] = [Continuum(CLOSED_ORBITS, str(word), low, high, none, (orbit,))]
 
 
 def _nearest(seen: Samples, q: float) -> list[Trajectory]:

@@ -274,6 +274,9 @@ class Follower:
         if endings.underflows(point):
             raise Stalled("a population on it falls below the range of floating-point numbers")
         ending = endings.collapse(point, self.branches.special_points) or endings.extinction(point)
+        if ending is None and endings.family_segments(point, NEAR).any():
+            ending = endings.at_family(point, BESIDE)  # no segment vanishes before the others
+            return None if ending is None else self._end_ahead(point, ending)
         if ending is None and (special := drop_segment(point)) is not None:
             ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
         period = point.problem.period(point)
@@ -334,7 +337,7 @@ class Follower:
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (
-            ending := endings.sticking(last)
+            ending := endings.at_family(last, NEAR)
             or endings.loop_to_two_fold(last)
             or endings.at_other_rule(last)
             or at_echo(last)
@@ -367,9 +370,11 @@ def _is_at_root(point: SetPoint) -> bool:
 
 
 def _has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
-    """Whether a threshold's test has only jumped, as that of a ratio does at 0 / 0."""
-    is_jump = abs(point.tests[key]) > BESIDE
-    return is_jump and is_rest(point) and not point.problem.is_smooth_at(point.u)
+    """Whether the threshold of a ratio has only been reached at 0 / 0."""
+    if not is_rest(point):
+        return False
+    terms = point.problem.z(point)[point.data.normals[key.switch] != 0]
+    return bool(np.sum(np.abs(terms) < SAME) > 1) and not point.problem.is_smooth_at(point.u)
 
 
 def _is_on_line(point: SetPoint) -> bool:

@@ -44,6 +44,10 @@ class Continuum:
     def passes(self, z: Array) -> bool:
         return bool(np.linalg.norm(self.points - z, axis=1).min() < NEAR)
 
+    def has_edge(self, loop: Return) -> bool:
+        extents = np.array([edge.extent for edge in self.edges])[..., : len(loop.low)]
+        return bool(np.abs(extents - [loop.low, loop.high]).max(axis=(1, 2)).min() < NARROW)
+
     def holds(self, low: Array, high: Array) -> bool:
         """Whether a set with this extent may belong to it."""
         if self.kind == CLOSED_ORBITS and self.is_cut:
@@ -97,9 +101,15 @@ class Continua:
             self.found.append(family)
 
     def hold(self, loop: Return, is_neutral: bool = False) -> bool:
-        """Whether a closed orbit belongs to a family. Beyond the plane, its extent is no proof."""
-        families = (each for each in self._rings() if is_neutral or each.middle is None)
-        return any(each.holds(loop.low, loop.high) for each in families)
+        """Whether a closed orbit belongs to a family.
+
+        Beyond the plane its extent is no proof, unless that is the extent of an edge.
+        """
+        return any(
+            each.holds(loop.low, loop.high)
+            and (is_neutral or each.middle is None or each.has_edge(loop))
+            for each in self._rings()
+        )
 
     def _rings(self) -> list[Continuum]:
         return [each for each in self.found if each.kind == CLOSED_ORBITS]

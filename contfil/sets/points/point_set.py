@@ -29,6 +29,7 @@ class PointSet(DefiningSystem):
 
     nudge, greatest_residual = 10 * SAME, SAME
     may_kink, is_noisy = True, False
+    level_rows = slice(0)  # the equations that hold it on thresholds
 
     def __init__(self, system: System, mode: Mode) -> None:
         super().__init__(system)
@@ -123,8 +124,10 @@ class PointSet(DefiningSystem):
             if found is None:  # the edge of the field's domain
                 return self.evaluate(u) is not None
             jacobians.append(found.jacobian)
-        change = np.abs(jacobians[0] - jacobians[1]).max()
-        return bool(change <= SMOOTH * np.abs(jacobians[0]).max())
+        change, held = jacobians[0] - jacobians[1], jacobians[0][self.level_rows]
+        # A kink that lies along its own threshold does not concern a point that stays on it.
+        change = change - change @ np.linalg.pinv(held) @ held if len(held) else change
+        return bool(np.abs(change).max() <= SMOOTH * np.abs(jacobians[0]).max())
 
 
 def freedom(point: Point[PointSet]) -> int:

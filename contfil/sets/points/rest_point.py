@@ -35,7 +35,7 @@ class RestPoint(PointSet):
 
     def __init__(self, system: System, mode: Mode) -> None:
         super().__init__(system, mode)
-        self.sliding = sliding_switches(mode)
+        self.sliding, self.level_rows = sliding_switches(mode), slice(system.size, None)
         self.boundaries = [
             Boundary(switch, side)
             for switch, letter in enumerate(mode)

@@ -26,6 +26,7 @@ class Tangency(PointSet):
     """Unknowns: z and q. Equations: h = 0 for `switch`, and a normal speed of zero in `mode`."""
 
     kind = "tangent-point"
+    level_rows = slice(1)
 
     def __init__(self, system: System, mode: Mode, switch: int) -> None:
         super().__init__(system, mode)
