@@ -70,14 +70,11 @@ def main():
             output = (options.keep or Path(scratch)) / path.stem
             runs.append((path, output, *first_process(ROOT, path, output)))
             print(f"{path.stem} took {runs[-1][2]:.1f} s", file=sys.stderr, flush=True)
+        typical, headline = median(seconds for _, _, seconds, _ in runs), median(headlines)
+        print(f"The median takes {typical:.1f} s, and the headline at {RELEASE} {headline:.1f}.")
         # The judge waits until all are timed.
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-            has_failed = print_all(pool.map(score_saved, runs))
-    typical = median(seconds for _, _, seconds, _ in runs)
-    print(
-        f"The median takes {typical:.1f} s, and the headline at {RELEASE} {median(headlines):.1f}."
-    )
-    return has_failed
+            return print_all(pool.map(score_saved, runs))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """What is drawn as a band and not as a branch, sampled closely: chaos, tori, and families."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from contfil.search.reasons import Gap, Interval, Open, Waiver
 from contfil.search.scales import BESIDE, NEAR
 from contfil.search.workers import Job
 from contfil.sets.cycles.cycle import is_cycle
-from contfil.sets.cycles.endings import FAMILY
+from contfil.sets.cycles.family_edge import FAMILY
 
 # The aperiodic orbits at each value that has been simulated. None where that was undecided.
 Samples = dict[float, list[Trajectory] | None]
+Found = TypeVar("Found")
 
 
 @dataclass(eq=False)
@@ -104,7 +106,7 @@ class Bands(Task):
         for low, high in pairwise(state.branches.cuts()):
             kinds = {each.kind for q in found if low < q < high for each in found[q]}
             # Beyond the plane, closed orbits are found again from those of the nearest audit.
-            middles: Samples = {
+            middles = {
                 q: [each.middle for each in found[q] if each.middle is not None]
                 for q in found
                 if low < q < high
@@ -116,8 +118,10 @@ class Bands(Task):
                     search.continua.add_equilibria_near(state.continua, search.q)
                     if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
-                    for orbit in _nearest(middles, q) if any(middles.values()) else ():
-                        search.follow(launch_after(state.system, orbit, search.q), brief=True)
+                    for middle in _nearest(middles, q) if any(middles.values()) else ():
+                        if not search.continua.add_closed_orbits_near(middle, search.q):
+                            orbit = launch_after(state.system, middle.data.orbit, search.q)
+                            search.follow(orbit, brief=True)
                     found[q] = search.continua.found
         self._add_tips()
 
@@ -132,7 +136,7 @@ class Bands(Task):
                 self.families[at] = [Continuum(CLOSED_ORBITS, str(word), low, high, none, (orbit,))]
 
 
-def _nearest(seen: Samples, q: float) -> list[Trajectory]:
+def _nearest(seen: Mapping[float, list[Found] | None], q: float) -> list[Found]:
     return seen[min((at for at in seen if seen[at]), key=lambda at: abs(at - q))] or []
 
 

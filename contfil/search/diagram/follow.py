@@ -44,6 +44,7 @@ from contfil.sets.base import (
 from contfil.sets.cycles import chatter, endings
 from contfil.sets.cycles.cycle import DOUBLING, FOLD, Cycle, is_cycle
 from contfil.sets.cycles.delayed.collision import at_echo
+from contfil.sets.cycles.family_edge import at_family, heads_for_family
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.kinks import at_kink
@@ -274,8 +275,8 @@ class Follower:
         if endings.underflows(point):
             raise Stalled("a population on it falls below the range of floating-point numbers")
         ending = endings.collapse(point, self.branches.special_points) or endings.extinction(point)
-        if ending is None and endings.family_segments(point, NEAR).any():
-            ending = endings.at_family(point, BESIDE)  # no segment vanishes before the others
+        if ending is None and heads_for_family(point):
+            ending = at_family(point, BESIDE)  # no segment vanishes before the others
             return None if ending is None else self._end_ahead(point, ending)
         if ending is None and (special := drop_segment(point)) is not None:
             ending = endings.Ending(special, solution_at(point).moved_to(special.solution))
@@ -337,7 +338,7 @@ class Follower:
         if is_cycle(last) and (ending := endings.at_two_fold(last, self.branches.special_points)):
             return self._enter(*_noted(ending, last)).kind
         if is_cycle(last) and (
-            ending := endings.at_family(last, NEAR)
+            ending := at_family(last)
             or endings.loop_to_two_fold(last)
             or endings.at_other_rule(last)
             or at_echo(last)

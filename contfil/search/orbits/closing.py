@@ -17,6 +17,7 @@ from contfil.search.scales import ALIKE, NARROW
 from contfil.sets.base import BOUNDS, solution_at
 from contfil.sets.cycles.cycle import CRITICAL, Cycle, is_cycle
 from contfil.sets.cycles.discretisation import cycle_along
+from contfil.sets.cycles.family_edge import member_beside
 from contfil.sets.cycles.pieces import loop_word
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
 
@@ -85,6 +86,8 @@ def solve_cycle(
         return _unsolved(cycle, loop) if is_member else None
     if _is_in_family(sets, point):
         return _of_family(cycle, loop) if closed else None
+    if (member := member_beside(point)) is not None:
+        return _of_family(member, loop) if closed else None
     inside = tests.pop(BOUNDS) > 0
     if min(tests.values(), default=1.0) <= 0:
         return None

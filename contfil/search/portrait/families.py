@@ -13,7 +13,7 @@ from contfil.results.base import Array
 from contfil.search.orbits.known import KnownSets
 from contfil.search.orbits.returns import Return
 from contfil.search.portrait.return_map import NEUTRAL, Ray, Turn
-from contfil.search.scales import ALIKE, NARROW, NEAR
+from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
 from contfil.sets.base import BOUNDS, D
 from contfil.sets.cycles.cycle import CRITICAL, Cycle
 from contfil.sets.cycles.pieces import loop_word
@@ -39,7 +39,7 @@ class Continuum:
     edges: tuple[Trajectory, ...] = ()  # of closed orbits: any inner one, and the outer one
     dimension: int = 1
     is_cut: bool = False  # the bounds end it, and not the dynamics
-    middle: Trajectory | None = None  # of closed orbits that are no ring of the plane
+    middle: Point[Cycle] | None = None  # of closed orbits that are no ring of the plane
 
     def passes(self, z: Array) -> bool:
         return bool(np.linalg.norm(self.points - z, axis=1).min() < NEAR)
@@ -100,6 +100,14 @@ class Continua:
         if is_new and (family := closed_orbits_through(member)) is not None:
             self.found.append(family)
 
+    def add_closed_orbits_near(self, other: Point[Cycle], q: Array) -> bool:
+        """Add the family that a member at other parameters leads to. Says whether it did."""
+        point = _nearest_member(other.problem, np.append(other.u[: -len(q)], q))
+        cycle = point and point.problem.recut(point, point.problem.spans(point))
+        family = cycle and closed_orbits_through(cycle)
+        self.found += [family] if family else []
+        return family is not None
+
     def hold(self, loop: Return, is_neutral: bool = False) -> bool:
         """Whether a closed orbit belongs to a family.
 
@@ -133,10 +141,15 @@ def closed_orbits_through(cycle: Cycle) -> Continuum | None:
 
     None unless its word or the bounds end it on both sides.
     """
-    point = _nearest_member(cycle, cycle.guess)
-    if point is None or np.sum(np.abs(cycle.multipliers(point) - 1) < CRITICAL) != 1:
+    guess = cycle.point_at(cycle.guess)
+    if guess is None or np.sum(np.abs(cycle.multipliers(guess) - 1) < CRITICAL) != 1:
         return None
-    (direction,) = null_space(point.jacobian[:, : len(point.jacobian)], 1)
+    (direction,) = null_space(guess.jacobian[:, : len(guess.jacobian)], 1)
+    # An orbit that has crept up to an edge is still just outside.
+    steps = np.outer([0, BESIDE, -BESIDE], np.append(direction, np.zeros(cycle.free)))
+    point = next(filter(None, (_nearest_member(cycle, cycle.guess + each) for each in steps)), None)
+    if point is None:
+        return None
     members = _line(point, direction, 1, ALIKE, NEGLIGIBLE)
     limits = [cycle.admissibility(members[end]) for end in (0, -1)]
     if max(min(each.values()) for each in limits) > NARROW:
@@ -151,7 +164,7 @@ def closed_orbits_through(cycle: Cycle) -> Continuum | None:
         np.zeros((0, cycle.system.size)),
         (orbits[0], orbits[-1]),
         is_cut=min(each[BOUNDS] for each in limits) < NARROW,
-        middle=(_nearest_member(cycle, (members[0].u + members[-1].u) / 2) or point).data.orbit,
+        middle=_nearest_member(cycle, (members[0].u + members[-1].u) / 2) or point,
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -33,7 +32,6 @@ STIFF_CANARD = 100 * SAME
 # Of the way to a collapse. A segment that shrinks as the square of the size is on course for 1/2.
 EARLIER = 0.45
 PASSAGE_SAMPLES = 200
-FAMILY = "family"  # the detail that has the word of the closed orbits which a cycle joins
 
 
 class Ending(NamedTuple):
@@ -244,49 +242,6 @@ def at_other_rule(point: Point[Cycle]) -> Ending | None:
     )
     special.switch, special.may_bear_cycles = cycle.junctions[k].switch, True
     return Ending(special, solution_at(point))
-
-
-def family_segments(point: Point[Cycle], share: float) -> Array:
-    """The segments below this share of the period, if the cycle joins a family as they vanish.
-
-    So it is where a shaken mass ceases to slip, or to reach the ends of its play.
-    """
-    cycle, lengths = point.problem, point.problem.lengths(point.u)
-    brief = (lengths < share * lengths.sum()) & np.isfinite(cycle.steps_to_vanish(point))
-    joins = (
-        cycle.system.forced
-        and not any(cycle.jumps)
-        and brief.any()
-        and len(set(compress(cycle.modes, ~brief))) == 1
-        and np.any(np.abs(cycle.multipliers(point) - 1) < SLOW)
-    )
-    if joins:  # a lightly damped cycle has such a multiplier too, but not without these segments
-        (mode,) = set(compress(cycle.modes, ~brief))
-        spans = [span._replace(mode=mode) for span in cycle.spans(point)]
-        plain = cycle.recut(point, spans)
-        guess = plain.point_at(plain.guess)
-        joins = guess is not None and np.any(np.abs(plain.multipliers(guess) - 1) < SAME)
-    return brief & joins
-
-
-def at_family(point: Point[Cycle], share: float) -> Ending | None:
-    """The end of a cycle in a family of closed orbits, where its equations are singular.
-
-    A brief segment lasts as long as the root of the way to go, which gives the value.
-    """
-    cycle, brief = point.problem, family_segments(point, share)
-    if not brief.any():
-        return None
-    q = point.q + point.tangent[-1] * cycle.steps_to_vanish(point)[brief].mean() / 2
-    last = replace(solution_at(point), q=q)
-    at = replace(point, u=np.append(point.u[:-1], q), memo=point.memo | {"solution": last})
-    junction = cycle.junctions[int(np.argmax(brief))]
-    kind = "grazing" if junction.before[junction.switch] else "adding-sliding"
-    summary = f"the {cycle.word} cycle joins a family of closed orbits"
-    word = cycle.system.spelling.cycle([cycle.modes[int(np.argmin(brief))]], [0])
-    special = SpecialPoint(kind, at, None, cycle.z(at), summary, {"word": cycle.word, FAMILY: word})
-    special.switch = junction.switch
-    return Ending(special, last)
 
 
 def extinction(point: Point[Cycle]) -> Ending | None:
