@@ -354,3 +354,13 @@ def test_an_orbit_on_an_axis_need_not_wait_for_a_population_to_die():
 def test_the_end_of_a_line_of_equilibria_is_no_pseudo_equilibrium():
     diagram = judged("nitroprusside", {"G": (0.5, 3)})
     assert diagram.families and not any(branch.admissible.any() for branch in diagram.branches)
+
+
+@trial
+def test_a_narrow_word_leads_on_to_a_shorter_one_that_attracts(tmp_path, monkeypatch):
+    """The judge's own orbits settle on a cycle of this period at p = -0.5976."""
+    monkeypatch.syspath_prepend(TRIAL)
+    diagram = contfil.diagram(load_text(tmp_path, import_module("drawn").case(4903)))
+    (regime,) = [each for each in diagram.regimes if each.range[0] < -0.5976 < each.range[1]]
+    periods = [each.period for each in regime.attractors if each.word == "-+"]
+    assert any(low < 12.9947801 < high for low, high in periods)

@@ -122,6 +122,10 @@ def narrow_window(branch: FollowedBranch, special: SpecialPoint) -> Interval | N
     On another it is the way from an unstable cycle's doubling to the next bifurcation.
     """
     low, high = branch.span
+    # A cascade leads to ever longer words. A shorter one of few turns may hold over a wide range.
+    shortens = special.details.get("longer") == branch.problem.word
+    if shortens and branch.depth < MANY_TURNS and not _switches_often(branch):
+        return None
     if branch.is_main and not _switches_often(branch):
         if special.kind != DOUBLING:
             return None

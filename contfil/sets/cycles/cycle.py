@@ -493,7 +493,9 @@ class Cycle(MultipleShooting):
         # At a very tight fold the multiplier is all error, but the branch clearly turns.
         steps = np.outer([-1, 1], self.nudge / 10 * point.tangent)
         beside = [correct_along(self, point.u + step, point.tangent) for step in steps]
-        before, after = (0.0 if each is None else each.tangent[-1] for each in beside)
+        before, after = (
+            each.tangent[-1] if each and self.is_valid(each) else 0.0 for each in beside
+        )
         return bool(before * after < 0 and min(abs(before), abs(after)) > CRITICAL)
 
     def special_point(self, point: Point[Self], key: Key) -> SpecialPoint | None:
