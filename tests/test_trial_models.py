@@ -364,3 +364,13 @@ def test_a_narrow_word_leads_on_to_a_shorter_one_that_attracts(tmp_path, monkeyp
     (regime,) = [each for each in diagram.regimes if each.range[0] < -0.5976 < each.range[1]]
     periods = [each.period for each in regime.attractors if each.word == "-+"]
     assert any(low < 12.9947801 < high for low, high in periods)
+
+
+@trial
+def test_tangent_points_end_where_they_leave_the_bounds_through_zero_over_zero():
+    assert min(branch.low.min() for branch in judged("chytrid-frogs").branches) > -0.1
+
+
+@trial
+def test_a_cycle_ends_at_a_grazing_where_it_ceases_to_set_its_latch():
+    assert len(values(judged("lumpy-skin", {"p": (0.1, 0.2)}), "grazing")) == 1

@@ -49,7 +49,7 @@ from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.kinks import at_kink
 from contfil.sets.points.equilibrium import at_singular_zero
-from contfil.sets.points.point_set import is_isolated
+from contfil.sets.points.point_set import PointSet, is_isolated
 from contfil.sets.points.rest_point import Boundary, RestPoint
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION, Tangency
@@ -154,6 +154,8 @@ class Follower:
         if key in (None, RANGE, BOUNDS, INTERSECTION):
             if at_special is not None:
                 return at_special.kind
+            if key is None and _has_slipped_out(point):
+                return self._end_at_singular_edge()
             self.branch.entries.append(Entry(solution_at(point)))
             if key is not None:
                 return str(key)
@@ -286,6 +288,15 @@ class Follower:
             self._tried_at, ending = period, self._infinite_period(point)
         return None if ending is None else self._end_ahead(point, ending)
 
+    def _end_at_singular_edge(self) -> str:
+        """The last point has no Jacobian, so its stability is the limit of the branch's."""
+        entries = self.branch.entries
+        if len(entries) > 1 and entries[-2].special is None:
+            entries[-1] = Entry(
+                replace(entries[-1].solution, stability=entries[-2].solution.stability)
+            )
+        return BOUNDS
+
     def _end_in_canard(self) -> str:
         """Beyond the plane, multipliers lose their digits in a canard. So its cycles are kept only
         up to a change of stability for which no bifurcation could be located."""
@@ -344,6 +355,9 @@ class Follower:
             or at_echo(last)
         ):
             return self._enter(*ending).kind
+        if is_cycle(last) and (key := _tangent_reset(last)):
+            special = rewrite(last.turned(), key)
+            return self._enter(special, solution_at(last)).kind
         if is_cycle(last) and endings.has_pole_outside(last):
             return BOUNDS
         if (
@@ -376,6 +390,24 @@ def _has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
         return False
     terms = point.problem.z(point)[point.data.normals[key.switch] != 0]
     return bool(np.sum(np.abs(terms) < SAME) > 1) and not point.problem.is_smooth_at(point.u)
+
+
+def _has_slipped_out(point: SetPoint) -> bool:
+    """A branch can leave the bounds at a singular point, where no zero can be located."""
+    return isinstance(point.problem, PointSet) and point.tests[BOUNDS] < -BESIDE
+
+
+def _tangent_reset(point: Point[Cycle]) -> OrbitTest | None:
+    """The arrival at a reset's surface that has all but ceased to cross it.
+
+    A reset that only sets a latch does not bend the orbit, so the equations are singular there.
+    """
+    system = point.problem.system
+    for key, speed in point.problem.conditions(point).items():
+        is_arrival = key.condition == Condition.INCOMING and key.switch in system.surfaces
+        if is_arrival and key.switch not in system.walls and abs(speed) < SAME:
+            return key
+    return None
 
 
 def _is_on_line(point: SetPoint) -> bool:
