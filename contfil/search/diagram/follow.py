@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 
@@ -25,6 +24,14 @@ from contfil.search.diagram.branches import (
     FollowedBranch,
     point_between,
     repels,
+)
+from contfil.search.diagram.singular import (
+    has_lost_its_side,
+    has_slipped_out,
+    is_at_root,
+    is_in_family,
+    is_on_line,
+    tangent_reset,
 )
 from contfil.search.portrait.points import has_idle_weight
 from contfil.search.scales import BESIDE, NEAR
@@ -49,11 +56,10 @@ from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.kinks import at_kink
 from contfil.sets.points.equilibrium import at_singular_zero
-from contfil.sets.points.point_set import PointSet, is_isolated
-from contfil.sets.points.rest_point import Boundary, RestPoint
+from contfil.sets.points.rest_point import Boundary
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION, Tangency
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE, RESOLUTION, SAME
+from contfil.tolerances import NEGLIGIBLE, RESOLUTION, SAME
 
 PROBATION = 5e-3  # arclength after which a branch off a branch point can be told from the others
 # The integrator's steps that a branch may spend in a canard. An implicit one counts as ten.
@@ -140,10 +146,10 @@ class Follower:
         """Record a stop. Returns the reason if the branch ends there."""
         point, key, problem = stop.point, stop.key, stop.point.problem
         at_special = self.branch.entries[-1].special if point is stop.previous else None
-        if _is_at_root(point):
+        if is_at_root(point):
             self.branch.entries.append(Entry(solution_at(point)))
             return THRESHOLD
-        if isinstance(key, Boundary) and _has_lost_its_side(point, key):
+        if isinstance(key, Boundary) and has_lost_its_side(point, key):
             if not solution_at(stop.previous).admissible:
                 return VIRTUAL
             return self._enter(at_singular_zero(point), solution_at(point), stop).kind
@@ -154,8 +160,8 @@ class Follower:
         if key in (None, RANGE, BOUNDS, INTERSECTION):
             if at_special is not None:
                 return at_special.kind
-            if key is None and _has_slipped_out(point):
-                return self._end_at_singular_edge()
+            if key is None and has_slipped_out(point):
+                return self._end_at_singular_edge(stop.previous)
             self.branch.entries.append(Entry(solution_at(point)))
             if key is not None:
                 return str(key)
@@ -200,10 +206,10 @@ class Follower:
         point, key = stop.point, stop.key
         if stop.beyond is not None:
             return at_kink(point, stop.beyond)
-        if key == SINGULAR and _is_on_line(stop.previous):
+        if key == SINGULAR and is_on_line(stop.previous):
             return None  # on a line of points of rest, that test is all rounding
         if is_cycle(point):
-            if key in (SINGULAR, FOLD) and _is_in_family(stop):
+            if key in (SINGULAR, FOLD) and is_in_family(stop):
                 return None
             if key in (BRANCH_POINT, SINGULAR, FOLD) and point.problem.slivers(point).sum() > 1:
                 return None  # a word's equations are singular where two segments vanish at once
@@ -288,13 +294,11 @@ class Follower:
             self._tried_at, ending = period, self._infinite_period(point)
         return None if ending is None else self._end_ahead(point, ending)
 
-    def _end_at_singular_edge(self) -> str:
-        """The last point has no Jacobian, so its stability is the limit of the branch's."""
-        entries = self.branch.entries
-        if len(entries) > 1 and entries[-2].special is None:
-            entries[-1] = Entry(
-                replace(entries[-1].solution, stability=entries[-2].solution.stability)
-            )
+    def _end_at_singular_edge(self, edge: SetPoint) -> str:
+        """That point has no Jacobian, so the branch ends just short of it."""
+        inside = correct_along(edge.problem, edge.u - 3 * SAME * edge.tangent, edge.tangent)
+        if inside is not None and edge.problem.is_valid(inside):
+            self.branch.entries[-1] = Entry(solution_at(inside))
         return BOUNDS
 
     def _end_in_canard(self) -> str:
@@ -355,7 +359,7 @@ class Follower:
             or at_echo(last)
         ):
             return self._enter(*ending).kind
-        if is_cycle(last) and (key := _tangent_reset(last)):
+        if is_cycle(last) and (key := tangent_reset(last)):
             special = rewrite(last.turned(), key)
             return self._enter(special, solution_at(last)).kind
         if is_cycle(last) and endings.has_pole_outside(last):
@@ -373,55 +377,6 @@ class Follower:
         name = f"{problem.kind} {problem.word}"
         self.branch.failure = q, f"The branch of {name} stops at {self.branches.where(q)}: {cause}."
         return FAILURE
-
-
-def _is_at_root(point: SetPoint) -> bool:
-    """Whether a point of rest has reached a threshold at which a root makes its field singular."""
-    problem = point.problem
-    if not (isinstance(problem, RestPoint) and problem.system.model._continuous):
-        return False
-    depths = np.abs(problem.depths(point.u, point.data))
-    return bool(depths.min() < 10 * INTEGRATION) and not problem.is_smooth_at(point.u)
-
-
-def _has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
-    """Whether the threshold of a ratio has only been reached at 0 / 0."""
-    if not is_rest(point):
-        return False
-    terms = point.problem.z(point)[point.data.normals[key.switch] != 0]
-    return bool(np.sum(np.abs(terms) < SAME) > 1) and not point.problem.is_smooth_at(point.u)
-
-
-def _has_slipped_out(point: SetPoint) -> bool:
-    """A branch can leave the bounds at a singular point, where no zero can be located."""
-    return isinstance(point.problem, PointSet) and point.tests[BOUNDS] < -BESIDE
-
-
-def _tangent_reset(point: Point[Cycle]) -> OrbitTest | None:
-    """The arrival at a reset's surface that has all but ceased to cross it.
-
-    A reset that only sets a latch does not bend the orbit, so the equations are singular there.
-    """
-    system = point.problem.system
-    for key, speed in point.problem.conditions(point).items():
-        is_arrival = key.condition == Condition.INCOMING and key.switch in system.surfaces
-        if is_arrival and key.switch not in system.walls and abs(speed) < SAME:
-            return key
-    return None
-
-
-def _is_on_line(point: SetPoint) -> bool:
-    problem = point.problem
-    return isinstance(problem, RestPoint) and not is_isolated(cast(Point[RestPoint], point))
-
-
-def _is_in_family(stop: Stop[DefiningSystem]) -> bool:
-    """Whether a branch of cycles stands still in the parameter, with a multiplier of 1."""
-    before = stop.previous
-    is_neutral = np.any(np.abs(solution_at(before).spectrum - 1) < SAME)
-    return bool(
-        is_neutral and abs(before.q[0] - stop.point.q[0]) < NEGLIGIBLE and before is not stop.point
-    )
 
 
 def _noted(ending: endings.Ending, last: SetPoint) -> endings.Ending:
