@@ -287,7 +287,7 @@ def test_no_cycle_has_a_negative_population():
 @trial
 def test_a_step_that_goes_astray_in_a_canard_is_no_grazing():
     """The phase always passes its reset at full speed."""
-    assert not values(judged("cold-receptor", {"T": (17, 19.5)}), "grazing")
+    assert not values(judged("cold-receptor"), "grazing")
 
 
 @long
@@ -350,10 +350,13 @@ def test_an_orbit_on_an_axis_need_not_wait_for_a_population_to_die():
     assert sorted(branch.stable.all() for branch in branches) == [False, True]
 
 
-@trial
+@long
 def test_the_end_of_a_line_of_equilibria_is_no_pseudo_equilibrium():
+    """The integrator rests anywhere in its band."""
     diagram = judged("nitroprusside", {"G": (0.5, 3)})
-    assert diagram.families and not any(branch.admissible.any() for branch in diagram.branches)
+    assert not any(branch.admissible.any() for branch in diagram.branches)
+    (family,) = diagram.families
+    assert family.low[:, 0] == pytest.approx(95) and family.high[:, 0] == pytest.approx(105)
 
 
 @trial

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from contfil.continuation.problem import Point
 from contfil.flow.trajectory import Trajectory
 from contfil.search.diagram.following import gaps_at
 from contfil.search.diagram.partition import bare_intervals, unsampled
@@ -21,6 +22,7 @@ from contfil.search.scales import BESIDE, NEAR
 from contfil.search.workers import Job
 from contfil.sets.cycles.cycle import is_cycle
 from contfil.sets.cycles.family_edge import FAMILY
+from contfil.sets.points.rest_point import RestPoint
 
 # The aperiodic orbits at each value that has been simulated. None where that was undecided.
 Samples = dict[float, list[Trajectory] | None]
@@ -112,10 +114,14 @@ class Bands(Task):
                 if low < q < high
             }
             if high - low > 4 * BESIDE and kinds:
-                count = 2 + int((high - low) / NEAR)
+                count, rests = 2 + int((high - low) / NEAR), self._rests(low, high)
                 for q in np.linspace(low + BESIDE, high - BESIDE, count).tolist():
                     search = state.search_at(q)
                     search.continua.add_equilibria_near(state.continua, search.q)
+                    # A short line is missed from afar, so it is also carried from value to value.
+                    if not search.continua.found and any(rests.values()):
+                        search.continua.add_equilibria_near(_nearest(rests, q), search.q)
+                    rests[q] = search.continua.middles
                     if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
                     for middle in _nearest(middles, q) if any(middles.values()) else ():
@@ -124,6 +130,9 @@ class Bands(Task):
                             search.follow(orbit, brief=True)
                     found[q] = search.continua.found
         self._add_tips()
+
+    def _rests(self, low: float, high: float) -> dict[float, list[Point[RestPoint]]]:
+        return {q: each.continua.middles for q, each in self.state.audits.items() if low < q < high}
 
     def _add_tips(self) -> None:
         """A family shrinks to one member where a cycle joins it, so orbits nearby miss it."""

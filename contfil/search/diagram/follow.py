@@ -31,6 +31,7 @@ from contfil.search.diagram.singular import (
     is_at_root,
     is_in_family,
     is_on_line,
+    singular_zero_for,
     tangent_reset,
 )
 from contfil.search.portrait.points import has_idle_weight
@@ -55,7 +56,6 @@ from contfil.sets.cycles.family_edge import at_family, heads_for_family
 from contfil.sets.cycles.junctions import Condition, OrbitTest
 from contfil.sets.cycles.rewriting import drop_segment, rewrite
 from contfil.sets.kinks import at_kink
-from contfil.sets.points.equilibrium import at_singular_zero
 from contfil.sets.points.rest_point import Boundary
 from contfil.sets.points.saddle import is_rest
 from contfil.sets.points.tangency import INTERSECTION, Tangency
@@ -152,7 +152,10 @@ class Follower:
         if isinstance(key, Boundary) and has_lost_its_side(point, key):
             if not solution_at(stop.previous).admissible:
                 return VIRTUAL
-            return self._enter(at_singular_zero(point), solution_at(point), stop).kind
+            if zero := singular_zero_for(point, key):
+                return self._enter(zero, solution_at(point), stop).kind
+        if stop.beyond is not None and has_slipped_out(stop.beyond):
+            return self._end_before_kink(point)
         if key == BOUNDS and at_special is None and has_idle_weight(point, SAME):
             summary = "a branch of pseudo-equilibria meets an equilibrium of both fields"
             meeting = SpecialPoint(BRANCH_POINT, point, None, problem.z(point), summary)
@@ -160,8 +163,6 @@ class Follower:
         if key in (None, RANGE, BOUNDS, INTERSECTION):
             if at_special is not None:
                 return at_special.kind
-            if key is None and has_slipped_out(point):
-                return self._end_at_singular_edge(stop.previous)
             self.branch.entries.append(Entry(solution_at(point)))
             if key is not None:
                 return str(key)
@@ -294,11 +295,10 @@ class Follower:
             self._tried_at, ending = period, self._infinite_period(point)
         return None if ending is None else self._end_ahead(point, ending)
 
-    def _end_at_singular_edge(self, edge: SetPoint) -> str:
-        """That point has no Jacobian, so the branch ends just short of it."""
-        inside = correct_along(edge.problem, edge.u - 3 * SAME * edge.tangent, edge.tangent)
-        if inside is not None and edge.problem.is_valid(inside):
-            self.branch.entries[-1] = Entry(solution_at(inside))
+    def _end_before_kink(self, kink: SetPoint) -> str:
+        """It lies on the bounds, and has no Jacobian of its own."""
+        inside = correct_along(kink.problem, kink.u - 3 * SAME * kink.tangent, kink.tangent)
+        self.branch.entries.append(Entry(solution_at(inside or kink)))
         return BOUNDS
 
     def _end_in_canard(self) -> str:

@@ -1,20 +1,24 @@
 """Places on a branch at which its equations are singular, so that its tests mislead."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from contfil.continuation.march import Stop
 from contfil.continuation.problem import Point
-from contfil.search.scales import BESIDE
+from contfil.results.kinds import SAME_FIELD
 from contfil.sets.base import (
     BOUNDS,
+    SINGULAR,
     DefiningSystem,
     SetPoint,
+    SpecialPoint,
     solution_at,
 )
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.junctions import Condition, OrbitTest
+from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.point_set import PointSet, is_isolated
 from contfil.sets.points.rest_point import Boundary, RestPoint
 from contfil.sets.points.saddle import is_rest
@@ -30,6 +34,16 @@ def is_at_root(point: SetPoint) -> bool:
     return bool(depths.min() < 10 * INTEGRATION) and not problem.is_smooth_at(point.u)
 
 
+def singular_zero_for(point: SetPoint, key: Boundary) -> SpecialPoint | None:
+    """What takes the place of a boundary equilibrium at 0 / 0, if one would be listed."""
+    problem, is_plain = point.problem, isinstance(point.problem, Equilibrium)
+    boundary = problem.special_point(point, key) if is_plain else None
+    if boundary is None or boundary.kind == SAME_FIELD:
+        return None
+    zero = problem.special_point(point, SINGULAR)
+    return zero and replace(zero, key=None, admissible=True)
+
+
 def has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
     """Whether the threshold of a ratio has only been reached at 0 / 0."""
     if not is_rest(point):
@@ -39,8 +53,8 @@ def has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
 
 
 def has_slipped_out(point: SetPoint) -> bool:
-    """A branch can leave the bounds at a singular point, where no zero can be located."""
-    return isinstance(point.problem, PointSet) and point.tests[BOUNDS] < -BESIDE
+    """A branch can leave the bounds at a kink, where no zero is located."""
+    return isinstance(point.problem, PointSet) and point.tests[BOUNDS] < 0
 
 
 def tangent_reset(point: Point[Cycle]) -> OrbitTest | None:

@@ -14,7 +14,7 @@ from contfil.search.orbits.known import KnownSets
 from contfil.search.orbits.returns import Return
 from contfil.search.portrait.return_map import NEUTRAL, Ray, Turn
 from contfil.search.scales import ALIKE, BESIDE, NARROW, NEAR
-from contfil.sets.base import BOUNDS, D
+from contfil.sets.base import BOUNDS, D, points_of
 from contfil.sets.cycles.cycle import CRITICAL, Cycle
 from contfil.sets.cycles.pieces import loop_word
 from contfil.sets.points.point_set import freedom, is_isolated
@@ -60,6 +60,7 @@ class Continua:
     """Those that have been found at one parameter point."""
 
     found: list[Continuum] = field(default_factory=list)
+    middles: list[Point[RestPoint]] = field(default_factory=list)  # of those of equilibria
     _rings_sought: bool = False
 
     def add_equilibria(self, point: Point[RestPoint]) -> None:
@@ -67,7 +68,9 @@ class Continua:
         z, word = point.problem.z(point), point.problem.word
         like = [each for each in self.found if (each.kind, each.word) == (EQUILIBRIA, word)]
         if not any(each.dimension > 1 or each.passes(z) for each in like):
-            self.found.append(equilibria_through(point))
+            continuum, middle = equilibria_through(point)
+            self.found.append(continuum)
+            self.middles.append(middle)
 
     def add_equilibria_near(self, others: list[Point[RestPoint]], q: Array) -> None:
         """Add the continua that lie near points of those at other parameters."""
@@ -123,17 +126,20 @@ class Continua:
         return [each for each in self.found if each.kind == CLOSED_ORBITS]
 
 
-def equilibria_through(point: Point[RestPoint]) -> Continuum:
-    """Walk from a point along each direction in which its equations stay solved."""
+def equilibria_through(point: Point[RestPoint]) -> tuple[Continuum, Point[RestPoint]]:
+    """Walk from a point along each direction in which its equations stay solved.
+
+    The second value is a member near its middle.
+    """
     problem, size = point.problem, point.problem.system.size
     dimension, lines = freedom(point), []
     for direction in null_space(point.jacobian[:, : len(point.jacobian)], dimension):
-        lines += [each.u for each in _line(point, direction, dimension, NEAR, INTEGRATION)]
-    z = np.array(lines)[:, :size]
+        lines += _line(point, direction, dimension, NEAR, INTEGRATION)
+    z = np.array([each.u for each in lines])[:, :size]
     is_cut = bool(problem.system.margin(z).min() < 10 * NEGLIGIBLE)
-    return Continuum(
-        EQUILIBRIA, problem.word, z.min(axis=0), z.max(axis=0), z, (), dimension, is_cut
-    )
+    low, high = z.min(axis=0), z.max(axis=0)
+    middle = lines[int(np.argmin(np.abs(z - (low + high) / 2).max(axis=1)))]
+    return Continuum(EQUILIBRIA, problem.word, low, high, z, (), dimension, is_cut), middle
 
 
 def closed_orbits_through(cycle: Cycle) -> Continuum | None:
@@ -207,7 +213,8 @@ def _nearest_member(problem: D, u: Array) -> Point[D] | None:
         return None
     if not problem.is_valid(found := Point(problem, u, at.jacobian, at.data, NO_TANGENT)):
         return None
-    depths = found.problem.boundary_tests(found).values() if is_rest(found) else ()
+    rests = points_of(RestPoint, [found])
+    depths = [depth for each in rests for depth in each.problem.boundary_tests(each).values()]
     return found if min(depths, default=1) >= 0 else None
 
 

@@ -1,6 +1,5 @@
 """Equilibria of the field of one mode, real or virtual."""
 
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from contfil.continuation.march import BRANCH_POINT, HOP, MULTIPLE
 from contfil.continuation.problem import Key, Point
 from contfil.flow.local import Local
 from contfil.results.base import Array
-from contfil.sets.base import SINGULAR, Details, SetPoint, Solution, SpecialPoint, switch_branches
+from contfil.sets.base import SINGULAR, Details, Solution, SpecialPoint, switch_branches
 from contfil.sets.points.boundary import boundary_point
 from contfil.sets.points.hopf import HOPF, hopf_point
 from contfil.sets.points.rest_point import DOUBLE_ROOT, Boundary, RestPoint
@@ -138,15 +137,7 @@ class Equilibrium(RestPoint):
                 emerging_branches=switch_branches,
             )
         if not self.is_smooth_at(point.u):
-            return replace(at_singular_zero(point), key=key, admissible=real)
+            summary = f"an equilibrium{field} runs into a zero at which there is no Jacobian"
+            return SpecialPoint(BRANCH_POINT, point, key, z, summary, details, real)
         summary = f"two equilibria{field} meet and vanish"
         return SpecialPoint("saddle-node", point, key, z, summary, details, real)
-
-
-def at_singular_zero(point: SetPoint) -> SpecialPoint:
-    problem = point.problem
-    field = f" of the field {problem.word}" * bool(problem.system.switches)
-    summary = f"an equilibrium{field} runs into a zero at which there is no Jacobian"
-    return SpecialPoint(
-        BRANCH_POINT, point, None, problem.z(point), summary, {"mode": problem.word}
-    )

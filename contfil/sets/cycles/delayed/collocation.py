@@ -27,7 +27,7 @@ from contfil.sets.cycles.delayed.mesh import (
     rise_weights,
     slope_weights,
 )
-from contfil.tolerances import RESOLUTION, SAME
+from contfil.tolerances import RESOLUTION
 
 SAMPLES = np.array([0.0, *PLACES, 1.0])  # the ends show the error, and complete the guards
 STAGE = slice(1, -1)
@@ -263,7 +263,7 @@ def solved(loop: Loop, starts: Array) -> tuple[Loop, Array] | None:
         change = factors.solve(loop.residual(starts[..., 0]).ravel()).reshape(loop.y.shape)
         size = np.abs(change * loop.end_weights[:, :, None]).max()
         loop = loop.with_values(loop.y - change)
-        if size < SAME:  # what remains is of the order of its square
+        if size < RESOLUTION / 10:
             slopes = loop.residual_slopes(starts)
             return loop, -factors.solve(slopes.reshape(loop.y.size, -1)).reshape(slopes.shape)
         if not size < 2 * previous:
