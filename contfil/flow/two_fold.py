@@ -65,7 +65,11 @@ def _nearest_two_fold(system: System, z: Array, q: Array, mode: Mode, switch: in
         jets = np.vstack([jets, sides.below.levels[np.equal(mode, 0)]])
         if not np.all(np.isfinite(jets)):
             return None
-        z = z - np.linalg.lstsq(jets[:, 1 : 1 + system.size], jets[:, 0], rcond=RESOLUTION)[0]
+        step, _, rank, _ = np.linalg.lstsq(jets[:, 1 : 1 + system.size], jets[:, 0], RESOLUTION)
+        z = z - step
+    # Where the two folds cross (Teixeira), a turn keeps areas, so orbits only wind past.
+    if rank == len(jets):
+        return None
     return z if sides.is_invisible_two_fold and np.abs(jets[:, 0]).max() < INTEGRATION else None
 
 

@@ -45,7 +45,7 @@ def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continua
         if beyond is None or orbit is None:
             continue
         other = _cycle_along(cycle.system, orbit, beyond.q)
-        if other.word != cycle.word:
+        if other is not None and other.word != cycle.word:
             if (first := _first_point(point, other, 100 * overstep)) is not None:
                 return Continuation(other.word, first, z, switch)
             if found is None or found.elsewhere is None:
@@ -58,15 +58,19 @@ def _true_cycle(cycle: Cycle) -> Point[Cycle] | None:
     return point if point is not None and cycle.is_valid(point) else None
 
 
-def _cycle_along(system: System, orbit: Trajectory, q: Array) -> Cycle:
-    """With its simultaneous events as one, unless they are so by chance."""
+def _cycle_along(system: System, orbit: Trajectory, q: Array) -> Cycle | None:
+    """With its simultaneous events as one, unless they are so by chance.
+
+    None where they are, and the orbit has not told them apart either.
+    """
     spans = orbit.spans(orbit.start[0], orbit.end)
     kept = without_slivers(spans)
     cycle = cycle_along(system, orbit, kept, q, INTEGRATION)
-    if len(kept) < len(spans):
+    if len(kept) < len(spans) or any(each.companions for each in cycle.junctions):
         point = solve_nearest(cycle, cycle.guess, tolerance=EXACT)
         if point is not None and cycle.is_coincidence(point):
-            return cycle_along(system, orbit, spans, q, INTEGRATION)
+            is_parted = len(kept) < len(spans)
+            return cycle_along(system, orbit, spans, q, INTEGRATION) if is_parted else None
     return cycle
 
 

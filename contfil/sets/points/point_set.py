@@ -91,9 +91,11 @@ class PointSet(DefiningSystem):
         for _ in range(SEARCH_ITERATIONS):
             jets = self.jets(self.local(u[:, :cut], u[:, cut:]))
             jets[~moving, :, 1 + cut :] = 0.0
+            # Beside the pole of a ratio, a short step does not show that its threshold is near.
+            is_on = np.all(np.abs(jets[:, self.level_rows, 0]) < SMOOTH, axis=1)
             jets /= np.sqrt(np.vecdot(jets[:, :, 1:], jets[:, :, 1:]))[:, :, None] + TINY
             alive = np.isfinite(jets).all(axis=(1, 2)) & (system.margin(u[:, :size]) > -1)
-            u, moving, jets = u[alive], moving[alive], jets[alive]
+            u, moving, jets, is_on = u[alive], moving[alive], jets[alive], is_on[alive]
             transposed = jets[:, :, 1:].transpose(0, 2, 1)
             gram = jets[:, :, 1:] @ transposed + DAMPING * np.eye(cut)
             step = (transposed @ np.linalg.solve(gram, jets[:, :, :1]))[:, :, 0]
@@ -101,7 +103,7 @@ class PointSet(DefiningSystem):
             u = u - step * np.minimum(1, LONGEST_MOVE / length)[:, None]
             done = length < 10 * INTEGRATION
             residual = np.abs(jets[:, :, 0]).max(axis=1)
-            solutions.append(u[done & (residual < NEGLIGIBLE)])
+            solutions.append(u[done & is_on & (residual < NEGLIGIBLE)])
             # Where the equations contradict each other, a step gains nothing and is all rounding.
             gain = np.abs(np.vecdot(jets[:, :, 1:], step[:, None])).max(axis=1)
             done |= (residual > SAME) & (gain < STUCK * residual)
