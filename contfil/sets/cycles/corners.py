@@ -31,6 +31,27 @@ UNKNOWN_WORD = "?"  # of what lies beyond, where the cycle could not be solved f
 
 def beyond_corner(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
     """What takes over at a cycle's zero condition. None where the flow goes elsewhere."""
+    found = _in_own_time(point, z, switch)
+    if found is None or found.first is None:
+        # A new segment that escapes is only met in reversed time, where it slides.
+        mirror = _in_reversed_time(point)
+        backward = None if mirror is None else _in_own_time(mirror, z, switch)
+        if backward is not None and backward.first is not None:
+            return backward
+    return found
+
+
+def _in_reversed_time(point: Point[Cycle]) -> Point[Cycle] | None:
+    """The same zero, found again from just inside, where no segment has vanished yet."""
+    cycle = point.problem
+    if cycle.slides or cycle.system.has_memory or (inside := step_inside(point)) is None:
+        return None
+    mirror = cycle.mirrored(inside)
+    zeros = () if mirror is None else conditions_near(mirror.problem, 10 * HOP)
+    return next((zero for zero, _ in zeros if abs(zero.q[0] - point.q[0]) < SAME), None)
+
+
+def _in_own_time(point: Point[Cycle], z: Array, switch: int | None) -> Continuation | None:
     cycle, found, has_looked = point.problem, None, False
     for overstep in _scale(point) * np.array(OVERSTEPS):
         beyond = correct_along(

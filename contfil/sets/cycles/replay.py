@@ -39,7 +39,9 @@ def _fault(point: Point[Cycle]) -> str:
     # A chatter's last impacts are left out at this tolerance, as they were for the cycle.
     rtol = SEARCH if cycle.system.walls else INTEGRATION
     lengths = cycle.lengths(point.u)[cycle.segment]  # of each piece's segment
-    orbit = true_flow(point, lengths, SAME + CLOSES * solution_at(point).size, rtol)
+    orbit = true_flow(
+        point, lengths, SAME + CLOSES * solution_at(point).size, rtol, may_choose=True
+    )
     if orbit is None:
         return "does not close when it is simulated"
     spans = orbit.spans(orbit.start[0], orbit.end)
@@ -57,12 +59,17 @@ def is_too_shallow(point: Point[Cycle]) -> bool:
 
 
 def true_flow(
-    point: Point[Cycle], lengths: Array, reach: float, rtol: float = INTEGRATION
+    point: Point[Cycle],
+    lengths: Array,
+    reach: float,
+    rtol: float = INTEGRATION,
+    may_choose: bool = False,
 ) -> Trajectory | None:
     """One turn with the events as they come. None if it strays beyond `reach` from the solution.
 
     It runs from the middle of each piece to that of the next, so that the error of an unstable
     cycle has no time to grow. Pieces whose `lengths` are short lie too near a junction for that.
+    If it `may_choose`, it takes the cycle's own way where an intersection has several ways on.
     """
     cycle, shots = point.problem, point.data
     long = lengths > LONG_PIECE * shots.durations.max()
@@ -77,6 +84,8 @@ def true_flow(
         )
         for _ in range(len(times) + 1):  # a leg has at most the work of all the pieces
             legs.append(orbit.advance())
+            if may_choose and orbit.outcome == Outcome.ESCAPING:
+                _choose(point, orbit, reach)
             if orbit.outcome is not None:
                 break
         next_mode = as_mode(modes[(k + 1) % len(modes)])
@@ -84,3 +93,11 @@ def true_flow(
         if not arrives or np.abs(orbit.at.z - targets[k]).max() > reach:
             return None
     return Trajectory.join(legs)
+
+
+def _choose(point: Point[Cycle], orbit: Integration, reach: float) -> None:
+    for junction, before, _ in point.data.at_junctions:
+        z = point.data.z[point.problem.first[junction.segment]]
+        is_here = np.abs(orbit.at.z - z)[: orbit.system.count].max() < reach
+        if is_here and np.sum(np.abs(before.levels[:, 0]) < SAME) > 1:
+            orbit.at, orbit.outcome = orbit.at._replace(mode=junction.after, escaping=False), None

@@ -18,7 +18,7 @@ from contfil.sets.cycles.delayed.mesh import Lookup
 from contfil.tolerances import INTEGRATION, NEGLIGIBLE
 
 LISTED = 4  # multipliers at least, and all that are not `FAINT`
-FAINT = 0.3
+FAINT = 0.3  # what is left of a perturbation after a turn, or after half a delay if that is longer
 MOST_DENSE = 150  # unknowns of the map, beyond which only its largest eigenvalues are sought
 RESTARTS = 20
 NEAR_ONE = 0.01
@@ -45,6 +45,7 @@ class Monodromy(NamedTuple):
     read: "scipy.sparse.csr_array"  # from those that it reads to the right-hand side
     columns: Array  # of each among the unknowns of its own turn
     earlier: Array  # for each that is older than one turn, its place a turn before. Otherwise -1.
+    faint: float  # a smaller multiplier is not sought
 
     def onward(self, vectors: Array) -> Array:
         """All the unknowns of the next turn."""
@@ -67,7 +68,7 @@ class Monodromy(NamedTuple):
                 # Mostly all but a few are zero, and then asking for more does not help.
                 count = size if size < 5 * MOST_DENSE else 2 * count
                 continue
-            if np.abs(values).min() < FAINT:
+            if np.abs(values).min() < self.faint:
                 is_paired = np.isin(values.conj(), values)
                 return values[is_paired], vectors[:, is_paired]
             count *= 2
@@ -94,7 +95,8 @@ def monodromy(loop: Loop, events: Sequence[Event], held: Array) -> Monodromy | N
     except RuntimeError:  # an event is a graze
         return None
     places = np.arange(len(kept))
-    found = Monodromy(factors, read, kept, np.where(places > first[kept], places - 1, -1))
+    faint = FAINT ** (1 / max(1.0, loop.delays[:, 0].max() / 2 / loop.mesh.period))
+    found = Monodromy(factors, read, kept, np.where(places > first[kept], places - 1, -1), faint)
     return found if np.isfinite(found.onward(slant(len(kept)))).all() else None
 
 
@@ -159,7 +161,9 @@ def multipliers(found: Monodromy | None, loop: Loop) -> Array:
         values = _without_trivial(values)
     values = np.pad(values[np.argsort(-np.abs(values), kind="stable")], (0, least))
     values[np.abs(values) < NEGLIGIBLE] = 0.0
-    count = max(least, min(LISTED, int(np.sum(values != 0))), int(np.sum(np.abs(values) > FAINT)))
+    count = max(
+        least, min(LISTED, int(np.sum(values != 0))), int(np.sum(np.abs(values) > found.faint))
+    )
     return values[: count + bool(np.count_nonzero(values[:count].imag) % 2)]
 
 
