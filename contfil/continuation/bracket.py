@@ -24,6 +24,8 @@ def root_between(function: Callable[[float], float], a: float, b: float, precisi
         else:
             c, at_c, b, at_b = b, at_b, a, at_a
         a, at_a, share = new, at_new, 0.5
+        if at_c == at_b:
+            continue
         along, rise = (a - b) / (c - b), (at_a - at_b) / (at_c - at_b)
         if rise**2 < along and (1 - rise) ** 2 < 1 - along:
             share = at_a / (at_b - at_a) * at_c / (at_b - at_c)

@@ -29,6 +29,7 @@ from contfil.search.diagram.singular import (
     has_lost_its_side,
     has_slipped_out,
     is_at_root,
+    is_fork_on_kink,
     is_in_family,
     is_on_line,
     singular_zero_for,
@@ -175,6 +176,12 @@ class Follower:
             return CHATTER
         if at_special is not None and key in (SINGULAR, FOLD):
             return None  # the zero eigenvalue of a branch point
+        if (
+            at_special is not None
+            and isinstance(key, Boundary)
+            and is_fork_on_kink(at_special, key)
+        ):
+            return None
         special = self._special_point(stop)
         if special is None:
             self.branch.entries += [Entry(solution_at(point))] * (key == KINK)

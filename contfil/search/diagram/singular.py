@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from contfil.continuation.march import Stop
+from contfil.continuation.march import BRANCH_POINT, Stop
 from contfil.continuation.problem import Point
 from contfil.results.kinds import SAME_FIELD
 from contfil.sets.base import (
@@ -18,6 +18,7 @@ from contfil.sets.base import (
 )
 from contfil.sets.cycles.cycle import Cycle
 from contfil.sets.cycles.junctions import Condition, OrbitTest
+from contfil.sets.points.contact import is_continuous
 from contfil.sets.points.equilibrium import Equilibrium
 from contfil.sets.points.point_set import PointSet, is_isolated
 from contfil.sets.points.rest_point import Boundary, RestPoint
@@ -50,6 +51,19 @@ def has_lost_its_side(point: SetPoint, key: Boundary) -> bool:
         return False
     terms = point.problem.z(point)[point.data.normals[key.switch] != 0]
     return bool(np.sum(np.abs(terms) < SAME) > 1) and not point.problem.is_smooth_at(point.u)
+
+
+def is_fork_on_kink(special: SpecialPoint, key: Boundary) -> bool:
+    """Whether it is a branch point on a threshold at which the field is continuous.
+
+    A branch that changes sides there has no border collision of its own.
+    """
+    point = special.point
+    if special.kind != BRANCH_POINT or not isinstance(point.problem, Equilibrium):
+        return False
+    system = point.problem.system
+    sides = system.sides(special.z, point.q, point.problem.mode, key.switch)
+    return system.switches[key.switch].is_ordinary and is_continuous(system, sides)
 
 
 def has_slipped_out(point: SetPoint) -> bool:

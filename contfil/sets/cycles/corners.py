@@ -66,12 +66,16 @@ def _in_own_time(point: Point[Cycle], z: Array, switch: int | None) -> Continuat
         if beyond is None or orbit is None:
             continue
         other = _cycle_along(cycle.system, orbit, beyond.q)
-        if other is not None and other.word != cycle.word:
+        if other is not None and _course(other) != _course(cycle):
             if (first := _first_point(point, other, 100 * overstep)) is not None:
                 return Continuation(other.word, first, z, switch)
             if found is None or found.elsewhere is None:
                 found = Continuation(other.word, None, z, switch, elsewhere=_true_cycle(other))
     return found if has_looked else Continuation(UNKNOWN_WORD, None, z, switch)
+
+
+def _course(cycle: Cycle) -> tuple[str, int]:
+    return cycle.word, len(cycle.passings)
 
 
 def _true_cycle(cycle: Cycle) -> Point[Cycle] | None:

@@ -52,7 +52,7 @@ class Jump(Junction):
             speed = before.speeds[self.switch, 0] / rate
             tests[OrbitTest(Condition.INCOMING, self.segment, self.switch)] = float(speed)
         for other in range(len(self.before)):
-            margins = self._margins_after(system, other, after)
+            margins = self._margins_after(system, other, before, after)
             if other != self.switch:
                 margins += [m + TOGETHER for m in _margins(other, self.before[other], before, rate)]
             margins += [
@@ -64,14 +64,17 @@ class Jump(Junction):
                 tests[OrbitTest(Condition.CORNER, self.segment, other)] = float(min(margins))
         return tests
 
-    def _margins_after(self, system: System, switch: int, after: Local) -> list[float]:
+    def _margins_after(
+        self, system: System, switch: int, before: Local, after: Local
+    ) -> list[float]:
         """What is positive if the state lands where a switch has its new letter."""
         letter, level, rate = self.after[switch], after.levels[switch], system.rate
         if not letter:
             pushes = _margins(switch, letter, after, rate)
             if switch == self.switch:
                 return pushes[:1]
-            return pushes if self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
+            stays = not self.before[switch] and abs(level[0] - before.levels[switch, 0]) < TOGETHER
+            return pushes if stays or self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
         was_on_it = switch == self.switch or not self.before[switch]
         if not ((was_on_it and abs(level[0]) < TOGETHER) or self._lands_on(level)):
             return [letter * level[0]]

@@ -72,7 +72,12 @@ def cut_pieces(
 def without_slivers(spans: Sequence[Span]) -> list[Span]:
     """Symmetry makes events simultaneous, and rounding then puts a sliver between them."""
     least = SLIVER * sum(span.end - span.start for span in spans)
-    return [span for span in spans if span.end - span.start > least or span.jump]
+    kept: list[Span] = []
+    for span in (span for span in spans if span.end - span.start > least or span.jump):
+        if kept and kept[-1].end - kept[-1].start <= least and not span.jump:
+            span = span._replace(jump=kept.pop().jump)
+        kept.append(span)
+    return kept
 
 
 def loop_word(system: System, spans: Sequence[Span]) -> str:

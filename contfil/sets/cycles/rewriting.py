@@ -69,7 +69,9 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
     if has_corners and not jumps and (beyond is None or beyond.first is None):
         other = beyond_corner(point, z, switch)
         beyond = beyond or other if other is None or other.word == UNKNOWN_WORD else other
-    if kind == "grazing" and _is_idle_at(point, z, switch):
+    # A reset that leaves the state on its surface may have it go on behind that, unseen.
+    is_unseen = beyond is not None and beyond.first is not None and beyond.word == cycle.word
+    if (is_unseen and kind == CORNER) or (kind == "grazing" and _is_idle_at(point, z, switch)):
         kind = SAME_FIELD
     details: Details = {"word": cycle.word}
     special = SpecialPoint(kind, point, key, z, "", details, switch=switch, ends_branch=True)
@@ -95,11 +97,11 @@ def rewrite(point: Point[Cycle], key: OrbitTest) -> SpecialPoint:
 
     def both_words(origin: SpecialPoint) -> Iterable[Seed]:
         if beyond.first is not None:
-            yield Seed(beyond.first, origin)
+            yield Seed(beyond.first, origin, may_have_twin=is_unseen)
         if (own := step_inside(point)) is None:
             origin.unstarted.append(Unstarted(f"the {cycle.word} cycle", cycle.word))
         else:
-            yield Seed(own, origin, origin.solution)
+            yield Seed(own, origin, origin.solution, is_unseen)
 
     special.emerging_branches = both_words
     return special
@@ -228,9 +230,8 @@ def _are_both_tangent(special: SpecialPoint) -> bool:
 def shorten(point: Point[Cycle]) -> Cycle | None:
     """The cycle without the segments that are about to vanish at a tangency, if there are any."""
     cycle, lengths = point.problem, point.problem.lengths(point.u)
-    distances = np.where(
-        cycle.passes_corner | np.greater(cycle.jumps, 0), np.inf, cycle.steps_to_vanish(point)
-    )
+    lasts = np.greater(cycle.jumps, 0) & ~cycle.returns
+    distances = np.where(cycle.passes_corner | lasts, np.inf, cycle.steps_to_vanish(point))
     nearest, shares = distances.min(), lengths / lengths.sum()
     gone = (distances < TOGETHER * nearest) & (shares < SHORT_SEGMENT)
     if not (gone.any() and nearest < 1):

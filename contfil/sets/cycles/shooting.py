@@ -142,12 +142,37 @@ class MultipleShooting(DefiningSystem):
         """
         starts = {junction.segment: junction for junction in self.junctions}
         ends = [starts.get((k + 1) % len(self.modes)) for k in range(len(self.modes))]
-        return np.array(
-            [
-                k in starts and end is not None and end.switch not in starts[k].changed
-                for k, end in enumerate(ends)
-            ]
-        )
+        return ~self.returns & [
+            k in starts and end is not None and end.switch not in starts[k].changed
+            for k, end in enumerate(ends)
+        ]
+
+    @cached_property
+    def returns(self) -> Array:
+        """For each segment, whether a jump starts it on a threshold to which it comes back.
+
+        Like a flight out of a tangency, it vanishes when it ceases to leave.
+        """
+        found, system = np.zeros(len(self.modes), bool), self.system
+        for start, end in pairwise([*self.junctions, *self.junctions[: self.closed]]):
+            if not isinstance(start, Jump) or isinstance(end, Jump) or end.switch in system.walls:
+                continue
+            found[start.segment] = end.switch == start.switch
+            if end.arrivals and not start.before[end.switch]:
+                z, q = (
+                    self.pieces(self._unknowns).z[self.first[start.segment]],
+                    np.full(self.free, 0.5),
+                )
+                landed = evaluated(system, [start], z[None], q)[0].start(z)
+                levels = system.local(np.array([z, landed]), q, start.after).levels
+                found[start.segment] = np.ptp(levels[:, end.switch, 0]) < 10 * ROUNDING
+        return found
+
+    @cached_property
+    def passings(self) -> list[Junction]:
+        """Where it comes back through a reset's surface. That does nothing, and has no letter."""
+        surfaces = set(self.system.surfaces) - set(self.system.walls)
+        return [j for j in self.junctions if type(j) is Junction and j.switch in surfaces]
 
     def _rare(self, z: Array, share: float) -> Array:
         """Where a population is so small that only its logarithm is well scaled."""

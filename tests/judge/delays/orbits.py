@@ -10,7 +10,7 @@ from judge.orbits import Orbit
 from judge.rules import with_letter
 from judge.solutions import Solution
 from judge.system import Undecided
-from judge.words import word_of
+from judge.words import INSTANT, word_of
 
 DIFFERENCE = 1e-6  # of time, for the rate of the past
 SHORTEST_DELAY = 1e-4  # no step is longer than a delay
@@ -96,6 +96,8 @@ class DelayedOrbit(Orbit):
         first, last = np.searchsorted(ends, [end - period, end])
         last = min(last, len(ends) - 1)
         segments = [*self.segments[first:last], self.segments[last]._replace(resets=())]
+        # Where a delay is a whole number of periods, only rounding parts a jump from its echo.
+        segments = [s for s in segments if s.resets or s.duration > INSTANT * period]
         states = [z for t, z, _ in self.samples if end - period <= t <= end]
         states += map(self.at, np.linspace(end - period, end, DRAWN))
         low, high = np.min(states, axis=0), np.max(states, axis=0)

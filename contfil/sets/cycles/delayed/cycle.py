@@ -11,6 +11,7 @@ from contfil.flow.arcs import Arcs
 from contfil.flow.delays.local import local_with_past
 from contfil.flow.delays.past import Past
 from contfil.flow.local import Sides
+from contfil.flow.scatter import scatter
 from contfil.flow.steppers import EXPLICIT
 from contfil.flow.system import System
 from contfil.flow.trajectory import Trajectory
@@ -73,13 +74,14 @@ class DelayedCycle(Cycle):
         self._finest = np.full(len(z), 2 * _intervals(system) // 3)
         self._last: _Last | None = None
         self.hearing = Hearing.of(self, z, durations, q)
+        self._periods = _whole_periods(system)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_last": None}
 
     def on(self, system: System) -> Self:
         other = super().on(system)
-        other._last = None
+        other._last, other._periods = None, _whole_periods(other.system)
         return other
 
     @staticmethod
@@ -115,6 +117,9 @@ class DelayedCycle(Cycle):
         nodes = self.junction_places[0][::2]
         junctions = evaluated(self.system, self.junctions, z[nodes], q)
         starts, delays = self._starts(z, junctions, len(u)), self._delays(q, len(u))
+        # Echoes must fall on their sources even while Newton's method has the period wrong.
+        for k in np.flatnonzero(self._periods):
+            delays[k] = self._periods[k] / self.shift[-1] * times.sum(axis=0)
         periods = delays[:, 0] / durations.sum()
         if not np.isfinite(starts).all() or not np.all(
             (periods > -SAME) & (periods < MOST_PERIODS)
@@ -239,6 +244,12 @@ class DelayedCycle(Cycle):
         places = z[nodes]
         places[1::2] = [each.start(own) for each, own in zip(junctions, places[::2], strict=True)]
         lags, slopes = np.repeat(lags, 2, axis=0), np.repeat(slopes, 2, axis=0)
+        # Where a delay is a whole number of periods, the past jumps just as the present does.
+        for k in (k for k, each in enumerate(junctions) if isinstance(each, Jump)):
+            read = loop.mesh.edges[loop.mesh.first[nodes[2 * k]], 0] - loop.lag_delays[:, 0]
+            for row, way in enumerate((-1, 1), 2 * k):
+                beside = read + way * INTEGRATION * loop.mesh.period
+                lags[row] = loop.read(loop.mesh.look_up(read, beside))
         local = local_with_past(self.system, places, lags, slopes, loop.q, modes)
         return [(each, local[2 * k], local[2 * k + 1]) for k, each in enumerate(junctions)]
 
@@ -364,6 +375,18 @@ class DelayedCycle(Cycle):
         direction[new.durations] = point.tangent[self.durations] * self.time_scale / new.time_scale
         direction[new.durations.stop :] = point.tangent[self.durations.stop :]
         return new, direction / np.linalg.norm(direction)
+
+
+def _whole_periods(system: System) -> Array:
+    """For each delay, the whole number of forcing periods that it always is, or else 0."""
+    if not system.forced:
+        return np.zeros(0)
+    places, z = scatter(2, system.free) if system.free else np.zeros((2, 0)), system.high / 2
+    first, second = (
+        system.delays_at(q) * system.local(z, q, system.all_off).rates[-1] for q in places
+    )
+    whole = np.round(first)
+    return np.where(np.abs([first - whole, second - whole]).max(axis=0) < INTEGRATION, whole, 0.0)
 
 
 def _read_each_other(system: System) -> bool:
