@@ -110,6 +110,7 @@ class Equations:
     whole: tuple[int, ...] = ()  # those that a search keeps to whole numbers
     fed: tuple[int, ...] = ()  # the states that may pass zero, though samples of the rates hide it
     tabulated: bool = False  # it drifts with a table in t, whose spacing is then the `period`
+    steep: bool = False  # a root in its rates may have an infinite slope on a threshold
     # Whether the rules for sliding on several thresholds at once are compiled. They are large.
     intersects: bool = True
     delays: Delays | None = field(compare=False, default=None)  # see `model.delays`

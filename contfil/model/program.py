@@ -142,6 +142,14 @@ class Program:
                 values[index] = value if operation == "number" else inputs[operation][int(value)]
         return tuple(values[index] for index in self.outputs)
 
+    @property
+    def has_steep_root(self) -> bool:
+        """Whether a power that vanishes on a threshold may have an exponent below 1."""
+        exponents = (
+            self.nodes[each.operands[1]] for each in self.nodes if each.operation == "root"
+        )
+        return any(each.operation != "number" or each.value < 1 for each in exponents)
+
     def _needed(self, settled: tuple[float | None, ...]) -> list[int]:
         """The nodes to evaluate: not those that only the other side of a settled switch uses."""
         if settled not in self._orders:

@@ -69,6 +69,7 @@ class Programs:
             counters=self.counters,
             fed=self.fed,
             tabulated=self.tabulated,
+            steep=self.rates.has_steep_root,
             delays=self.delays,
         )
 

@@ -14,6 +14,7 @@ from contfil.hybrid.projection import level_scales, project
 from contfil.model.equations import Equations, Scalars
 
 SENSITIVITY_SLACK = 100.0  # multipliers need fewer digits than the orbit
+STEEP_SLACK = 1e5  # beside a root's zero, rounding leaves its slope only half the digits
 GUARD_SLACK = 10.0  # guards follow the states, and need control only where these are simpler
 # The clock's size in a projection. Where a threshold lies almost in time alone, as at the drop of a
 # ramp, the error is the clock's, and no state may be moved to make up for it.
@@ -51,6 +52,7 @@ class Flow:
         """Try a step of z, the guards and `sensitivity`, which is dz / d(z, q) or is empty."""
         count = guard_count(self.equations.switches)
         scales = self._guard_scales(z, mode, count) + RELATIVE_FLOOR
+        slack = STEEP_SLACK if self.equations.steep else SENSITIVITY_SLACK
 
         def z_error(end: Array) -> Array:
             largest = jnp.maximum(jnp.abs(z), jnp.abs(end))
@@ -67,7 +69,7 @@ class Flow:
             sensitivity,
             z_error,
             lambda guards: GUARD_SLACK * self.rtol * (jnp.abs(guards) + scales),
-            SENSITIVITY_SLACK * self.rtol * (1 + jnp.abs(sensitivity)),
+            slack * self.rtol * (1 + jnp.abs(sensitivity)),
         )
         step = self.stepper.step(start, h)
         return Attempt(*step, jnp.abs(step.dense[0, z.size :]) + scales)
