@@ -39,6 +39,7 @@ class Waiver(Enum):
     WINDING = "winding"
     DOUBLINGS = "doublings"
     ABOUND = "abound"
+    CROSSINGS = "crossings"
     MODES = "modes"
     MANY_TURNS = "many-turns"
     NARROW = "narrow"

@@ -8,7 +8,7 @@ import numpy as np
 from judge.orbits import TIGHT, Orbit
 from judge.solutions import Solution
 from judge.system import Undecided
-from judge.words import shortest_segment, word_of
+from judge.words import part_durations, word_of
 
 MOST_STEPS = 40_000  # in one period
 NEUTRAL = 1e-6  # the logarithm of a multiplier that is too near the unit circle to call
@@ -114,8 +114,10 @@ class Shooting:
         for piece in pieces:
             for name, margin in piece.margins.items():
                 tests[name,] = min(margin, tests.get((name,), np.inf))
-        if shortest := shortest_segment(system, segments):
-            tests["segment",] = shortest
+        # Each has its own test, or a short one that stays would hide one that vanishes.
+        tests |= {
+            ("segment", k): time for k, time in enumerate(part_durations(system, segments)) if time
+        }
         if not system.forced:
             tests["amplitude",] = np.linalg.norm(high - low)
         growing, neutral = int(np.sum(growth > NEUTRAL)), np.any(np.abs(growth) <= NEUTRAL)

@@ -51,8 +51,8 @@ def _canonical(system, parts):
     return min(tuple(kept[k:] + kept[:k]) for k in range(len(kept)))
 
 
-def shortest_segment(system, segments):
-    """The duration of the shortest part of a closed orbit's word. None if it has only one."""
+def part_durations(system, segments):
+    """Of the parts of a closed orbit's word, if it has several."""
     parts = []  # [mode, duration, whether a jump ends it]
     for segment in segments:
         mode = system.spell(segment.mode)
@@ -62,5 +62,5 @@ def shortest_segment(system, segments):
     if len(parts) > 1 and parts[-1][0] == parts[0][0] and not parts[-1][2]:
         parts[0][1] += parts.pop()[1]
     if any("@" in mode for mode, _, _ in parts):  # the bounces of a chatter are always short
-        return min(duration for mode, duration, _ in parts if "@" in mode)
-    return min(duration for _, duration, _ in parts) if len(parts) > 1 else None
+        return [min(duration for mode, duration, _ in parts if "@" in mode)]
+    return [duration for _, duration, _ in parts] if len(parts) > 1 else []

@@ -15,7 +15,7 @@ from contfil.search.diagram.branches import FEW_JUMPS, FollowedBranch
 from contfil.search.diagram.state import Stage, State
 from contfil.search.reasons import Gap, Interval, Waiver
 from contfil.search.scales import ALIKE, NARROW
-from contfil.sets.base import SetPoint, SpecialPoint, solution_at
+from contfil.sets.base import DefiningSystem, SetPoint, SpecialPoint, solution_at
 from contfil.sets.cycles.cycle import DOUBLING, Cycle, is_cycle
 from contfil.tolerances import SAME
 
@@ -100,19 +100,40 @@ def _in_full_to(depth: int) -> Gap:
 def is_minor(branch: FollowedBranch) -> bool:
     """Whether it is of cycles with many turns, round whose bifurcations nothing is searched.
 
-    No orbit sees a cycle that attracts nowhere, and one with jumps has too many bifurcations.
+    No orbit sees a cycle that attracts nowhere, and one with jumps or `crossings` has too many
+    bifurcations.
     """
+    if crossings(branch.problem, branch.depth):
+        return True
     attracts = any(entry.solution.stable for entry in branch.entries)
     return not branch.is_main and (not attracts or bool(branch.problem.system.surfaces))
 
 
+def _arrivals(problem: DefiningSystem) -> int:
+    """The most on any one threshold."""
+    junctions = problem.junctions if isinstance(problem, Cycle) else ()
+    return max(
+        Counter(switch for each in junctions for switch in each.arrivals).values(), default=0
+    )
+
+
 def _switches_often(branch: FollowedBranch) -> bool:
     """Grazings can add crossings without end, at values that pile up."""
-    problem = branch.problem
-    if not isinstance(problem, Cycle):
-        return False
-    changed = Counter(switch for each in problem.junctions for switch in each.arrivals)
-    return max(changed.values(), default=0) > 2 * FEW_JUMPS
+    return _arrivals(branch.problem) > 2 * FEW_JUMPS
+
+
+def crossings(problem: DefiningSystem, depth: int) -> int:
+    """Those of a cycle that meets one threshold very often within a turn. Otherwise 0."""
+    count = _arrivals(problem)
+    return count if count > 2 * FEW_JUMPS * 2**depth else 0
+
+
+def too_many_crossings(state: State, q: float) -> Gap | None:
+    """The waiver for a further cycle that has `crossings`, once enough have been followed."""
+    count = sum(crossings(each.problem, each.depth) for each in state.branches.followed)
+    cost = COLLOCATION / 10 if state.system.delays else 1
+    is_spent = state.options.crowded is not None and count * cost > AFFORDABLE / 25
+    return Gap(Waiver.CROSSINGS, "", (q, q)) if is_spent else None
 
 
 def narrow_window(branch: FollowedBranch, special: SpecialPoint) -> Interval | None:

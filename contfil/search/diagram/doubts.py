@@ -17,6 +17,11 @@ WORDS = {
         NARROW,
         "Cycles of more turns arise for {span}. To follow them, choose a range round that.",
     ),
+    Waiver.CROSSINGS: (
+        1.0,
+        "For {span}, cycles meet a threshold ever more often in one turn. Not all are followed: "
+        "sampled orbits stand for the rest. To follow them, choose a narrower range.",
+    ),
     Waiver.CANARD: (
         BESIDE,
         "At {middle} cycles change their size while the parameter hardly moves, as in a canard "

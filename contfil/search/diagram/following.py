@@ -11,6 +11,7 @@ from contfil.search.diagram.branches import SIMULTANEOUS, UNSTABLE, Branches, Fo
 from contfil.search.diagram.depths import (
     MANY_TURNS,
     after_attractors,
+    crossings,
     depth_among,
     depth_beyond,
     intricacy,
@@ -18,6 +19,7 @@ from contfil.search.diagram.depths import (
     narrow_window,
     too_deep,
     too_many,
+    too_many_crossings,
     was_crowded,
 )
 from contfil.search.diagram.ends import gaps_along
@@ -54,6 +56,7 @@ class Follow(Task):
             self.seed = Seed(point)
         self._waits = self.depth >= MANY_TURNS and repels(self.seed.point)
         self._intricacy = intricacy(self.seed.point) if self._waits else ()
+        self._crossings = crossings(self.seed.point.problem, self.depth)
 
     def name(self) -> str:
         problem = self.seed.point.problem
@@ -66,6 +69,8 @@ class Follow(Task):
     def rank(self) -> tuple[float, ...]:
         if self._waits:
             return *after_attractors(self.state, self.depth, Stage.FOLLOW), *self._intricacy
+        if self._crossings:  # these may be endless, so the outline and the simplest come first
+            return self.depth, Stage.ENDS, self._crossings
         # For doubled cycles, seeds from a bifurcation run before seeds from simulation.
         depth = self.depth if is_cycle(self.seed.point) else POINTS
         return depth, Stage.FOLLOW, self.depth > 0 and self.seed.origin is None
@@ -79,6 +84,8 @@ class Follow(Task):
 
     def waiver(self, foreseen: bool = False) -> Gap | None:
         waiver = too_deep(self.state, self.depth, self._q)
+        if waiver is None and self._crossings:
+            waiver = too_many_crossings(self.state, self._q)
         return waiver or (too_many(self.state, self.depth, foreseen) if self._waits else None)
 
     def run(self) -> None:
