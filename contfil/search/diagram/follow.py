@@ -164,6 +164,9 @@ class Follower:
         if key in (None, RANGE, BOUNDS, INTERSECTION):
             if at_special is not None:
                 return at_special.kind
+            before, marked = self.branch.entries[-1]
+            if key == BOUNDS and not marked and solution_at(point).admissible > before.admissible:
+                return BOUNDS  # a ratio is 0 / 0 there, and has no side
             self.branch.entries.append(Entry(solution_at(point)))
             if key is not None:
                 return str(key)

@@ -74,8 +74,10 @@ def _in_own_time(point: Point[Cycle], z: Array, switch: int | None) -> Continuat
     return found if has_looked else Continuation(UNKNOWN_WORD, None, z, switch)
 
 
-def _course(cycle: Cycle) -> tuple[str, int]:
-    return cycle.word, len(cycle.passings)
+def _course(cycle: Cycle) -> tuple[object, ...]:
+    """Its word, and with `passings` also the letters that the word leaves out."""
+    parts = list(zip(cycle.modes, cycle.jumps, strict=True)) if cycle.passings else []
+    return cycle.word, min((parts[k:] + parts[:k] for k in range(len(parts))), default=None)
 
 
 def _true_cycle(cycle: Cycle) -> Point[Cycle] | None:

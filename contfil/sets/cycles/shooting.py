@@ -157,15 +157,16 @@ class MultipleShooting(DefiningSystem):
         for start, end in pairwise([*self.junctions, *self.junctions[: self.closed]]):
             if not isinstance(start, Jump) or isinstance(end, Jump) or end.switch in system.walls:
                 continue
-            found[start.segment] = end.switch == start.switch
-            if end.arrivals and not start.before[end.switch]:
-                z, q = (
-                    self.pieces(self._unknowns).z[self.first[start.segment]],
-                    np.full(self.free, 0.5),
+            is_own = end.switch == start.switch
+            if is_own or (end.arrivals and not start.before[end.switch]):
+                z = self.pieces(self._unknowns).z[self.first[start.segment]]
+                q, modes = np.full(self.free, 0.5), np.array([start.before, start.after])
+                local = system.local(
+                    np.array([z, evaluated(system, [start], z[None], q)[0].start(z)]), q, modes
                 )
-                landed = evaluated(system, [start], z[None], q)[0].start(z)
-                levels = system.local(np.array([z, landed]), q, start.after).levels
-                found[start.segment] = np.ptp(levels[:, end.switch, 0]) < 10 * ROUNDING
+                # A reset that keeps the speed across its own surface ends in a grazing instead.
+                change = np.ptp((local.speeds if is_own else local.levels)[:, end.switch, 0])
+                found[start.segment] = (change < 10 * ROUNDING) != is_own
         return found
 
     @cached_property
