@@ -62,7 +62,7 @@ def limit_set(
             limit = coming_to_rest(sets, orbit, chunk, is_long)
         if limit is None and system.may_cycle and (count <= WINDOW or count % 4 == 0):
             tail = Trajectory.join(chunks[-max(WINDOW, count // 2 * at_horizon) :])
-            loop = close_return(system, tail, sets.q, orbit.rtol)
+            loop = close_return(system, tail, sets.q, orbit.rtol, at_horizon and count > first)
             limit = None if loop is None else known_cycle(sets, system, tail, loop)
             is_due = loop is not None and (loop.gap < closest / CLOSER or has_doubled & is_long)
             if limit is None and loop and is_due and _may_settle(sets, orbit, loop, at_horizon):
@@ -127,8 +127,8 @@ def _long_run(
             return settled_on(point)
     if loop is not None and loop.gap < JITTER * orbit.rtol and not system.planar:
         return None  # it repeats but for a population that has yet to settle
-    if growth > STRETCH and loop is not None and loop.closes_in and loop.gap < NARROW:
-        return None  # its chaos may just have ended
+    if growth > STRETCH and loop is not None and _may_have_ended(sets, orbit, late, loop):
+        return None
     if growth > STRETCH and not _chaos_lasts(sets, orbit, late):
         if orbit.outcome is not None:
             return where_stopped(sets, orbit)
@@ -142,6 +142,17 @@ def _long_run(
         sets.aperiodic.append(late[-first_horizon(system) * ROWS :])
         return LimitSet(Verdict.APERIODIC)
     return LimitSet(Verdict.SLOW) if system.planar and loop is not None else None
+
+
+def _may_have_ended(sets: KnownSets, orbit: Integration, late: Trajectory, loop: Return) -> bool:
+    """Whether chaos has just given way to a stable cycle. It also comes back close by chance."""
+    if not (loop.closes_in and loop.gap < NARROW):
+        return False
+    turns = late[int(late.step_at(loop.end - 2 * (loop.end - loop.start))) :]
+    return (
+        bool(orbit.system.delays)
+        or not sum(stretching(orbit.system, turns, sets.q, orbit.rtol)) > 0
+    )
 
 
 def _creeps_by(point: SetPoint, loop: Return, late: Trajectory) -> bool:

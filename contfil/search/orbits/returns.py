@@ -38,10 +38,13 @@ class Return:
     has_growth: bool = False  # of some population, however small that is
 
 
-def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARCH) -> Return | None:
+def close_return(
+    system: System, tail: Trajectory, q: Array, rtol: float = SEARCH, is_strict: bool = False
+) -> Return | None:
     """The shortest stretch at the end of `tail` that closes nearly as well as any.
 
-    With a delay, a return is only as close as the past that it comes with.
+    With a delay, a return is only as close as the past that it comes with. If it `is_strict`,
+    a longer stretch that closes counts before a shorter one that all but does.
     """
     if system.stepping.is_stiff:  # one implicit step can span half a small turn
         tail = tail.refined()
@@ -68,7 +71,7 @@ def close_return(system: System, tail: Trajectory, q: Array, rtol: float = SEARC
         misses = np.abs(tail.at(times - delay) - tail.at(end - delay))[:, :count].max(axis=1)
         gaps = np.where(times - delay < tail.start[0], np.inf, np.maximum(gaps, misses / sizes))
     gaps[~tail.is_in(tail.mode(last))[steps] | (sizes < JITTER * rtol)] = np.inf
-    best = int(np.argmax(gaps <= max(3 * gaps.min(), BESIDE)))
+    best = int(np.argmax(gaps <= max(3 * gaps.min(), JITTER * rtol if is_strict else BESIDE)))
     # Chaos and tori come back close by chance, the more easily the longer they are given.
     chance = (
         min(1.0, (SHORT_LOOP / (last - steps[best] + 1)) ** 3) if system.may_be_chaotic else 1.0

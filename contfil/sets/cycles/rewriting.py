@@ -231,6 +231,9 @@ def shorten(point: Point[Cycle]) -> Cycle | None:
     """The cycle without the segments that are about to vanish at a tangency, if there are any."""
     cycle, lengths = point.problem, point.problem.lengths(point.u)
     lasts = np.greater(cycle.jumps, 0) & ~cycle.returns
+    for passing in cycle.passings:  # a dip that sets a reset off again ends in a grazing
+        ending = cycle.junctions[(passing.segment + 1) % len(lasts)]
+        lasts[passing.segment] |= ending.switch == passing.switch
     distances = np.where(cycle.passes_corner | lasts, np.inf, cycle.steps_to_vanish(point))
     nearest, shares = distances.min(), lengths / lengths.sum()
     gone = (distances < TOGETHER * nearest) & (shares < SHORT_SEGMENT)
