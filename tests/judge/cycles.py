@@ -114,6 +114,8 @@ class Shooting:
         for piece in pieces:
             for name, margin in piece.margins.items():
                 tests[name,] = min(margin, tests.get((name,), np.inf))
+        kinks = (value for piece in pieces for value in piece.kinks)
+        tests |= {("corner", k): value for k, value in enumerate(kinks)}
         # Each has its own test, or a short one that stays would hide one that vanishes.
         tests |= {
             ("segment", k): time for k, time in enumerate(part_durations(system, segments)) if time

@@ -35,7 +35,8 @@ class Orbit:
     """`linear` adds `slopes`, the derivatives of the state by the start and by q.
 
     It also adds the exact extent, and the `margins`: for each way in which the orbit's word can
-    change, the least value of what then vanishes.
+    change, the least value of what then vanishes. The `kinks` are zero where the formula of a reset
+    has a kink or a step.
     """
 
     def __init__(self, system, q, t, z, hint, tolerance=TIGHT, linear=False):
@@ -43,7 +44,7 @@ class Orbit:
         self.tolerance, self.noise, self.linear = tolerance, 10 * tolerance, linear
         self.segments, self.margins, self.steps = [], {}, 0
         self.samples = []  # (time, state, number of the segment)
-        self.extremes = []
+        self.extremes, self.kinks = [], []
         # The rows after the states are those of the time and of q.
         self._moved = np.eye(system.size + 2)[:, [*range(system.size), -1]]
         self._enter(mode_at(system, hint, self.q, self.t, self.z, self.noise))
@@ -274,8 +275,7 @@ class Orbit:
             done.append(due.pop(0))
             old = self.mode
             kinks = system.motion(old).kinks[done[-1]] if self.linear else lambda *_: ()
-            for value in kinks(self.q, self.t, self.z):
-                self._margin("corner", abs(value))
+            self.kinks += kinks(self.q, self.t, self.z)
             self._apply(system.motion(old).jumps[done[-1]])
             heights = system.motion(old).heights(self.q, self.t, self.z)
             hint = old

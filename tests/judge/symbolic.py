@@ -193,11 +193,24 @@ def _needed(outputs):
     return sorted(needed, key=lambda term: term.serial)
 
 
+def _with_value(outputs, target, value):
+    new = {target: value}
+    for term in _needed(outputs):
+        new.setdefault(term, apply(term.operation, *(new.get(a, a) for a in term.operands)))
+    return [new.get(term, term) for term in outputs]
+
+
+def _matters(outputs, step):
+    """0 where a comparison is multiplied by zero, and otherwise 1."""
+    pairs = zip(*(_with_value(outputs, step, value) for value in (0.0, 1.0)), strict=True)
+    return 1 - apply("zero", sum(apply("abs", a - b) for a, b in pairs))
+
+
 def kinks_in(outputs):
     return [
         term.operands[0] - term.operands[1]
         if term.operation in ("min", "max")
-        else term.operands[0]
+        else term.operands[0] * (1.0 if term.operation == "abs" else _matters(outputs, term))
         for term in _needed(outputs)
         if term.operation in ("min", "max", "abs", "positive", "nonnegative", "sign")
     ]
