@@ -312,6 +312,13 @@ class System(Structure):
         """Which states keep their sign in every mode. They are judged by their own size."""
         return self.keeps_sign((0,) * len(self.switches))[: self.count]
 
+    @cached_property
+    def emptied(self) -> Array:
+        """Which states some reset sets to zero."""
+        z, q = self.scattered(1, 1), np.full(self.free, 0.5)
+        landed = [self.landings(z, q, reset).z[0] == 0 for reset in range(len(self.surfaces))]
+        return np.any([np.zeros(self.size, bool), *landed], axis=0)
+
     def keeps_sign(self, modes: Array | Mode) -> Array:
         """For each mode and state, whether the plane where that state is zero is invariant."""
         return ~self._frame.changes_sign(np.asarray(modes))

@@ -180,7 +180,8 @@ class MultipleShooting(DefiningSystem):
         largest = np.abs(z).max(axis=0)
         is_small = (np.abs(z) < share * largest) | (largest < share)
         may_vanish = (largest <= 10 * SAME) & (not self.dies_singular(z))
-        return self._keeps_sign & is_small & (z != 0) & ~may_vanish
+        is_there = np.abs(z) > self.system.emptied * ROUNDING * largest
+        return self._keeps_sign & is_small & is_there & ~may_vanish
 
     def dies_singular(self, z: Array) -> bool:
         """Whether populations are all but extinct at these nodes, and the field is singular if so.
