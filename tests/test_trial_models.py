@@ -246,6 +246,10 @@ def test_a_model_with_a_ramp_a_stop_or_a_symmetry_is_right(name):
         pytest.param(4218, marks=trial, id="a connection off an escaping saddle"),
         pytest.param(4272, marks=trial, id="three cycles too close to order"),
         pytest.param(4335, marks=trial, id="orbits jump to a cycle nearby"),
+        pytest.param(4054, marks=trial, id="orbits wind past a two-fold"),
+        pytest.param(4206, marks=trial, id="a cycle takes one of several ways through a corner"),
+        pytest.param(4341, marks=long, id="a segment that escapes is born at a corner"),
+        pytest.param(4950, marks=trial, id="two events are close by chance"),
     ],
 )
 def test_a_random_system_that_once_failed(seed, tmp_path, monkeypatch):
@@ -377,3 +381,32 @@ def test_tangent_points_end_where_they_leave_the_bounds_through_zero_over_zero()
 @trial
 def test_a_cycle_ends_at_a_grazing_where_it_ceases_to_set_its_latch():
     assert len(values(judged("lumpy-skin", {"p": (0.1, 0.2)}), "grazing")) == 1
+
+
+@trial
+def test_a_cascade_of_added_crossings_is_followed_from_its_start_and_then_sampled():
+    model = contfil.load(next(TRIAL.glob("*/chikungunya-monsoon.toml")))
+    diagram = contfil.diagram(model)
+    assert diagram.complete, diagram.problems
+    (doubt,) = [each for each in diagram.doubts if each.kind == "crossings"]
+    (band,) = diagram.aperiodic
+    assert doubt.interval[0] <= band.interval[0] < doubt.interval[1]
+    counts = {each.word.count("+") for each in cycle_branches(diagram)}
+    assert counts == set(range(min(counts), max(counts) + 1))
+    assert 10 < max(counts) < 40
+
+
+@trial
+def test_a_cycle_is_followed_through_a_root_that_vanishes_on_its_threshold():
+    (branch,) = cycle_branches(judged("ca3-mean-field", {"I": (1500, 2500)}))
+    assert branch.ends == ("range", "range")
+
+
+@long
+def test_a_fork_on_a_kink_is_one_bifurcation():
+    assert listed(judged("vallis-upwind")) == [("branch-point", near(4 / (4.2 * 12)))]
+
+
+@trial
+def test_a_virtual_equilibrium_stays_so_up_to_zero_over_zero():
+    assert len(values(judged("night-turbulence"), "hopf")) == 2

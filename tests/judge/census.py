@@ -7,6 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from judge.cycles import EXTINCT, Node, Shooting, turns
+from judge.naming import is_continuous
 from judge.orbits import LOOSE, Gone, Orbit
 from judge.points import all_problems
 from judge.solutions import corrected
@@ -49,7 +50,9 @@ def points(system, q):
             with suppress(Undecided, LinAlgError):
                 point = problem.evaluate(u)
                 # Where the field is continuous, a tangent point bounds no sliding part.
-                is_idle = point.kind == "tangent-point" and not (point.index and point.index[1])
+                is_idle = point.kind == "tangent-point" and (
+                    not (point.index and point.index[1]) or is_continuous(point, problem.switch)
+                )
                 is_isolated = np.linalg.cond(point.jacobian[:, :-1]) < SINGULAR
                 found.sets += [point] if point.admissible and is_isolated and not is_idle else []
     return found

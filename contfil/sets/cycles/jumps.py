@@ -15,7 +15,7 @@ from contfil.hybrid.saltation import saltation
 from contfil.results.base import Array
 from contfil.results.modes import Mode, resets_in
 from contfil.sets.cycles.junctions import MOST_ORDERS, Condition, Junction, OrbitTest
-from contfil.tolerances import NEGLIGIBLE, SAME
+from contfil.tolerances import NEGLIGIBLE, ROUNDING, SAME
 
 # Two surfaces may be one, or be reached at once by symmetry. Their order is then no bifurcation.
 TOGETHER = 10 * NEGLIGIBLE
@@ -76,7 +76,9 @@ class Jump(Junction):
             stays = not self.before[switch] and abs(level[0] - before.levels[switch, 0]) < TOGETHER
             return pushes if stays or self._lands_on(level) else [*pushes, TOGETHER - abs(level[0])]
         was_on_it = switch == self.switch or not self.before[switch]
-        if not ((was_on_it and abs(level[0]) < TOGETHER) or self._lands_on(level)):
+        # Only design leaves no more than rounding, as where an earlier reset has emptied a state.
+        reach = TOGETHER if was_on_it else 10 * ROUNDING
+        if not (abs(level[0]) < reach or self._lands_on(level)):
             return [letter * level[0]]
         # On the threshold, its speed decides. An impact leaves its wall as long as it arrives.
         onward = letter * after.speeds[switch, 0] / rate
