@@ -410,3 +410,30 @@ def test_a_fork_on_a_kink_is_one_bifurcation():
 @trial
 def test_a_virtual_equilibrium_stays_so_up_to_zero_over_zero():
     assert len(values(judged("night-turbulence"), "hopf")) == 2
+
+
+@long
+def test_a_steady_state_under_a_sampled_control_doubles_its_period():
+    diagram = judged("skipjack-procedure")
+    decay = np.exp(-0.48)
+    assert values(diagram, "period-doubling") == [near((1 + decay) / (1 - decay))]
+    assert {round(branch.period[1]) for branch in cycle_branches(diagram)} == {3, 6}
+
+
+@trial
+def test_a_doubled_branch_ends_at_its_second_doubling():
+    diagram = judged("quartic-neuron")
+    (longest,) = [each for each in diagram.branches if each.word == "(- spike)^16"]
+    assert longest.parameter.max() < 335
+
+
+@trial
+def test_a_cycle_ends_where_it_coasts_just_across_a_dead_zone():
+    """A swing that starts at rest is driven for tau, and so moves by tau T / B = 2 dead."""
+    assert values(judged("antenna-relay"), "homoclinic") == [pytest.approx(0.005, abs=2e-9)]
+
+
+@trial
+@pytest.mark.parametrize("name", ["preterm-oxygen", "gag-grouper", "difficile-relapse"])
+def test_a_model_with_a_dead_zone_a_ratio_or_a_tie_is_right(name):
+    judged(name)

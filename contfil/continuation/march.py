@@ -157,6 +157,8 @@ def _take_step(
     turn = float(np.arccos(min(1.0, *cosines)))
     if not turn < GREATEST_TURN:
         return None
+    if step > FINE_STEP and new.problem.is_astray(new) and not point.problem.is_astray(point):
+        return None
     zeros = _find_zeros(point, new, careful=step > FINE_STEP)
     if zeros is None or (step > FINE_STEP and any(_jumps(point, new, *zero) for zero in zeros)):
         return None

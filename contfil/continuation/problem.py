@@ -98,6 +98,10 @@ class Problem(ABC):
         """The numbers of which `index` counts the positive ones."""
         return np.zeros(0)
 
+    def is_astray(self, point: "Point[Self]") -> bool:
+        """Whether a solution lies on a trivial curve of these equations, which crosses others."""
+        return False
+
     def longest_step(self, point: "Point[Self]") -> float:
         return np.inf
 

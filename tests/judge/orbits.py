@@ -256,6 +256,11 @@ class Orbit:
             self._resolve(old, k)
         elif system.switches[k].hysteresis:
             self._resolve(with_letter(old, k, -old[k]))
+            # A reset that is reached at the same instant acts too, though the orbit now turns back.
+            for j in (j for j in system.reset_at if old[j] < 0):
+                if abs(before[j, None][0]) < self.noise and before[j, None][1] < 0:
+                    self.mode = with_letter(self.mode, j, 1)
+                    resets += self._jump([system.reset_at[j]])
         elif old[k] > 0:
             self.mode = with_letter(old, k, -1)
         else:

@@ -51,6 +51,10 @@ def mode_at(system, hint, q, t, z, noise, met=None):
         is_on_it = k == met or abs(level) < noise * (1 if hint[k] else 1000)
         if not is_on_it:
             mode[k] = 1 if level > 0 else -1
+        elif system.switches[k].held and not (
+            system.switches[k].hysteresis or system.switches[k].reset
+        ):
+            mode[k] = 1 if system.switches[k].closed else -1
         elif system.switches[k].is_ordinary:
             thresholds.append(k)
     mode = tuple(mode)

@@ -16,7 +16,7 @@ from contfil.search.messages import interval_text
 from contfil.search.orbits.approach import attracts
 from contfil.search.portrait.search import PortraitSearch
 from contfil.search.reasons import Gap, Interval, Open, Waiver
-from contfil.search.scales import NARROW, UNROUND
+from contfil.search.scales import BESIDE, NARROW, UNROUND
 from contfil.search.workers import Job
 from contfil.sets.points.rest_point import RestPoint
 
@@ -56,7 +56,14 @@ class Audit(Task):
             yield Gap(Waiver.NARROW)
         elif (search := self.state.audits.get(self.cell.at)) is not None:
             for gap in gaps_at(self.state, search, self._stretch()):
-                yield Gap(Waiver.SLOW) if self.is_further and gap.reason == Open.UNDECIDED else gap
+                is_slow = self.is_further and gap.reason == Open.UNDECIDED
+                is_slow |= gap.reason == Open.NEUTRAL and self._is_beside_hopf()
+                yield Gap(Waiver.SLOW) if is_slow else gap
+
+    def _is_beside_hopf(self) -> bool:
+        """In a linear field, orbits then grow so slowly that they pass for a family."""
+        hopf = (each for each in self.state.branches.special_points if each.kind == "hopf")
+        return any(each.admissible and abs(each.q[0] - self.cell.at) < BESIDE for each in hopf)
 
     def _stretch(self) -> Interval:
         """What its gaps cover: up to the nearest bifurcation, or halfway to the next audit."""

@@ -339,7 +339,9 @@ class Follower:
                 self.branch.windings.append(self._last_turn(found[0].special.q[0]))
             return found[0]
         ending = endings.at_new_point(point, self.branches.special_points)
-        return endings.at_singular_point(point) if ending is None else _noted(ending, point)
+        if ending is not None:
+            return _noted(ending, point)
+        return endings.at_singular_point(point) or endings.at_edge_of_rest(point)
 
     def _last_turn(self, limit: float) -> tuple[float, float]:
         """The interval that holds all further turns of a branch which winds in to a value."""

@@ -438,6 +438,16 @@ class Cycle(MultipleShooting):
                 )
         return None
 
+    def is_astray(self, point: Point[Self]) -> bool:
+        """Whether it runs twice round the cycle whose doubling its branch ends in."""
+        half = len(self.modes) // 2
+        may_repeat = self.modes[:half] == self.modes[half : 2 * half] and self.shift[-1] % 2 == 0
+        if not (may_repeat and self.system.may_be_chaotic):
+            return False
+        orbit, clear = point.data.orbit, float(point.data.durations[0]) / 2
+        gap = orbit.at(clear + orbit.end / 2) - orbit.at(clear) - self.shift / 2
+        return bool(np.abs(gap).max() < SAME) and self.primitive(point) is not None
+
     def slivers(self, point: Point[Self]) -> Array:
         """Which segments lie between events that seem simultaneous."""
         return self.passes_corner & (np.abs(self.lengths(point.u)) < SLIVER * self.period(point))

@@ -10,6 +10,7 @@ from contfil.continuation.newton import EXACT, TOLERANCE, correct_along, solve_i
 from contfil.continuation.problem import Point, null_space
 from contfil.results.base import Array
 from contfil.sets.base import Seed, SpecialPoint, Unstarted, is_same_set, solution_at
+from contfil.tolerances import SAME
 
 if TYPE_CHECKING:
     from contfil.sets.cycles.cycle import Cycle
@@ -56,8 +57,10 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
     direction /= np.linalg.norm(direction)
     # Within an eigenspace, only the cubic terms tell the directions apart, and need a longer step.
     nudge, tolerance = (cycle.nudge, TOLERANCE) if count == 1 else (5 * cycle.nudge, EXACT)
-    fallback = None
-    for step in nudge * np.array(DOUBLING_NUDGES) * min(1.0, 3 * solution_at(point).size):
+    fallback, size = None, solution_at(point).size
+    # A forced cycle may stand still, as a steady state under a sampled control does.
+    scale = 1.0 if cycle.system.forced and size < SAME else min(1.0, 3 * size)
+    for step in nudge * np.array(DOUBLING_NUDGES) * scale:
         across = direction if any(cycle.jumps) else hint
         first = correct_along(
             double,
@@ -66,7 +69,7 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
             tolerance=tolerance,
             rough=True,
         )
-        if first is not None and double.is_valid(first):
+        if first is not None and double.is_valid(first) and not double.is_astray(first):
             # It is born with a multiplier of 1. A nudge may have passed the next doubling.
             if np.abs(double.multipliers(first) - 1).min() < 1 - FADED:
                 return first

@@ -6,6 +6,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from contfil.continuation.march import HOP
+from contfil.continuation.newton import EXACT, correct_along
 from contfil.continuation.problem import Point
 from contfil.flow.frame import RELATIVE_FLOOR
 from contfil.flow.trajectory import Trajectory
@@ -328,3 +330,32 @@ def _at_delayed_saddle(point: Point[Cycle]) -> Ending | None:
                 SpecialPoint(kind, point, None, z, summary), replace(solution, period=np.inf)
             )
     return None
+
+
+def at_edge_of_rest(point: Point[Cycle]) -> Ending | None:
+    """The end of a cycle that coasts ever more slowly up to a threshold, as in a dead zone.
+
+    Orbits that fall short of it come to rest. The parameter nears its limit exponentially in the
+    period, and is extrapolated by that law.
+    """
+    cycle, fastest = point.problem, np.abs(point.data.orbit.velocities).max()
+    arrivals = (each for each in point.data.at_junctions if each[0].arrivals)
+    slow = next(
+        (j for j, before, _ in arrivals if np.abs(before.rates).max() < NEAR * fastest), None
+    )
+    ahead = slow and correct_along(
+        cycle, point.u + HOP * point.tangent, point.tangent, tolerance=EXACT
+    )
+    if not (slow and ahead):
+        return None
+    before, after = (
+        each.tangent[-1] / each.tangent[cycle.durations].sum() for each in (point, ahead)
+    )
+    to_go = (ahead.q - point.q) / (1 - after / before)
+    if not (0 < after / before < 1 and abs(to_go[0]) < CONVERGED / 10):
+        return None
+    summary = f"the {cycle.word} cycle comes to rest on a threshold; the value is its limit"
+    last = replace(solution_at(point), q=point.q + to_go, period=np.inf)
+    limit = replace(point, u=np.append(point.u[:-1], last.q), memo={"solution": last})
+    z = point.data.z[cycle.first[slow.segment]]
+    return Ending(SpecialPoint("homoclinic", limit, None, z, summary, switch=slow.switch), last)

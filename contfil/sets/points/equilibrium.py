@@ -80,7 +80,10 @@ class Equilibrium(RestPoint):
     def measure(self, point: Point[Self]) -> Solution:
         z, eigenvalues = self.z(point), self.eigenvalues(point)
         if np.abs(eigenvalues).min() < 10 * DOUBLE_ROOT * self.system.rate:
-            z = np.where(self.system.keeps_sign(self.mode) & (np.abs(z) < DOUBLE_ROOT), 0.0, z)
+            on_axis = np.where(self.system.keeps_sign(self.mode) & (np.abs(z) < DOUBLE_ROOT), 0, z)
+            # Populations that die out in step keep their ratios.
+            is_part = np.any((on_axis != 0) & (np.abs(on_axis) < 100 * DOUBLE_ROOT))
+            z = z if is_part else on_axis
         return Solution(
             point.q,
             z,

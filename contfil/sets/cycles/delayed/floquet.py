@@ -157,7 +157,11 @@ def multipliers(found: Monodromy | None, loop: Loop) -> Array:
     if not loop.system.forced:
         # Close to a saddle they lose their digits, which shows in the one that must be 1.
         if np.abs(values - 1).min(initial=np.inf) > FAINT:
-            return np.full(least, np.nan + 0j)
+            # Rounding makes large ones in pairs, so one that stands alone is real.
+            second, first = np.sort(np.abs(np.append(values, [1.0, 1.0])))[-2:]
+            if second > NEAR_ONE * first:
+                return np.full(least, np.nan + 0j)
+            return np.pad(values[[np.argmax(np.abs(values))]], (0, least - 1))
         values = _without_trivial(values)
     values = np.pad(values[np.argsort(-np.abs(values), kind="stable")], (0, least))
     values[np.abs(values) < NEGLIGIBLE] = 0.0
