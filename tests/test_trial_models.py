@@ -421,6 +421,16 @@ def test_a_steady_state_under_a_sampled_control_doubles_its_period():
 
 
 @trial
+def test_each_sticking_zone_on_a_hoop_is_one_family():
+    """One at the bottom, two halves at the top, and two that split off the first."""
+    families = judged("bead-on-hoop").families
+    assert len(families) == 5
+    for family in families:
+        assert family.parameter[-1] == near(16, 1e-3)
+        assert np.ptp(np.sign(family.low[:, 0])) == 0
+
+
+@trial
 def test_a_doubled_branch_ends_at_its_second_doubling():
     diagram = judged("quartic-neuron")
     (longest,) = [each for each in diagram.branches if each.word == "(- spike)^16"]

@@ -14,7 +14,7 @@ from contfil.flow.trajectory import Trajectory
 from contfil.results.base import Array
 from contfil.results.diagram import AperiodicBand, Bifurcation, Branch, Diagram, Doubt, FamilyBand
 from contfil.results.kinds import SAME_FIELD
-from contfil.search.diagram.bands import Samples
+from contfil.search.diagram.bands import Samples, chains
 from contfil.search.diagram.branches import FAILURE, Branches, FollowedBranch
 from contfil.search.diagram.doubts import merged
 from contfil.search.diagram.partition import bare_intervals
@@ -60,26 +60,15 @@ def _interval(system: System, low: float, high: float) -> tuple[float, float]:
 
 
 def _families(system: System, samples: dict[float, list[Continuum]]) -> tuple[FamilyBand, ...]:
-    """Each run of values that has a family of one kind and word, and of one rank among such."""
-    found = {
-        q: {
-            (kind, word, rank): family_of(system, continuum)
-            for (kind, word), alike in groupby(
-                sorted(continua, key=_order), key=lambda each: _order(each)[:2]
-            )
-            for rank, continuum in enumerate(alike)
-        }
-        for q, continua in sorted(samples.items())
-    }
     bands = []
-    for name in dict.fromkeys(name for families in found.values() for name in families):
-        for has_it, run in groupby(found, key=lambda q: name in found[q]):
-            if has_it and (values := list(run)):
-                low, high = (
-                    np.array([list(getattr(found[q][name], end).values()) for q in values])
-                    for end in ("low", "high")
-                )
-                bands.append(FamilyBand(name[0], name[1], _values(system, values), low, high))
+    for chain in chains(samples):
+        families = [family_of(system, each) for each in chain.values()]
+        low, high = (
+            np.array([list(getattr(each, end).values()) for each in families])
+            for end in ("low", "high")
+        )
+        first = next(iter(chain.values()))
+        bands.append(FamilyBand(first.kind, first.word, _values(system, list(chain)), low, high))
     return tuple(bands)
 
 
@@ -92,10 +81,6 @@ def _lines(branches: Branches) -> Iterator[FamilyBand]:
             low, high = (np.array([end, end]) for end in (x.min(axis=0), x.max(axis=0)))
             values = _values(branches.system, [real[0].q[0]] * 2)
             yield FamilyBand(EQUILIBRIA, branch.problem.word, values, low, high)
-
-
-def _order(continuum: Continuum) -> tuple[str, str, list[float]]:
-    return continuum.kind, continuum.word, continuum.low.round(3).tolist()
 
 
 def draft_of(search: DiagramSearch, sensitivity: bool = False) -> Diagram:

@@ -29,6 +29,7 @@ from contfil.results.kinds import CYCLES, RESTS
 CYCLE_FILL_OPACITY = 0.07
 IMAGINARY = 1e-10  # a real part below this share of the imaginary one is rounding
 CORNER = replace(BIFURCATION, label="bifurcation at a corner", marker="diamond", size=4.2)
+SAMPLED_EXTREMES = replace(APERIODIC_POINTS, label="extremes of sampled orbits", colour="#CC79A7")
 # The kinds are drawn, and so listed in the legend, in this order.
 KINDS = (*RESTS, *CYCLES)
 
@@ -50,6 +51,7 @@ def state_traces(diagram: Diagram, state: str) -> list[Trace]:
         Trace(APERIODIC_POINTS, np.column_stack([band.parameter, band.x[:, index]]))
         for band in diagram.aperiodic
     ]
+    traces += _sampled_extremes(diagram, index)
     for style, sheet in styled_sheets(diagram):
         if sheet.flat and sheet.state == state:
             line = np.column_stack([sheet.parameter, sheet.level[:, 0]])
@@ -58,6 +60,18 @@ def state_traces(diagram: Diagram, state: str) -> list[Trace]:
                 traces.append(
                     Trace(BEHIND_WALL, np.vstack([line, line[::-1] + np.array([0, depth])]))
                 )
+    return traces
+
+
+def _sampled_extremes(diagram: Diagram, index: int) -> list[Trace]:
+    """They carry on the lines of cycles that cross too often to be followed."""
+    traces = []
+    for doubt in (each for each in diagram.doubts if each.kind == "crossings"):
+        for band in diagram.aperiodic:
+            inside = (doubt.interval[0] <= band.parameter) & (band.parameter <= doubt.interval[1])
+            ends = [each for each in (band.low, band.high) if each is not None and inside.any()]
+            points = (np.column_stack([band.parameter, each[:, index]])[inside] for each in ends)
+            traces += [Trace(SAMPLED_EXTREMES, np.unique(each, axis=0)) for each in points]
     return traces
 
 

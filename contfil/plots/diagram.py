@@ -45,6 +45,7 @@ COINCIDENT = 1e-7
 MOST_DETAILS = 2
 MOST_PANELS = 4  # where no states are chosen
 DETAIL_WIDTH = 0.3  # of the main panel's
+LONG_TICKS = 1e-4  # a detail narrower than this needs so many decimals that they would overlap
 # Heights in inches: of what every picture has, and of each panel.
 BASE_HEIGHT, PANEL_HEIGHT = 2.6, 2.0
 # Periods and multipliers that span a larger ratio get a logarithmic scale.
@@ -276,6 +277,8 @@ def _letter(number: int) -> str:
 def _mark_detail(ax: Any, number: int) -> None:
     ax.locator_params(axis="x", nbins=2)
     ax.ticklabel_format(axis="x", useOffset=False)
+    if np.ptp(ax.get_xlim()) < LONG_TICKS:
+        ax.tick_params(axis="x", labelrotation=30)
     if ax.get_xlabel():
         ax.set_xlabel(f"{ax.get_xlabel()}, detail {_letter(number)}")
 

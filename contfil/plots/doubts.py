@@ -30,6 +30,7 @@ NOTES = {
     "outside": ("an orbit leaves the bounds", "#DDCC77"),
     "lost": ("an orbit leaves the bounds", "#DDCC77"),
     "window": ("narrow window, not entered", "#44AA99"),
+    "crossings": ("cycles of many crossings, only sampled", "#EE8866"),
     "canard": ("canards, not followed one by one", "#CC99BB"),
     "chatter": ("a chattering cycle, not followed", "#AA8866"),
     "winding": ("endless folds, not located", "#88CCEE"),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TypeVar
 
 import numpy as np
@@ -115,13 +115,14 @@ class Bands(Task):
             }
             if high - low > 4 * BESIDE and kinds:
                 count, rests = 2 + int((high - low) / NEAR), self._rests(low, high)
+                last: list[Point[RestPoint]] = []
                 for q in np.linspace(low + BESIDE, high - BESIDE, count).tolist():
                     search = state.search_at(q)
                     search.continua.add_equilibria_near(state.continua, search.q)
                     # A short line is missed from afar, so it is also carried from value to value.
-                    if not search.continua.found and any(rests.values()):
-                        search.continua.add_equilibria_near(_nearest(rests, q), search.q)
-                    rests[q] = search.continua.middles
+                    nearby = _nearest(rests, q) if any(rests.values()) else []
+                    search.continua.add_equilibria_near([*last, *nearby], search.q, NEAR)
+                    last = search.continua.middles
                     if CLOSED_ORBITS in kinds or search.has_centre():
                         search.continua.add_closed_orbits(search)
                     for middle in _nearest(middles, q) if any(middles.values()) else ():
@@ -155,3 +156,26 @@ def _sampled(search: PortraitSearch, orbits: list[Trajectory]) -> PortraitSearch
     # A window that the diagram does not follow is shown by its points.
     search.aperiodic += [point.data.orbit for point in search.found if is_cycle(point)]
     return search
+
+
+def chains(samples: dict[float, list[Continuum]]) -> list[dict[float, Continuum]]:
+    """Each family from value to value. It goes on as the nearest one of its kind and word."""
+    found: list[dict[float, Continuum]] = []
+    running: list[tuple[Continuum, dict[float, Continuum]]] = []
+    for q, continua in sorted(samples.items()):
+        continua = sorted(continua, key=lambda c: (c.kind, c.word, c.low.round(3).tolist()))
+        pairs = sorted(
+            (float(np.abs([old.low - new.low, old.high - new.high]).sum()), j, k)
+            for (j, (old, _)), (k, new) in product(enumerate(running), enumerate(continua))
+            if (old.kind, old.word) == (new.kind, new.word)
+        )
+        heirs: dict[int, int] = {}
+        for _, j, k in pairs:
+            if k not in heirs and j not in heirs.values():
+                heirs[k] = j
+        own = [running[heirs[k]][1] if k in heirs else {} for k in range(len(continua))]
+        found += [chain for chain in own if not chain]
+        running = list(zip(continua, own, strict=True))
+        for continuum, chain in running:
+            chain[q] = continuum
+    return found

@@ -44,6 +44,11 @@ class Continuum:
     def passes(self, z: Array) -> bool:
         return bool(np.linalg.norm(self.points - z, axis=1).min() < NEAR)
 
+    def is_same(self, other: "Continuum") -> bool:
+        """Of two lines of equilibria. Two can cross within one box, so their ends must agree."""
+        ends, others = self.points[[0, -1]], other.points[[0, -1]]
+        return bool(min(np.abs(ends - others[::way]).max() for way in (1, -1)) < NARROW)
+
     def has_edge(self, loop: Return) -> bool:
         extents = np.array([edge.extent for edge in self.edges])[..., : len(loop.low)]
         return bool(np.abs(extents - [loop.low, loop.high]).max(axis=(1, 2)).min() < NARROW)
@@ -68,15 +73,18 @@ class Continua:
         z, word = point.problem.z(point), point.problem.word
         like = [each for each in self.found if (each.kind, each.word) == (EQUILIBRIA, word)]
         if not any(each.dimension > 1 or each.passes(z) for each in like):
-            continuum, middle = equilibria_through(point)
-            self.found.append(continuum)
-            self.middles.append(middle)
+            new, middle = equilibria_through(point)
+            if not any(each.is_same(new) for each in like):
+                self.found.append(new)
+                self.middles.append(middle)
 
-    def add_equilibria_near(self, others: list[Point[RestPoint]], q: Array) -> None:
+    def add_equilibria_near(
+        self, others: list[Point[RestPoint]], q: Array, patch: float = ALIKE
+    ) -> None:
         """Add the continua that lie near points of those at other parameters."""
         for problem in {id(point.problem): point.problem for point in others}.values():
             z = np.array([problem.z(point) for point in others if point.problem is problem])
-            z = z[np.sort(np.unique(z // ALIKE, axis=0, return_index=True)[1])]  # one of each patch
+            z = z[np.sort(np.unique(z // patch, axis=0, return_index=True)[1])]  # one of each patch
             for u in problem.search(z, np.tile(q, (len(z), 1)), np.zeros(len(z), bool)):
                 point = problem.point_at(u)
                 if point and problem.is_valid(point) and is_rest(point) and not is_isolated(point):
