@@ -341,7 +341,9 @@ class Follower:
         ending = endings.at_new_point(point, self.branches.special_points)
         if ending is not None:
             return _noted(ending, point)
-        return endings.at_singular_point(point) or endings.at_edge_of_rest(point)
+        return endings.at_singular_point(point) or endings.at_edge_of_rest(
+            point, self.branches.special_points
+        )
 
     def _last_turn(self, limit: float) -> tuple[float, float]:
         """The interval that holds all further turns of a branch which winds in to a value."""

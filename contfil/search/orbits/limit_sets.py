@@ -148,11 +148,10 @@ def _may_have_ended(sets: KnownSets, orbit: Integration, late: Trajectory, loop:
     """Whether chaos has just given way to a stable cycle. It also comes back close by chance."""
     if not (loop.closes_in and loop.gap < NARROW):
         return False
-    turns = late[int(late.step_at(loop.end - 2 * (loop.end - loop.start))) :]
-    return (
-        bool(orbit.system.delays)
-        or not sum(stretching(orbit.system, turns, sets.q, orbit.rtol)) > 0
-    )
+    if orbit.system.delays:
+        return True
+    first = min(int(late.step_at(loop.end - 2 * (loop.end - loop.start))), len(late) - ROWS)
+    return not stretching(orbit.system, late[max(first, 0) :], sets.q, orbit.rtol)[1] > 1
 
 
 def _creeps_by(point: SetPoint, loop: Return, late: Trajectory) -> bool:

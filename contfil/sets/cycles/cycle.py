@@ -30,7 +30,7 @@ from contfil.sets.base import (
 from contfil.sets.cycles import chatter
 from contfil.sets.cycles.corrector import close
 from contfil.sets.cycles.doubling import doubled_cycles
-from contfil.sets.cycles.junctions import Condition, OrbitTest
+from contfil.sets.cycles.junctions import Condition, Junction, OrbitTest
 from contfil.sets.cycles.pieces import (
     LEAST_PIECES,
     SLIVER,
@@ -51,6 +51,7 @@ NEUTRAL = 10 * NEGLIGIBLE  # a multiplier this near the unit circle is on it
 CRITICAL = 100 * SAME  # a located multiplier is this near 1 or -1, unless it has jumped there
 FAR_FROM_ONE = 3.0  # in the logarithm of a multiplier
 SLOW_NODE = 0.2  # of the greatest speed: too slow a place to fix the phase at
+COASTING = 3e-3  # of the greatest speed
 SAME_TURN = 10 * SAME  # of its size: a cycle that comes back this near runs round several times
 MOST_TURNS, STEPS_PER_TURN = 64, 8  # that are looked for, and the fewest steps in one of them
 # A piece's determinant, against the square of its map: above this it has five digits or more.
@@ -437,6 +438,12 @@ class Cycle(MultipleShooting):
                     point, self.spans(point)[: segments // turns] or orbit.spans(0, time)
                 )
         return None
+
+    def slow_arrival(self, point: Point[Self]) -> Junction | None:
+        """Where it has all but come to rest as it reaches a threshold."""
+        least = COASTING * np.abs(point.data.orbit.velocities).max()
+        arrivals = ((j, before) for j, before, _ in point.data.at_junctions if j.arrivals)
+        return next((j for j, before in arrivals if np.abs(before.rates).max() < least), None)
 
     def is_astray(self, point: Point[Self]) -> bool:
         """Whether it runs twice round the cycle whose doubling its branch ends in."""

@@ -69,7 +69,7 @@ def _doubled_along(point: "Point[Cycle]", pushes: Array, count: int) -> "Point[C
             tolerance=tolerance,
             rough=True,
         )
-        if first is not None and double.is_valid(first) and not double.is_astray(first):
+        if first is not None and double.is_valid(first):
             # It is born with a multiplier of 1. A nudge may have passed the next doubling.
             if np.abs(double.multipliers(first) - 1).min() < 1 - FADED:
                 return first

@@ -332,17 +332,16 @@ def _at_delayed_saddle(point: Point[Cycle]) -> Ending | None:
     return None
 
 
-def at_edge_of_rest(point: Point[Cycle]) -> Ending | None:
+def at_edge_of_rest(point: Point[Cycle], known: Sequence[SpecialPoint]) -> Ending | None:
     """The end of a cycle that coasts ever more slowly up to a threshold, as in a dead zone.
 
     Orbits that fall short of it come to rest. The parameter nears its limit exponentially in the
     period, and is extrapolated by that law.
     """
-    cycle, fastest = point.problem, np.abs(point.data.orbit.velocities).max()
-    arrivals = (each for each in point.data.at_junctions if each[0].arrivals)
-    slow = next(
-        (j for j, before, _ in arrivals if np.abs(before.rates).max() < NEAR * fastest), None
-    )
+    ahead_of_it = (e for e in known if e.admissible and abs(e.q[0] - point.q[0]) < CONVERGED)
+    if any(BIFURCATIONS[each.kind].stops_cycles for each in ahead_of_it):
+        return None  # an isolated point is about to appear there
+    cycle, slow = point.problem, point.problem.slow_arrival(point)
     ahead = slow and correct_along(
         cycle, point.u + HOP * point.tangent, point.tangent, tolerance=EXACT
     )

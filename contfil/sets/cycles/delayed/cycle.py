@@ -341,7 +341,8 @@ class DelayedCycle(Cycle):
 
     def multipliers(self, point: Point[Self]) -> Array:
         if "multipliers" not in point.memo:
-            point.memo["multipliers"] = floquet.multipliers(self._monodromy(point), point.data.loop)
+            found, coasts = self._monodromy(point), self.slow_arrival(point) is not None
+            point.memo["multipliers"] = floquet.multipliers(found, point.data.loop, coasts)
         return point.memo["multipliers"]
 
     def flips(self, point: Point[Self]) -> Array:

@@ -15,7 +15,7 @@ from contfil.flow.scatter import slant
 from contfil.results.base import Array
 from contfil.sets.cycles.delayed.collocation import Entries, Loop
 from contfil.sets.cycles.delayed.mesh import Lookup
-from contfil.tolerances import INTEGRATION, NEGLIGIBLE
+from contfil.tolerances import INTEGRATION, NEGLIGIBLE, SAME
 
 LISTED = 4  # multipliers at least, and all that are not `FAINT`
 FAINT = 0.3  # what is left of a perturbation after a turn, or after half a delay if that is longer
@@ -148,8 +148,11 @@ def _echoes(loop: Loop, interval: int, late: int, junctions: list[int]) -> list[
     return list(parts.values())
 
 
-def multipliers(found: Monodromy | None, loop: Loop) -> Array:
-    """The largest that are not trivial, in falling order of size."""
+def multipliers(found: Monodromy | None, loop: Loop, coasts: bool) -> Array:
+    """The largest that are not trivial, in falling order of size.
+
+    A cycle that `coasts` up to a threshold has a large one for that reason.
+    """
     least = max(1, loop.system.size - 1)
     if found is None:
         return np.full(least, np.nan + 0j)
@@ -157,9 +160,8 @@ def multipliers(found: Monodromy | None, loop: Loop) -> Array:
     if not loop.system.forced:
         # Close to a saddle they lose their digits, which shows in the one that must be 1.
         if np.abs(values - 1).min(initial=np.inf) > FAINT:
-            # Rounding makes large ones in pairs, so one that stands alone is real.
-            second, first = np.sort(np.abs(np.append(values, [1.0, 1.0])))[-2:]
-            if second > NEAR_ONE * first:
+            # A huge one hides the others too. Rounding makes none so large before a branch ends.
+            if np.abs(values).max(initial=0.0) * (NEAR_ONE if coasts else SAME) < 1:
                 return np.full(least, np.nan + 0j)
             return np.pad(values[[np.argmax(np.abs(values))]], (0, least - 1))
         values = _without_trivial(values)
