@@ -75,3 +75,10 @@ def test_a_map_that_stretches_is_chaotic_however_close_it_comes_back():
 @pytest.mark.parametrize("name", ["myeloma-weeks", "cyst-nematodes"])
 def test_a_dose_that_is_withheld_ends_a_cycle_of_many_turns(name):
     assert values(judged(name), "corner")
+
+
+@long
+def test_a_count_that_acts_only_when_another_is_full_goes_round():
+    """The herd is clear at so low a rate, so it is tested at every sixth pulse."""
+    (branch,) = cycle_branches(judged("herd-breakdowns", {"beta": (0.5, 1.5)}))
+    assert branch.period == near(1)

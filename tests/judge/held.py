@@ -47,17 +47,17 @@ def _stay_whole(system, held, scattered):
     return moved if found == held else _stay_whole(system, found, scattered)
 
 
-def counting_rule(system, k):
+def counting_rule(system, k, whole):
     """The function of a jump's result, and of the value before it, that a search puts there."""
     low, high = np.array([system.low[k], system.high[k]]) * system.widths[k]
     low, top = math.ceil(low - 1e-9), math.floor(high + 1e-9)
 
     def is_same(a, b):
-        return np.allclose(_bearing(system, k, a), _bearing(system, k, b), 1e-12, 1e-9)
+        return np.allclose(*(_bearing(system, k, each, whole) for each in (a, b)), 1e-12, 1e-9)
 
     if all(is_same(low, low + step) for step in [*range(top - low + 1), *FAR]):
         return frozen
-    if all(is_same(top, top + step) for step in FAR):
+    if all(is_same(top, top + step) for step in [*range(top - low + 1), *FAR]):
         return lambda after, before: apply("min", after, top)
     period = top - low + 1  # the diagram's bounds hold one period
     if all(is_same(low + step, low + step + period) for step in FAR):
@@ -69,9 +69,11 @@ def _sides(system):
     return ([on] * len(system.switches) for on in (0.0, 1.0))
 
 
-def _bearing(system, k, value):
+def _bearing(system, k, value, whole):
     """The rates, the sides of the thresholds, and by how much each reset moves each state."""
     z = system.scattered(32)
+    for j in whole:  # they may let it act only at their whole values
+        z[::2, j] = np.round(z[::2, j] * system.widths[j]) / system.widths[j]
     z[:, k] = value / system.widths[k]
     terms = [rate for on in _sides(system) for rate in system.rates(on)]
     terms += [apply("positive", level) for level in system.levels(next(_sides(system)))]

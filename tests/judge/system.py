@@ -111,7 +111,7 @@ class System:
 
     def _keep_whole(self):
         whole = held.whole_states(self)
-        self._counting = {k: held.counting_rule(self, k) for k in whole}
+        self._counting = {k: held.counting_rule(self, k, whole) for k in whole}
         for k in whole:
             self.x[self.kept[k]] = held.rounded(self.x[self.kept[k]])
         self.whole = whole

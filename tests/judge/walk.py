@@ -66,7 +66,8 @@ def _flipped(old, new):
     return {
         name
         for name, value in new.tests.items()
-        if value * old.tests.get(name, 0) < 0 and max(abs(value), abs(old.tests[name])) > NOISE
+        if np.sign(value) * np.sign(old.tests.get(name, 0)) < 0
+        and max(abs(value), abs(old.tests[name])) > NOISE
     }
 
 

@@ -50,7 +50,8 @@ def saturating_states(system: System) -> dict[int, float]:
     for k in sorted(set(equations.held) - set(equations.counters)) if system.surfaces else ():
         low, high = model.bounds[model.states[k]]
         top = float(math.floor(high)) if math.floor(high) > low else high
-        effects, rises = zip(*(_at(system, k, top + step) for step in BEYOND), strict=True)
+        steps = (*range(MOST_VALUES), *BEYOND)
+        effects, rises = zip(*(_at(system, k, top + step) for step in steps), strict=True)
         is_idle = all(np.array_equal(effects[0], each, equal_nan=True) for each in effects)
         if is_idle and all(each.min() >= 0 and each.max() > 0 for each in rises):
             found[k] = top
@@ -77,6 +78,9 @@ def repeating_states(system: System) -> dict[int, int]:
 def _at(system: System, state: int, value: float) -> tuple[Array, Array]:
     """All that a state bears on when it has this value, and what the resets add to it."""
     z, q = all_over(system)
+    # Other counts and latches may let it act only at their whole values.
+    held = list(system.model._equations.held)
+    z[::2, held] = np.round(z[::2, held] * system.scale[held]) / system.scale[held]
     z[:, state] = value / system.scale[state]
     is_held = [switch.held for switch in system.switches]
     after = np.array([system.landings(z, q, reset).z for reset in range(len(system.surfaces))])
